@@ -1,0 +1,56 @@
+"""Registration and growth measurement for brain MRI from birth to two years.
+
+The names in `__all__` are the public interface; every submodule is private. They load on first
+use, so that Slicer can import the parameters without numba and `--help` answers at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from infantbrain._version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from infantbrain.errors import Cancelled, InputError
+    from infantbrain.parameters import RegistrationParameters
+    from infantbrain.progress import Progress
+    from infantbrain.workflows.apply import ApplyResult, apply
+    from infantbrain.workflows.demo import DemoResult, demo
+    from infantbrain.workflows.growth import GrowthResult, growth
+    from infantbrain.workflows.register import RegistrationResult, register
+
+__all__ = [
+    "ApplyResult",
+    "Cancelled",
+    "DemoResult",
+    "GrowthResult",
+    "InputError",
+    "Progress",
+    "RegistrationParameters",
+    "RegistrationResult",
+    "__version__",
+    "apply",
+    "demo",
+    "growth",
+    "register",
+]
+
+_HOMES = {
+    "errors": ("Cancelled", "InputError"),
+    "parameters": ("RegistrationParameters",),
+    "progress": ("Progress",),
+    "workflows.apply": ("ApplyResult", "apply"),
+    "workflows.demo": ("DemoResult", "demo"),
+    "workflows.growth": ("GrowthResult", "growth"),
+    "workflows.register": ("RegistrationResult", "register"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,43 @@
+"""The process that Slicer starts: `python -m infantbrain.cli.worker JOB.json`.
+
+The job is `{"function": NAME, "arguments": {...}, "out": FOLDER}`: the worker calls that public
+function and saves its result. Each line of standard output is one JSON object, either
+`{"progress": FRACTION, "message": TEXT}` or `{"error": TEXT}`. The exit status is 0 on success and
+2 on bad input; any other status is a fault, with its traceback on standard error.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import infantbrain
+from infantbrain.errors import InputError
+from infantbrain.progress import Progress
+
+_FUNCTIONS = ("register", "growth")
+
+
+def _say(**event: Any) -> None:
+    print(json.dumps(event), flush=True)
+
+
+def run(job_file: Path) -> int:
+    job = json.loads(job_file.read_text(encoding="utf-8"))
+    work, saving = Progress(lambda done, text: _say(progress=round(done, 4), message=text)).split([9, 1])
+    try:
+        if job["function"] not in _FUNCTIONS:
+            raise InputError(f"{job_file} asks for {job['function']!r}: choose from {', '.join(_FUNCTIONS)}.")
+        work.report(0.0, "Starting")
+        result = getattr(infantbrain, job["function"])(**job["arguments"], progress=work)
+        saving.report(0.0, "Writing the results")
+        result.save(job["out"])
+    except InputError as error:
+        _say(error=str(error))
+        return 2
+    saving.report(1.0, "Done")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(run(Path(sys.argv[1])))

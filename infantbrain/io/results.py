@@ -1,0 +1,42 @@
+"""result.json, the record of a run. Slicer imports this module: standard library only."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from infantbrain._version import VERSION
+from infantbrain.errors import InputError
+
+FORMAT = 1
+RECORD_NAME = "result.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    format: int = FORMAT
+    version: str = VERSION
+    command: str
+    parameters: dict[str, Any]
+    inputs: dict[str, Any]
+    outputs: dict[str, str] = field(default_factory=dict)  # role to a path relative to the record
+    measures: dict[str, Any]
+    warnings: list[str]
+    seconds: float
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=2, allow_nan=False) + "\n"
+
+
+def read_record(folder: Path) -> Record:
+    path = folder / RECORD_NAME
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        newer = content["format"] > FORMAT
+        if not newer:
+            return Record(**{item.name: content[item.name] for item in fields(Record)})
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Choose the folder of a finished run.") from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged or is not an InfantBrain result: run the command again.") from error
+    raise InputError(f"{path} has format {content['format']}, newer than {FORMAT}: update InfantBrain.")

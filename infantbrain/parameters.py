@@ -1,0 +1,98 @@
+"""Each method's parameters. They feed the command line, the panels and result.json.
+
+Slicer imports this module, so it uses the standard library alone.
+"""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+from infantbrain.errors import InputError
+
+PRESETS = ("default", "paper")
+
+
+@dataclass(frozen=True)
+class Option:
+    """What a command or a panel needs to know to offer one parameter."""
+
+    name: str
+    kind: type  # str (one of `choices`), bool, int or float
+    default: Any
+    help: str
+    choices: tuple[str, ...] = ()
+    minimum: float = 0.0
+    maximum: float = math.inf
+
+    def checked(self, value: Any) -> Any:
+        if self.kind is str:
+            valid, wanted = value in self.choices, f"one of {', '.join(self.choices)}"
+        elif self.kind is bool:
+            valid, wanted = isinstance(value, bool), "true or false"
+        else:
+            number = isinstance(value, Integral if self.kind is int else Real) and not isinstance(value, bool)
+            valid = number and self.minimum <= value <= self.maximum
+            wanted = f"a {'whole ' * (self.kind is int)}number from {self.minimum:g} to {self.maximum:g}"
+        if not valid:
+            raise InputError(f"The parameter {self.name} is {value!r}: it must be {wanted}.")
+        return self.kind(value)
+
+
+def _choice(default: str, choices: tuple[str, ...], help: str) -> Any:
+    return dataclasses.field(default=default, metadata={"help": help, "choices": choices})
+
+
+def _switch(default: bool, help: str) -> Any:
+    return dataclasses.field(default=default, metadata={"help": help})
+
+
+def _number(default: float, minimum: float, maximum: float, help: str) -> Any:
+    return dataclasses.field(default=default, metadata={"help": help, "minimum": minimum, "maximum": maximum})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    _PAPER: ClassVar[Mapping[str, Any]] = {}
+
+    def __post_init__(self) -> None:
+        for option in self._options():
+            object.__setattr__(self, option.name, option.checked(getattr(self, option.name)))
+
+    @classmethod
+    def preset(cls, name: str = "default", **changes: Any) -> Self:
+        """The best measured values (`default`) or the published ones (`paper`), with any changes."""
+        if name not in PRESETS:
+            raise InputError(f"There is no preset {name!r}: choose {' or '.join(PRESETS)}.")
+        known = [option.name for option in cls._options()]
+        if unknown := [key for key in changes if key not in known]:
+            raise InputError(f"There is no parameter {unknown[0]!r}: choose from {', '.join(known)}.")
+        return cls(**{**(cls._PAPER if name == "paper" else {}), **changes})
+
+    @classmethod
+    def _options(cls) -> list[Option]:
+        return [Option(f.name, type(f.default), f.default, **f.metadata) for f in dataclasses.fields(cls)]
+
+
+def options_of(kind: type[Parameters]) -> list[Option]:
+    return kind._options()
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegistrationParameters(Parameters):
+    """Parameters of `register` and `growth`."""
+
+    method: str = _choice("ffd", ("affine", "ffd", "demons"), "The transform model.")
+    metric: str = _choice(
+        "lcc",
+        ("lcc", "nmi", "ssd"),
+        "The similarity measure: local correlation, normalised mutual information, or squared "
+        "differences (the classic demons force).",
+    )
+    match_contrast: bool = _switch(True, "Predict one scan's contrast from the other's, region by region.")
+    control_spacing: float = _number(2.5, 1.0, 40.0, "ffd: the finest control point spacing, in mm.")
+    iterations: int = _number(40, 1, 1000, "The most iterations at each resolution.")
+
+    _PAPER: ClassVar[Mapping[str, Any]] = {"metric": "nmi", "match_contrast": False}

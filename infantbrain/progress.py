@@ -1,0 +1,48 @@
+"""Progress and cancellation for every long function."""
+
+import copy
+import threading
+from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
+
+from infantbrain.errors import Cancelled
+
+
+class Progress:
+    """Passes `(fraction, message)` to a listener, and stops the run once `cancel` is called.
+
+    The fraction runs from 0 to 1 and never falls. `cancel` may be called from any thread, or from
+    the listener: the run then raises `Cancelled` at its next report.
+    """
+
+    def __init__(self, listener: Callable[[float, str], None] | None = None) -> None:
+        self._listener = listener
+        self._cancelled = threading.Event()
+        self._furthest = [0.0]  # shared with every part
+        self._start, self._stop, self._message = 0.0, 1.0, ""
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+
+    def report(self, fraction: float, message: str | None = None) -> None:
+        """Say that `fraction` of this piece of work is done."""
+        if self._cancelled.is_set():
+            raise Cancelled("The run was cancelled.")
+        if message is not None:
+            self._message = message
+        self._furthest[0] = max(self._furthest[0], self._overall(fraction))
+        if self._listener is not None:
+            self._listener(self._furthest[0], self._message)
+
+    def split(self, weights: Sequence[float]) -> list["Progress"]:
+        """One `Progress` for each consecutive step, sized by its expected cost."""
+        total = sum(weights)
+        parts = []
+        for start, stop in pairwise([0.0, *accumulate(weights)]):
+            part = copy.copy(self)
+            part._start, part._stop = self._overall(start / total), self._overall(stop / total)
+            parts.append(part)
+        return parts
+
+    def _overall(self, fraction: float) -> float:
+        return self._start + min(max(fraction, 0.0), 1.0) * (self._stop - self._start)
