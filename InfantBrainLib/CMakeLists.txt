@@ -1,0 +1,19 @@
+slicerMacroBuildScriptedModule(
+  NAME InfantBrainLib
+  SCRIPTS
+    __init__.py
+    _launch.py
+    display.py
+    grid.py
+    inputs.py
+    job.py
+    outputs.py
+    panel.py
+    parameter_form.py
+    snapshot.py
+    state.py
+    worker.py
+  RESOURCES
+    Resources/UI/InfantBrainStatus.ui
+  WITH_SUBDIR
+  )

@@ -1,0 +1,10 @@
+"""What the InfantBrain modules share inside Slicer.
+
+Console users need only the names in `__all__`. The submodules are private to the extension, and
+`panel` and `parameter_form` are the only ones that import Qt.
+"""
+
+from InfantBrainLib.job import Job
+from InfantBrainLib.worker import Worker, WorkerError
+
+__all__ = ["Job", "Worker", "WorkerError"]

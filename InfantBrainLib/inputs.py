@@ -1,0 +1,107 @@
+"""Checks input nodes and takes snapshots of them. Neither the nodes nor the scene change."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util.numpy_support import vtk_to_numpy
+
+from infantbrain.errors import InputError
+from InfantBrainLib.grid import Grid
+from InfantBrainLib.snapshot import Snapshot
+
+Scan: TypeAlias = slicer.vtkMRMLScalarVolumeNode | Sequence[slicer.vtkMRMLScalarVolumeNode]
+Regions: TypeAlias = slicer.vtkMRMLScalarVolumeNode | slicer.vtkMRMLSegmentationNode
+
+
+def copy_scan(scan: Scan, role: str) -> list[Snapshot]:
+    """The channels of a scan, all on the grid of the first. `role` names it in errors."""
+    channels: list[Snapshot] = []
+    nodes: list[Any] = list(scan) if isinstance(scan, list | tuple) else [scan]
+    for node in nodes or [None]:
+        if not _is_a(node, "vtkMRMLScalarVolumeNode") or node.IsA("vtkMRMLLabelMapVolumeNode"):
+            raise InputError(f"The {role} is {_described(node)}: choose a scalar volume.")
+        channels.append(Snapshot(node, *_volume_content(node), onto=channels[0].grid if channels else None))
+    return channels
+
+
+def copy_labels(node: Regions, role: str, *, onto: Grid) -> Snapshot:
+    """A label map, or a segmentation whose segments are numbered from 1 in their order."""
+    if _is_a(node, "vtkMRMLSegmentationNode"):
+        return _copy_segmentation(node, onto)
+    if not _is_a(node, "vtkMRMLScalarVolumeNode"):
+        raise InputError(f"The {role} is {_described(node)}: choose a label map or a segmentation.")
+    return Snapshot(node, *_volume_content(node), onto=onto, label_names=_label_names(node))
+
+
+def _is_a(node: Any, class_name: str) -> bool:
+    return isinstance(node, slicer.vtkMRMLNode) and bool(node.IsA(class_name))
+
+
+def _described(node: Any) -> str:
+    if _is_a(node, "vtkMRMLNode"):
+        return f'"{node.GetName()}", a {node.GetClassName()}'
+    return "missing" if node is None else f"a {type(node).__name__}, not a node"
+
+
+def _volume_content(node: slicer.vtkMRMLScalarVolumeNode) -> tuple[np.ndarray, Grid]:
+    image = node.GetImageData()
+    if image is None or image.GetPointData().GetScalars() is None or image.GetNumberOfPoints() == 0:
+        raise InputError(f'"{node.GetName()}" is empty: choose a volume that holds an image.')
+    if image.GetPointData().GetScalars().GetNumberOfComponents() != 1:
+        raise InputError(f'"{node.GetName()}" has several values in each voxel: choose a scalar volume.')
+    if min(image.GetDimensions()) < 2:
+        raise InputError(f'"{node.GetName()}" is a single slice: choose a 3D volume.')
+    ijk_to_ras = vtk.vtkMatrix4x4()
+    node.GetIJKToRASMatrix(ijk_to_ras)
+    return _content(image, ijk_to_ras)
+
+
+def _content(image: vtk.vtkImageData, ijk_to_ras: vtk.vtkMatrix4x4) -> tuple[np.ndarray, Grid]:
+    matrix = slicer.util.arrayFromVTKMatrix(ijk_to_ras)
+    matrix[:, 3] = matrix @ [*image.GetExtent()[::2], 1]  # an extent need not start at zero
+    size = image.GetDimensions()
+    return vtk_to_numpy(image.GetPointData().GetScalars()).reshape(size[::-1]), Grid(size, matrix)
+
+
+def _label_names(node: slicer.vtkMRMLScalarVolumeNode) -> dict[int, str]:
+    colours = node.GetDisplayNode().GetColorNode() if node.GetDisplayNode() else None
+    # Slicer's built-in tables are singletons. Its default one calls label 2 "bone" in any image.
+    if colours is None or colours.GetSingletonTag() or not node.IsA("vtkMRMLLabelMapVolumeNode"):
+        return {}
+    labels = filter(colours.GetColorDefined, range(1, colours.GetNumberOfColors()))
+    return {label: name for label in labels if (name := colours.GetColorName(label))}
+
+
+def _copy_segmentation(node: slicer.vtkMRMLSegmentationNode, onto: Grid) -> Snapshot:
+    # Making a label map out of surfaces changes a segmentation, so it is done to a copy.
+    copy = slicer.vtkMRMLSegmentationNode()
+    segments = copy.GetSegmentation()
+    segments.DeepCopy(node.GetSegmentation())
+    ids = list(segments.GetSegmentIDs())
+    merged = _merged(copy, ids) if ids and copy.CreateBinaryLabelmapRepresentation() else None
+    if merged is None or not merged[0].any():
+        raise InputError(f'"{node.GetName()}" is empty: draw a segment, or choose another segmentation.')
+    names = {label: segments.GetSegment(key).GetName() for label, key in enumerate(ids, start=1)}
+    snapshot = Snapshot(node, *merged, onto=onto, label_names=names)
+    # Segments overlap exactly if painting them in the opposite order gives other owners.
+    if segments.GetNumberOfLayers() > 1 and (backwards := _merged(copy, ids[::-1])) is not None:
+        painted = merged[0] > 0
+        if np.any(merged[0][painted] != len(ids) + 1 - backwards[0][painted].astype(int)):
+            snapshot.warnings.append(
+                f'Segments of "{snapshot.name}" overlap: a shared voxel counts only for the one listed last.'
+            )
+    return snapshot
+
+
+def _merged(node: slicer.vtkMRMLSegmentationNode, ids: list[str]) -> tuple[np.ndarray, Grid] | None:
+    order, image, ijk_to_ras = vtk.vtkStringArray(), slicer.vtkOrientedImageData(), vtk.vtkMatrix4x4()
+    for key in ids:
+        order.InsertNextValue(key)
+    extent = slicer.vtkSegmentation.EXTENT_UNION_OF_EFFECTIVE_SEGMENTS_PADDED
+    if not node.GenerateMergedLabelmapForAllSegments(image, extent, None, order) or image.IsEmpty():
+        return None
+    image.GetImageToWorldMatrix(ijk_to_ras)
+    return _content(image, ijk_to_ras)

@@ -1,0 +1,166 @@
+"""One run, from copies of the input nodes to new nodes, taken in short steps."""
+
+import atexit
+import re
+import tempfile
+import time
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import slicer
+
+from infantbrain.errors import Cancelled, InputError
+from infantbrain.io.results import Record, read_record
+from infantbrain.progress import Progress
+from InfantBrainLib.snapshot import Snapshot
+from InfantBrainLib.worker import Worker, WorkerError, WorkerProcess
+
+Result = TypeVar("Result")
+_Value = TypeVar("_Value")
+_Steps = Generator[None, None, _Value]
+
+_TURN_SECONDS = 0.05
+
+
+class Job(Generic[Result]):
+    """A run in progress. Call `poll` from a timer until it gives the result, or call `wait`.
+
+    `fraction` and `message` say how far it is, and `warnings` what is known to be doubtful so far.
+    The inputs are already copied, so their nodes may be changed or deleted. Closing the scene
+    cancels the job. The scene gains nodes only on success, and no file is left behind.
+    """
+
+    def __init__(
+        self,
+        scene: slicer.vtkMRMLScene,
+        worker: Worker,
+        function: str,
+        arguments: Mapping[str, Any],
+        *,
+        readers: Mapping[str, Callable[[Path], Any]],
+        finish: Callable[[dict[str, Any], Record], Result],
+        warnings: Sequence[str] = (),
+    ) -> None:
+        """Run a public `function` of the core; a `Snapshot` among its arguments becomes a file.
+
+        `readers` maps output roles to functions that read them without touching the scene.
+        `finish` gets what they read, by role, and adds it to the scene.
+        """
+        self.fraction, self.message, self.warnings = 0.0, "Preparing the images", list(warnings)
+        self._scene, self._finish = scene, finish
+        self._node_names: dict[Path, str] = {}
+        self._result: Result | None = None
+        self._error: Exception | None = None
+        self._waiting = False
+        self._steps = self._run(worker, function, arguments, readers)
+        self._observer = scene.AddObserver(scene.StartCloseEvent, lambda *_: self.cancel())
+        atexit.register(self.cancel)
+
+    def poll(self) -> Result | None:
+        """Do a moment's work, and give the result once there is one.
+
+        Raises `InputError`, `WorkerError` or `Cancelled` if the run has ended without one.
+        """
+        if self._result is None and self._error is None:
+            try:
+                self._take_turn()
+            except Exception as error:
+                self._error = self._explained(error)
+                self._release()
+        if self._error is not None:
+            raise self._error
+        return self._result
+
+    def wait(self, progress: Progress | None = None) -> Result:
+        """Block until the result is there. Cancelling `progress` cancels the job."""
+        progress = progress or Progress()
+        try:
+            while (result := self.poll()) is None:
+                progress.report(self.fraction, self.message)
+                if self._waiting:
+                    time.sleep(_TURN_SECONDS)
+        finally:
+            self.cancel()
+        return result
+
+    def cancel(self) -> None:
+        """Stop the worker and remove its files. Does nothing to a job that has ended."""
+        if self._result is None and self._error is None:
+            self._error = Cancelled("The run was cancelled.")
+            self._release()
+
+    def _take_turn(self) -> None:
+        deadline = time.monotonic() + _TURN_SECONDS
+        try:
+            next(self._steps)
+            while not self._waiting and time.monotonic() < deadline:
+                next(self._steps)
+        except StopIteration as end:
+            outputs, record = end.value
+        else:
+            return
+        self._release()
+        self._result = self._finish(outputs, record)
+        self.fraction, self.message = 1.0, "Done"
+
+    def _release(self) -> None:
+        self._steps.close()
+        self._scene.RemoveObserver(self._observer)
+        atexit.unregister(self.cancel)
+
+    def _run(
+        self,
+        worker: Worker,
+        function: str,
+        arguments: Mapping[str, Any],
+        readers: Mapping[str, Callable[[Path], Any]],
+    ) -> _Steps[tuple[dict[str, Any], Record]]:
+        with tempfile.TemporaryDirectory(prefix="InfantBrain-", ignore_cleanup_errors=True) as folder:
+            arguments = yield from self._as_files(arguments, Path(folder))
+            process = WorkerProcess(worker, function, dict(arguments), Path(folder))
+            try:
+                self._waiting = True
+                while not process.poll():
+                    self.fraction, self.message = process.fraction, process.message
+                    yield
+            finally:
+                process.stop()
+            self._waiting, self.fraction, self.message = False, process.fraction, "Loading the results"
+            record = read_record(process.out)
+            self.warnings += map(self._with_node_names, record.warnings)
+            outputs = {}
+            for role, read in readers.items():
+                yield
+                outputs[role] = read(process.out / record.outputs[role])
+        return outputs, replace(record, warnings=list(self.warnings))
+
+    def _as_files(self, value: Any, folder: Path) -> _Steps[Any]:
+        if isinstance(value, Snapshot):
+            stem = re.sub(r"[^A-Za-z0-9_-]+", "_", value.name)[:60]  # the report shows the file's name
+            path = folder / f"{len(self._node_names) + 1}-{stem}.nrrd"
+            self._node_names[path] = value.name
+            yield from value.write(path)
+            return str(path)
+        if isinstance(value, Mapping):
+            values = yield from self._as_files(list(value.values()), folder)
+            return dict(zip(value, values, strict=True))
+        if isinstance(value, list | tuple):
+            items = []
+            for item in value:
+                items.append((yield from self._as_files(item, folder)))
+            return items
+        return value
+
+    def _with_node_names(self, text: str) -> str:
+        for path, name in reversed(self._node_names.items()):
+            text = text.replace(str(path), f'"{name}"').replace(path.name, f'"{name}"')
+        return text
+
+    def _explained(self, error: Exception) -> Exception:
+        if isinstance(error, InputError):
+            return InputError(self._with_node_names(str(error)))
+        if isinstance(error, OSError):
+            return WorkerError(f"Cannot work in {tempfile.gettempdir()} ({error}): check its free space.")
+        return error

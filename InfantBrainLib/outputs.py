@@ -1,0 +1,97 @@
+"""Reads result files into nodes that belong to no scene yet and remember no file."""
+
+import csv
+import math
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import SimpleITK as sitk
+import slicer
+import vtk
+
+from InfantBrainLib.grid import Grid
+from InfantBrainLib.worker import WorkerError
+
+
+def read_volume(path: Path) -> slicer.vtkMRMLScalarVolumeNode:
+    try:
+        image = sitk.ReadImage(str(path))
+    except RuntimeError as error:
+        raise WorkerError(f"Cannot read the worker's {path.name}: run again.") from error
+    return volume_from_image(image)
+
+
+def volume_from_image(image: sitk.Image) -> slicer.vtkMRMLScalarVolumeNode:
+    node = slicer.vtkMRMLScalarVolumeNode()
+    node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(Grid.of_image(image).ijk_to_ras))
+    slicer.util.updateVolumeFromArray(node, sitk.GetArrayViewFromImage(image))
+    node.SetIJKCoordinateSystemToRightHanded()  # as Slicer does to every volume that it loads
+    return node
+
+
+def read_transform(path: Path, *, then: vtk.vtkAbstractTransform) -> slicer.vtkMRMLTransformNode:
+    """A node whose transform from parent is the file's fixed-to-moving transform, followed by `then`."""
+    loaded, storage = slicer.vtkMRMLTransformNode(), slicer.vtkMRMLTransformStorageNode()
+    storage.SetFileName(str(path))
+    if not storage.ReadData(loaded):
+        raise WorkerError(f"Cannot read the worker's {path.name}: run again.")
+
+    whole = vtk.vtkGeneralTransform()
+    whole.PostMultiply()
+    for part in _parts(loaded.GetTransformFromParent()):
+        if part.IsA("vtkGridTransform"):
+            part.SetInterpolationModeToLinear()  # as ITK interpolates; Slicer's default is cubic
+        whole.Concatenate(part)
+    for part in _parts(then):
+        whole.Concatenate(part)
+
+    linear = vtk.vtkTransform()
+    if slicer.vtkMRMLTransformNode.IsGeneralTransformLinear(whole, linear):
+        node = slicer.vtkMRMLLinearTransformNode()
+        node.SetMatrixTransformFromParent(linear.GetMatrix())
+    else:
+        node = slicer.vtkMRMLTransformNode()
+        node.SetAndObserveTransformFromParent(whole)
+    return node
+
+
+def _parts(transform: vtk.vtkAbstractTransform) -> list[vtk.vtkAbstractTransform]:
+    """The simple transforms inside, in the order in which they act on a point."""
+    parts = vtk.vtkCollection()
+    slicer.vtkMRMLTransformNode.FlattenGeneralTransform(parts, transform)
+    return list(parts)
+
+
+def read_table(path: Path, *, text_columns: Collection[str]) -> slicer.vtkMRMLTableNode:
+    """A tab-separated table. The other columns are numbers, with NaN for `n/a`."""
+    with path.open(encoding="utf-8", newline="") as stream:
+        header, *rows = csv.reader(stream, delimiter="\t")
+    node = slicer.vtkMRMLTableNode()
+    for index, name in enumerate(header):
+        is_text = name in text_columns
+        column = vtk.vtkStringArray() if is_text else vtk.vtkDoubleArray()
+        column.SetName(name)
+        for cell in (row[index] for row in rows):
+            column.InsertNextValue(cell if is_text else math.nan if cell == "n/a" else float(cell))
+        node.GetTable().AddColumn(column)
+    node.SetUseColumnTitleAsColumnHeader(True)
+    node.SetLocked(True)
+    return node
+
+
+def read_report(path: Path) -> slicer.vtkMRMLTextNode:
+    """The HTML report as a text node, so that it is saved with the scene."""
+    node = slicer.vtkMRMLTextNode()
+    node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
+    node.SetText(path.read_text(encoding="utf-8"))
+    return node
+
+
+def add_to_scene(scene: slicer.vtkMRMLScene, name: str, nodes: Mapping[str, slicer.vtkMRMLNode]) -> None:
+    """Add each node as "`name` key", in a new subject hierarchy folder."""
+    hierarchy = slicer.vtkMRMLSubjectHierarchyNode.GetSubjectHierarchyNode(scene)
+    folder = hierarchy.CreateFolderItem(hierarchy.GetSceneItemID(), hierarchy.GenerateUniqueName(name))
+    for key, node in nodes.items():
+        node.SetName(scene.GenerateUniqueName(f"{name} {key}"))
+        scene.AddNode(node)
+        hierarchy.SetItemParent(hierarchy.CreateItem(folder, node), folder)

@@ -1,0 +1,226 @@
+"""The base of every module's panel: state in the scene, and one job at a time."""
+
+import logging
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import qt
+import slicer
+import vtk
+from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
+from slicer.util import VTKObservationMixin
+
+from infantbrain.errors import Cancelled, InputError
+from infantbrain.parameters import Parameters
+from InfantBrainLib.job import Job
+from InfantBrainLib.parameter_form import ParameterForm
+from InfantBrainLib.state import State
+from InfantBrainLib.worker import WorkerError
+
+_POLL_MILLISECONDS = 50
+_STATUS_UI = Path(__file__).parent / "Resources/UI/InfantBrainStatus.ui"
+
+
+class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
+    """Loads `Resources/UI/<module>.ui` as `self.ui`, and puts `self.status` into its `statusArea`.
+
+    A subclass ties its widgets to `self.state` in `bind`. Widgets write to the state and are drawn
+    from it, so a script or a loaded scene changes the panel by changing the state's node.
+    A job's result must have a `report` text node.
+    """
+
+    def bind(self) -> None:
+        """Call the `bind_…` methods."""
+        raise NotImplementedError
+
+    def bind_node(self, role: str, selector: qt.QWidget) -> None:
+        """Keep a qMRMLNodeComboBox's choice as a node reference."""
+
+        def chosen() -> None:
+            if not self._drawing and not slicer.mrmlScene.IsBatchProcessing():
+                self.state.set_node(role, selector.currentNode())
+
+        selector.setMRMLScene(slicer.mrmlScene)
+        selector.connect("currentNodeIDChanged(QString)", chosen)
+        self._roles.append(role)
+        self.bind_view(lambda: selector.setCurrentNode(self.state.get_node(role)))
+
+    def bind_text(self, key: str, edit: qt.QLineEdit) -> None:
+        def draw() -> None:
+            if edit.text != (text := self.state.get(key, "")):  # setting it moves the cursor
+                edit.text = text
+
+        edit.connect("textChanged(QString)", lambda text: self.state.set(key, text))
+        self.bind_view(draw)
+
+    def bind_parameters(
+        self,
+        key: str,
+        kind: type[Parameters],
+        layout: qt.QFormLayout,
+        elsewhere: Mapping[str, qt.QFormLayout],
+    ) -> ParameterForm:
+        form = ParameterForm(kind, layout, elsewhere, lambda changes: self.state.set(key, changes))
+        self.bind_view(lambda: form.show(self.state.get(key, {})))
+        return form
+
+    def bind_job(self, button: qt.QPushButton, start: Callable[[], Job], show: Callable[[Any], None]) -> None:
+        """Make `button` run the job that `start` gives, and pass its result to `show`."""
+        button.connect("clicked()", lambda: self._start(start, show))
+        self.bind_view(lambda: button.setEnabled(self._job is None))
+
+    def bind_view(self, draw: Callable[[], None]) -> None:
+        """Call `draw` whenever the state may have changed."""
+        self._views.append(draw)
+
+    def setup(self) -> None:
+        super().setup()
+        self._views: list[Callable[[], None]] = []
+        self._roles: list[str] = []
+        self._job: Job | None = None
+        self._drawing = False
+        self._reports: tempfile.TemporaryDirectory[str] | None = None
+        self._timer = qt.QTimer()
+        self._timer.interval = _POLL_MILLISECONDS
+        self._timer.connect("timeout()", self._poll)
+
+        form = slicer.util.loadUI(self.resourcePath(f"UI/{self.moduleName}.ui"))
+        status = slicer.util.loadUI(str(_STATUS_UI))
+        self.ui, self.status = (
+            slicer.util.childWidgetVariables(form),
+            slicer.util.childWidgetVariables(status),
+        )
+        self.ui.statusArea.layout().addWidget(status)
+        self.layout.addWidget(form)
+        self.status.cancelButton.connect("clicked()", self._cancel)
+        self.status.reportButton.connect("clicked()", self._open_report)
+
+        scene = slicer.mrmlScene
+        self.state = State(scene, self.moduleName)
+        self.bind()
+        self.addObserver(scene, scene.EndCloseEvent, self._on_scene_closed)
+        for event in (scene.EndImportEvent, scene.EndBatchProcessEvent, scene.NodeRemovedEvent):
+            self.addObserver(scene, event, self._follow_scene, priority=-100.0)  # after the selectors
+        self.addObserver(scene, scene.NodeAboutToBeRemovedEvent, self._forget, priority=100.0)  # before them
+        self._say()
+        self._follow_scene()
+
+    def cleanup(self) -> None:
+        self._cancel()
+        self.removeObservers()
+        if self._reports is not None:
+            self._reports.cleanup()
+
+    def _follow_scene(self, *_: Any) -> None:
+        if slicer.mrmlScene.IsBatchProcessing():
+            return
+        self.removeObservers(self._draw)
+        self.state = State(slicer.mrmlScene, self.moduleName)
+        self.addObserver(self.state.node, vtk.vtkCommand.ModifiedEvent, self._draw)
+        self._draw()
+
+    def _on_scene_closed(self, *_: Any) -> None:
+        self._cancel()
+        self._say()
+        self._follow_scene()
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def _forget(self, _scene: slicer.vtkMRMLScene, _event: str, node: slicer.vtkMRMLNode) -> None:
+        """Empty a selector whose node is being deleted. Left alone, it would pick a neighbour."""
+        for role in self._roles:
+            if self.state.node.GetNodeReferenceID(role) == node.GetID():
+                self.state.set_node(role, None)
+
+    def _draw(self, *_: Any) -> None:
+        if self._drawing or slicer.mrmlScene.IsBatchProcessing():
+            return
+        self._drawing = True
+        try:
+            for draw in self._views:
+                draw()
+            self._draw_status()
+        finally:
+            self._drawing = False
+
+    def _draw_status(self) -> None:
+        job, status = self._job, self.status
+        warnings = self.state.get("warnings", []) if job is None else job.warnings
+        _set_text(status.warningLabel, "\n\n".join(f"Warning: {warning}" for warning in warnings))
+        status.progressBar.visible = status.cancelButton.visible = job is not None
+        status.reportButton.enabled = self.state.get_node("report") is not None
+        if job is not None:
+            status.progressBar.value = round(100 * job.fraction)
+            _set_text(status.messageLabel, job.message)
+
+    def _say(self, message: str = "", *, error: str = "") -> None:
+        _set_text(self.status.messageLabel, message)
+        _set_text(self.status.errorLabel, error)
+
+    def _start(self, start: Callable[[], Job], show: Callable[[Any], None]) -> None:
+        self._say()
+        try:
+            self._job, self._show = start(), show
+        except Exception as error:
+            self._fail(error)
+        else:
+            self._timer.start()
+            self._draw()
+
+    def _poll(self) -> None:
+        if self._job is None or slicer.mrmlScene.IsBatchProcessing():  # loading and saving run the event loop
+            return
+        job = self._job
+        try:
+            if (result := job.poll()) is None:
+                self._draw_status()
+                return
+            self._end()
+            self.state.set("warnings", job.warnings)
+            self.state.set_node("report", result.report)
+            self._say("Done.")
+            self._show(result)
+        except Exception as error:
+            self._end()
+            self._fail(error)
+
+    def _cancel(self) -> None:
+        if self._job is not None:
+            self._job.cancel()
+            self._end()
+            self._say("Cancelled.")
+
+    def _end(self) -> None:
+        self._timer.stop()
+        self._job = None
+        self._draw()
+
+    def _fail(self, error: Exception) -> None:
+        if isinstance(error, Cancelled):
+            self._say("Cancelled.")
+        elif isinstance(error, InputError):
+            self._say(error=str(error))
+        else:
+            logging.getLogger(__name__).error("%s failed", self.moduleName, exc_info=error)
+            unexpected = f"Unexpected {type(error).__name__}: {error}. Slicer's error log has the details."
+            self._say(error=str(error) if isinstance(error, WorkerError) else unexpected)
+
+    def _open_report(self) -> None:
+        report = self.state.get_node("report")
+        try:
+            self._reports = self._reports or tempfile.TemporaryDirectory(
+                prefix="InfantBrain-reports-", ignore_cleanup_errors=True
+            )
+            path = Path(tempfile.mkdtemp(dir=self._reports.name)) / "report.html"
+            path.write_text(report.GetText() if report else "", encoding="utf-8")
+        except OSError as error:
+            self._say(error=f"Cannot write the report to a temporary file: {error}")
+            return
+        if not qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(path))):
+            self._say(error=f"No web browser answered. The report is at {path} until Slicer closes.")
+
+
+def _set_text(label: qt.QLabel, text: str) -> None:
+    label.text = text
+    label.visible = bool(text)

@@ -1,0 +1,154 @@
+"""The process that does the work, and the Python packages that it needs."""
+
+import json
+import os
+import platform
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import infantbrain
+from infantbrain.errors import InputError
+from InfantBrainLib import _launch
+
+# The core's dependencies, less those of its command line: import name to requirement.
+REQUIREMENTS = {
+    "numpy": "numpy>=2.0",
+    "scipy": "scipy>=1.13",
+    "SimpleITK": "SimpleITK>=2.4",
+    "numba": "numba>=0.60",
+    "matplotlib": "matplotlib>=3.9",
+    "jinja2": "jinja2>=3.1",
+}
+
+
+class WorkerError(RuntimeError):
+    """The worker could not start, lacks its packages, or failed for a reason other than bad input."""
+
+
+def _default_python() -> str:
+    return shutil.which("PythonSlicer") or sys.executable
+
+
+def _default_packages() -> Path:
+    if chosen := os.environ.get("INFANTBRAIN_PACKAGES"):
+        return Path(chosen).expanduser().absolute()
+    if sys.platform == "win32":
+        data = Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData/Local")
+    elif sys.platform == "darwin":
+        data = Path.home() / "Library/Application Support"
+    else:
+        data = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share")
+    return data / "InfantBrain" / f"{sys.implementation.cache_tag}-{platform.machine()}"
+
+
+@dataclass(frozen=True)
+class Worker:
+    """Which Python runs the core, and the folder that comes first on its path."""
+
+    python: str | Path = field(default_factory=_default_python)
+    packages: Path = field(default_factory=_default_packages)
+
+    def command(self, job_file: Path) -> list[str]:
+        core = Path(infantbrain.__file__).parents[1]
+        return [
+            str(part)
+            for part in (self.python, _launch.__file__, self.packages, core, job_file, *REQUIREMENTS)
+        ]
+
+    def install_command(self) -> str:
+        """The terminal command that fills the package folder, leaving Slicer's own packages alone."""
+        words = [str(self.python), "-m", "pip", "install", "--upgrade", "--only-binary=:all:"]
+        words += ["--target", str(self.packages), *REQUIREMENTS.values()]
+        if sys.platform == "win32":  # Command Prompt takes an unquoted > for a redirection
+            return " ".join(f'"{word}"' if set(word) & set(" <>&^()") else word for word in words)
+        return shlex.join(words)
+
+
+class WorkerProcess:
+    """One run of the worker, which saves its result in `self.out`.
+
+    Its output goes to files. A pipe would need a reading thread, and Python threads do not run
+    while Slicer's event loop is idle.
+    """
+
+    def __init__(self, worker: Worker, function: str, arguments: dict[str, Any], folder: Path) -> None:
+        self.out = folder / "out"
+        self.fraction, self.message = 0.0, "Starting"
+        self._worker, self._events, self._log = worker, folder / "events.jsonl", folder / "log.txt"
+        self._bytes_read, self._input_error = 0, ""
+        job_file = folder / "job.json"
+        job = {"function": function, "arguments": arguments, "out": str(self.out)}
+        job_file.write_text(json.dumps(job), encoding="utf-8")
+        with self._events.open("wb") as events, self._log.open("wb") as log:
+            try:
+                self._process = subprocess.Popen(
+                    worker.command(job_file),
+                    stdin=subprocess.DEVNULL,
+                    stdout=events,
+                    stderr=log,
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+            except OSError as error:
+                raise WorkerError(f"Cannot start {worker.python}: {error.strerror}.") from error
+
+    def poll(self) -> bool:
+        """Take in any progress. True once the result is complete; raises if the run failed."""
+        status = self._process.poll()
+        self._read_events()
+        if status is None or status == 0:
+            return status == 0
+        if self._input_error:
+            raise InputError(self._input_error)
+        log = self._log.read_text(encoding="utf-8", errors="replace").strip()
+        last_line = log.rpartition("\n")[2]
+        if status == _launch.PACKAGES_UNUSABLE:
+            terminal = "Command Prompt" if sys.platform == "win32" else "a terminal"
+            raise WorkerError(
+                f"InfantBrain's Python packages are not ready ({last_line}). "
+                f"Run this in {terminal}, then try again:\n\n{self._worker.install_command()}"
+            )
+        error = WorkerError(
+            f"The worker stopped with status {status}: {last_line or 'it may have run out of memory.'}"
+        )
+        error.add_note(log)
+        raise error
+
+    def stop(self) -> None:
+        """End the process and its children: PythonSlicer is a launcher, and Python is its child."""
+        if self._process.poll() is not None:
+            return
+        if sys.platform == "win32":
+            subprocess.run(
+                ["taskkill", "/F", "/T", "/PID", str(self._process.pid)],
+                capture_output=True,
+                check=False,
+                creationflags=subprocess.CREATE_NO_WINDOW,
+            )
+        else:
+            with suppress(ProcessLookupError, PermissionError):  # it ended just now
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+        self._process.wait()
+
+    def _read_events(self) -> None:
+        with self._events.open("rb") as stream:
+            stream.seek(self._bytes_read)
+            whole_lines, newline, _ = stream.read().rpartition(b"\n")
+        self._bytes_read += len(whole_lines) + len(newline)
+        for line in whole_lines.splitlines():
+            try:
+                event = json.loads(line)
+            except ValueError:  # the launcher and native libraries share this stream
+                continue
+            if isinstance(event, dict):
+                self.fraction = event.get("progress", self.fraction)
+                self.message = event.get("message") or self.message
+                self._input_error = event.get("error", self._input_error)
