@@ -1,0 +1,88 @@
+"""The nodes that a growth run leaves in the scene."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import slicer
+import vtk
+
+from infantbrain.io.results import Record
+from InfantBrainLib.display import show_as_ratio
+from InfantBrainLib.outputs import add_to_scene, read_report, read_table, read_transform, read_volume
+
+_COLUMN_TITLES = {
+    "region": "Region",
+    "label": "Label",
+    "earlier_ml": "Earlier (ml)",
+    "later_ml": "Later (ml)",
+    "growth_factor": "Growth",
+    "growth_per_year": "Per year",
+}
+
+
+@dataclass(frozen=True)
+class GrowthNodes:
+    """The result of a growth run. Its volumes lie where the earlier scan was displayed."""
+
+    transform: slicer.vtkMRMLTransformNode  # as the later scan's only parent, aligns it with the earlier
+    growth: slicer.vtkMRMLScalarVolumeNode  # later volume over earlier volume; 0 outside the brain
+    growth_per_year: slicer.vtkMRMLScalarVolumeNode  # that ratio to the power of 1 / years
+    warped: slicer.vtkMRMLScalarVolumeNode  # the later scan, aligned
+    table: slicer.vtkMRMLTableNode
+    report: slicer.vtkMRMLTextNode  # HTML
+    growth_factor: dict[str, float]  # by "brain" and by label number
+    warnings: list[str]
+
+
+def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> dict[str, Callable[[Path], Any]]:
+    return {
+        # A node has one parent, so this transform must also do the work of those that it displaces.
+        "transform": partial(read_transform, then=later_from_world),
+        **dict.fromkeys(("jacobian", "jacobian_per_year", "mask", "warped"), read_volume),
+        "table": partial(read_table, text_columns=("region", "label")),
+        "report": read_report,
+    }
+
+
+def add_growth_nodes(
+    outputs: dict[str, Any],
+    record: Record,
+    *,
+    scene: slicer.vtkMRMLScene,
+    name: str,
+    label_names: Mapping[int, str],
+) -> GrowthNodes:
+    result = GrowthNodes(
+        transform=outputs["transform"],
+        growth=outputs["jacobian"],
+        growth_per_year=outputs["jacobian_per_year"],
+        warped=outputs["warped"],
+        table=outputs["table"],
+        report=outputs["report"],
+        growth_factor=record.measures["growth_factor"],
+        warnings=record.warnings,
+    )
+    outside = slicer.util.arrayFromVolume(outputs["mask"]) == 0
+    for volume in (result.growth, result.growth_per_year):
+        slicer.util.arrayFromVolume(volume)[outside] = 0
+        slicer.util.arrayFromVolumeModified(volume)
+    _name_cells(result.table, label_names)
+
+    nodes = {key.replace("_", " "): value for key, value in vars(result).items() if hasattr(value, "GetID")}
+    add_to_scene(scene, name, nodes)
+    show_as_ratio(result.growth, "Volume ratio")
+    show_as_ratio(result.growth_per_year, "Volume ratio per year")
+    result.warped.CreateDefaultDisplayNodes()
+    return result
+
+
+def _name_cells(table: slicer.vtkMRMLTableNode, label_names: Mapping[int, str]) -> None:
+    for column, title in _COLUMN_TITLES.items():
+        table.SetColumnTitle(column, title)
+    regions, labels = table.GetTable().GetColumnByName("region"), table.GetTable().GetColumnByName("label")
+    names = {str(label): name for label, name in label_names.items()}
+    for row in range(table.GetNumberOfRows()):
+        regions.SetValue(row, names.get(labels.GetValue(row), regions.GetValue(row)))

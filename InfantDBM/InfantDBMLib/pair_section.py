@@ -1,0 +1,64 @@
+"""The part of the panel that measures one pair of scans."""
+
+import slicer
+
+from infantbrain.errors import InputError
+from infantbrain.parameters import RegistrationParameters
+from InfantBrainLib import Job
+from InfantBrainLib.panel import Panel
+from InfantDBMLib.growth_nodes import GrowthNodes
+
+_ROLES = ("earlier", "later", "earlierSecond", "laterSecond", "earlierMask", "laterMask", "labels")
+
+
+class PairSection:
+    def __init__(self, panel: Panel) -> None:
+        self._panel, ui = panel, panel.ui
+        for role in _ROLES:
+            panel.bind_node(role, getattr(ui, f"{role}Selector"))
+        panel.bind_text("earlierAge", ui.earlierAgeEdit)
+        panel.bind_text("laterAge", ui.laterAgeEdit)
+        self._form = panel.bind_parameters(
+            "parameters",
+            RegistrationParameters,
+            ui.advancedSection.layout(),
+            {"method": ui.scansSection.layout()},
+        )
+        panel.bind_job(ui.growthButton, self._start, self._show)
+        panel.bind_view(self._draw_table)
+
+    def _start(self) -> Job[GrowthNodes]:
+        state = self._panel.state
+        scans, ages = [], []
+        for time in ("earlier", "later"):
+            first, second = state.get_node(time), state.get_node(f"{time}Second")
+            if first is None:
+                raise InputError(f"Choose the {time} scan.")
+            if not (age := state.get(f"{time}Age", "").strip()):
+                raise InputError(f"Type the age at the {time} scan, such as 2wk, 6mo or 1.5y.")
+            scans.append([first] if second is None else [first, second])
+            ages.append(age)
+        if scans[0][0] is scans[1][0]:
+            raise InputError(f'"{scans[0][0].GetName()}" is both the earlier and the later scan: choose two.')
+        self._background = scans[0][0]
+        return self._panel.logic.start_growth(
+            *scans,
+            ages=tuple(ages),
+            labels=state.get_node("labels"),
+            earlier_mask=state.get_node("earlierMask"),
+            later_mask=state.get_node("laterMask"),
+            **self._form.changes,
+        )
+
+    def _show(self, result: GrowthNodes) -> None:
+        self._panel.state.set_node("table", result.table)
+        background = self._background if slicer.mrmlScene.IsNodePresent(self._background) else result.warped
+        slicer.util.setSliceViewerLayers(
+            background=background, foreground=result.growth, foregroundOpacity=0.6, fit=True
+        )
+
+    def _draw_table(self) -> None:
+        table, view = self._panel.state.get_node("table"), self._panel.ui.tableView
+        if view.mrmlTableNode() is not table:
+            view.setMRMLTableNode(table)
+        view.visible = table is not None
