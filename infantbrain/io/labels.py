@@ -1,0 +1,127 @@
+"""Label maps, and the codings that other tools give them."""
+
+import csv
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from infantbrain.errors import InputError
+from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.io._integrity import check_file
+from infantbrain.io.images import ImageSource, describe, read_volume
+
+SchemeSource = str | os.PathLike[str]
+
+GM, WM, CSF = 1, 2, 3
+TISSUES = {"GM": GM, "WM": WM, "CSF": CSF}
+
+_MOST_LABELS = 5000
+_DEEP_GREY = (*range(9, 14), 17, 18, 26, 28, *range(48, 55), 58, 60)
+# Each structure's name, values and tissue. The brainstem counts as white and a whole cerebellum as grey.
+_SCHEMES: dict[str, list[tuple[str, tuple[int, ...], int]]] = {
+    "bids": [
+        ("GM", (1,), GM),
+        ("WM", (2,), WM),
+        ("CSF", (3,), CSF),
+        ("cortical GM", (8,), GM),
+        ("subcortical GM", (9,), GM),
+        ("brainstem", (10,), WM),
+        ("cerebellum", (11,), GM),
+    ],
+    "ibeat": [("CSF", (1,), CSF), ("GM", (2,), GM), ("WM", (3,), WM), ("deep GM", (4,), GM)],
+    "iseg": [("CSF", (10,), CSF), ("ventricles", (50,), CSF), ("GM", (150,), GM), ("WM", (250,), WM)],
+    "drawem": [
+        ("CSF", (1,), CSF),
+        ("cortex", (2,), GM),
+        ("WM", (3,), WM),
+        ("background", (4,), 0),
+        ("ventricles", (5,), CSF),
+        ("cerebellum", (6,), GM),
+        ("deep GM", (7,), GM),
+        ("brainstem", (8,), WM),
+        ("hippocampi and amygdala", (9,), GM),
+    ],
+    "freesurfer": [
+        ("WM", (2, 41, 159, 160, 161, 162), WM),
+        ("cortex", (3, 42), GM),
+        ("ventricles", (4, 5, 14, 15, 43, 44), CSF),
+        ("CSF", (24,), CSF),
+        ("cerebellar WM", (7, 46), WM),
+        ("cerebellar cortex", (8, 47), GM),
+        ("vermis", (172,), GM),
+        ("brainstem", (16, 173, 174, 175), WM),
+        ("deep GM", _DEEP_GREY, GM),
+    ],
+}
+_TISSUE_WORDS = (
+    (r"background|unknown", 0),
+    (r"csf|cerebro.?spinal|ventric", CSF),
+    (r"\bwm\b|white|brain.?stem|callosum", WM),
+    (r"\b[cs]?gm\b|gr[ae]y|cortex|cerebellum|hippocamp|amygdala|thalam|caudate|putamen|pallid", GM),
+)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    names: dict[int, str]
+    tissues: dict[int, int]  # GM, WM, CSF, or 0 for background; a value of no known tissue is absent
+
+    def to_tissues(self, labels: np.ndarray) -> np.ndarray:
+        table = np.zeros(int(labels.max()) + 1, np.uint8)
+        for value, tissue in self.tissues.items():
+            if 0 <= value < len(table):
+                table[value] = tissue
+        return table[labels]
+
+
+def read_scheme(source: SchemeSource) -> Scheme:
+    """A scheme by name, or a BIDS lookup table with the columns `index`, `name` and optionally `tissue`."""
+    if isinstance(source, str) and source.lower() in _SCHEMES:
+        rows = [(value, name, tissue) for name, values, tissue in _SCHEMES[source.lower()] for value in values]
+        return Scheme({value: name for value, name, _ in rows}, {value: tissue for value, _, tissue in rows})
+    path = Path(source)
+    if not path.exists():
+        raise InputError(f"There is no label scheme {path}: give {', '.join(_SCHEMES)} or a lookup table.")
+    check_file(path, f"the label scheme {path}")
+    names, tissues = {}, {}
+    try:
+        for cells in csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines(), delimiter="\t"):
+            row = {str(column).strip().lower(): str(text or "").strip() for column, text in cells.items()}
+            value = int(row["index"])
+            names[value], words = row["name"], (row.get("tissue") or row["name"]).replace("_", " ").lower()
+            if found := [tissue for pattern, tissue in _TISSUE_WORDS if re.search(pattern, words)]:
+                tissues[value] = found[0]
+    except (KeyError, ValueError, csv.Error) as error:
+        raise InputError(
+            f"Cannot read the label scheme {path}: it needs tab-separated columns 'index' (whole numbers) and 'name'."
+        ) from error
+    return Scheme(names, tissues)
+
+
+def read_labels(source: ImageSource, grid: Grid, brain: np.ndarray) -> np.ndarray:
+    """Whole, non-negative labels on `grid`, which must meet the `brain` mask there."""
+    volume, name = read_volume(source, "label map"), describe(source, "label map")
+    values = np.rint(volume.values) if volume.values.dtype.kind == "f" else volume.values
+    if values.min() < 0 or values.max() >= 2**24:
+        raise InputError(f"Cannot use {name}: it has negative or huge values. Give a map of whole-number labels.")
+    values = values.astype(np.int32)
+    if not volume.grid.matches(grid):
+        values = resample(Volume(values, volume.grid), grid, interpolation="label")
+    if not values[brain].any():
+        raise InputError(f"Cannot use {name}: it has no label where the brain lies. Give the labels of that scan.")
+    if np.count_nonzero(np.bincount(values[brain])) > _MOST_LABELS:
+        raise InputError(f"Cannot use {name}: it has over {_MOST_LABELS} values. Give a label map, not a scan.")
+    return values
+
+
+def looks_like_labels(values: np.ndarray) -> bool:
+    """Whole numbers that are few, or that come in patches."""
+    used = values[..., 1:] != 0
+    found, before = values[..., 1:][used], values[..., :-1][used]
+    if values.dtype.kind == "f" and np.abs(found - np.rint(found)).max(initial=0) > 0.05:
+        return False
+    return len(np.unique(np.rint(found[:: len(found) // 200_000 + 1]))) <= 32 or np.mean(found == before) > 0.7

@@ -1,0 +1,108 @@
+"""Rigid, then 12-parameter affine registration by normalised mutual information."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from infantbrain.geometry.transforms import Affine
+from infantbrain.progress import Progress
+from infantbrain.registration.level import Level
+from infantbrain.registration.metrics import MutualInformation
+from infantbrain.registration.optimiser import minimise
+from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.scan import Scan
+from infantbrain.registration.warp import Warp
+
+_BRAIN_VOXELS = (6_000, 30_000, 150_000)  # at each resolution
+_SEARCH_STEP, _SEARCH_RADIUS = np.radians(22.5), np.radians(65)
+_CANDIDATES = 5
+
+
+def register_affine(fixed: Scan, moving: Scan, *, progress: Progress) -> Affine:
+    """From the masks' centres and volumes, through a search over rotations, to all 12 parameters."""
+    progress.report(0.0, "Affine registration")
+    size = (moving.volume / fixed.volume) ** (1 / 3)
+    centres = fixed.points.mean(axis=0), moving.points.mean(axis=0)
+    pair = Pair(fixed, moving, Affine.of(size * np.eye(3), *centres))
+    coarse = AffineCost(_level(pair, _BRAIN_VOXELS[0]))
+    poses = [Affine.of(size * rotation, *centres) for rotation in _rotations(fixed, moving)]
+    poses.sort(key=coarse.cost)
+    progress.report(0.2)
+    rigid = [coarse.refine(pose, rigid=True)[0] for pose in poses[:_CANDIDATES]]
+    affine, _ = min((coarse.refine(pose, rigid=False) for pose in rigid), key=lambda found: found[1])
+    return refine_affine(replace(pair, affine=affine), progress=progress.split([1, 1])[1])
+
+
+def refine_affine(pair: Pair, *, progress: Progress) -> Affine:
+    for number, voxels in enumerate(_BRAIN_VOXELS[1:]):
+        progress.report(number / 2)
+        pair = replace(pair, affine=AffineCost(_level(pair, voxels)).refine(pair.affine, rigid=False)[0])
+    return pair.affine
+
+
+class AffineCost:
+    """The cost of small changes to a transform. Each unknown moves the brain's points by about its value in mm."""
+
+    def __init__(self, level: Level) -> None:
+        self._level, self._warp, self._metric = level, Warp(level), MutualInformation(level)
+        points = level.grid.points_in(level.region, at_most=5000)
+        self._centre, self._radius = points.mean(axis=0), float(points.std(axis=0).mean())
+
+    def cost(self, affine: Affine) -> float:
+        return self._metric.cost(self._warp(affine=affine))
+
+    def refine(self, start: Affine, *, rigid: bool) -> tuple[Affine, float]:
+        best, cost = minimise(
+            lambda unknowns: self.evaluate(start, unknowns),
+            np.zeros(6 if rigid else 12),
+            first_step=lambda gradient: 0.3 * self._level.spacing / float(np.linalg.norm(gradient)),
+            iterations=40,
+            tolerance=2e-6,
+            memory=12,
+        )
+        return Affine(start.matrix @ self._change(best).matrix), cost
+
+    def evaluate(self, start: Affine, unknowns: np.ndarray) -> tuple[float, np.ndarray]:
+        """The unknowns are a translation, then a rotation vector or a whole matrix."""
+        change = self._change(unknowns)
+        cost = self.cost(Affine(start.matrix @ change.matrix))
+        # The warp's slopes are by a displacement that precedes the change, and in voxel indices.
+        by_change = np.linalg.inv(change.linear).T @ self._warp.moments(self._metric.derivative)
+        by_change = by_change @ self._level.grid.to_world.T
+        by_shift = by_change[:, 3]
+        by_linear = (by_change[:, :3] - np.outer(by_shift, self._centre)) / self._radius
+        if len(unknowns) == 12:
+            return cost, np.concatenate([by_shift, by_linear.ravel()]).astype(np.float32)
+        turn = by_linear @ change.linear.T
+        torque = np.array([turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1]])
+        by_rotation = _left_jacobian(unknowns[3:] / self._radius).T @ torque
+        return cost, np.concatenate([by_shift, by_rotation]).astype(np.float32)
+
+    def _change(self, unknowns: np.ndarray) -> Affine:
+        rest = unknowns[3:].astype(float) / self._radius
+        linear = Rotation.from_rotvec(rest).as_matrix() if len(rest) == 3 else np.eye(3) + rest.reshape(3, 3)
+        return Affine.of(linear, self._centre, self._centre + unknowns[:3])
+
+
+def _level(pair: Pair, voxels: int) -> Level:
+    return pair.level(max((pair.fixed.volume / voxels) ** (1 / 3), pair.finest_spacing))
+
+
+def _rotations(fixed: Scan, moving: Scan) -> list[np.ndarray]:
+    """A ball of rotations around none, and those that align the principal axes, for any other pose."""
+    steps = _SEARCH_STEP * np.array(list(product(range(-2, 3), repeat=3)))
+    rotations = list(Rotation.from_rotvec(steps[np.linalg.norm(steps, axis=1) <= _SEARCH_RADIUS]).as_matrix())
+    here, there = (np.linalg.eigh(np.cov(scan.points.T))[1] for scan in (fixed, moving))
+    for signs in product((1, -1), repeat=3):
+        if np.linalg.det(rotation := there * signs @ here.T) > 0:
+            rotations.append(rotation)
+    return rotations
+
+
+def _left_jacobian(vector: np.ndarray) -> np.ndarray:
+    """How a rotation turns as its rotation vector changes."""
+    angle = max(float(np.linalg.norm(vector)), 1e-4)
+    cross = np.cross(np.eye(3), vector)
+    return np.eye(3) + (1 - np.cos(angle)) / angle**2 * cross + (angle - np.sin(angle)) / angle**3 * cross @ cross

@@ -1,0 +1,147 @@
+"""Diffeomorphic demons (Vercauteren 2009), with the classic force or that of another measure."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from infantbrain._kernels import kernel, threaded
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.lattice import evaluator
+from infantbrain.geometry.separable import smooth
+from infantbrain.geometry.transforms import DenseField
+from infantbrain.parameters import RegistrationParameters
+from infantbrain.progress import Progress
+from infantbrain.registration.level import Level
+from infantbrain.registration.metrics import METRICS, SquaredDifferences
+from infantbrain.registration.pyramid import Pair, coarse_to_fine
+from infantbrain.registration.warp import Warp
+import os; T=lambda k,d: float(os.environ.get(k,d))
+
+_F = np.float32
+_LONGEST_STEP = 1.0  # voxels
+
+
+def register_demons(pair: Pair, parameters: RegistrationParameters, *, progress: Progress) -> DenseField:
+    def solve(number: int, level: Level, previous: DenseField | None, progress: Progress) -> DenseField:
+        if previous is None:
+            field = np.zeros((3, *level.grid.shape), np.float32)
+        else:
+            field = evaluator(previous.grid, level.grid, cubic=False)(previous.vectors)
+        # The finest level only polishes, and costs eight times the one before.
+        finest = level.spacing == pair.finest_spacing
+        iterations = max(parameters.iterations // 2, 1) if finest else parameters.iterations
+        return _iterate(level, field, parameters, iterations, progress)
+
+    spacings = [pair.finest_spacing * step for step in (4, 2) if pair.finest_spacing * step < 7] + [pair.finest_spacing]
+    return coarse_to_fine(pair, spacings, solve, parameters=parameters, progress=progress)
+
+
+def _iterate(
+    level: Level, field: np.ndarray, parameters: RegistrationParameters, iterations: int, progress: Progress
+) -> DenseField:
+    metric, warp = METRICS[parameters.metric](level), Warp(level)
+    force, update, spare = (np.zeros_like(field) for _ in range(3))
+    longest, costs = _LONGEST_STEP * level.spacing, []
+    for iteration in range(iterations):
+        progress.report(iteration / iterations)
+        costs.append(metric.cost(warp(field)))
+        if len(costs) > 5 and min(costs[:-5]) - min(costs[-5:]) < 5e-4 * metric.scale:
+            break
+        if isinstance(metric, SquaredDifferences):
+            arguments = level.fixed, warp.warped, warp.slopes, level.spans, _F(longest), force
+            threaded(_classic_force, field.shape[1], *arguments, size=level.voxels)
+            smooth(force, parameters.update_smoothing, update)
+        else:
+            smooth(warp.pull_back(metric.derivative, force), parameters.update_smoothing, update)
+            # Other measures have no natural step. Fix the typical one, and cap the few that are far longer.
+            typical = np.sqrt(np.mean(np.square(update[:, ::2, ::2, ::2][:, level.region[::2, ::2, ::2]]), dtype=float))
+            if iteration == 0:
+                gain = -T("GAIN2",0.15) * level.spacing / max(typical, 1e-30)
+            threaded(_limit, field.shape[1], update, _F(gain), _F(longest / 2), size=level.voxels)
+        _compose(field, _exponential(update, level.spacing), level.spacing, spare)
+        smooth_keeping_edges(spare, parameters.field_smoothing, field)
+    return DenseField(field, level.grid)
+
+
+def smooth_keeping_edges(field, sigma, out):
+    return smooth(field, sigma, out)
+
+
+def _exponential(velocity: np.ndarray, spacing: float) -> np.ndarray:
+    """By scaling and squaring, from steps of at most half a voxel."""
+    longest = max(float(velocity.max()), -float(velocity.min())) / spacing
+    squarings = int(np.ceil(np.log2(2 * longest))) if longest > 0.5 else 0
+    step = velocity / _F(2**squarings) if squarings else velocity
+    for _ in range(squarings):
+        step = _compose(step, step, spacing, np.empty_like(step))
+    return step
+
+
+def _compose(outer: np.ndarray, inner: np.ndarray, spacing: float, out: np.ndarray) -> np.ndarray:
+    """The displacement of x -> x + inner(x) followed by x -> x + outer(x)."""
+    threaded(_compose_slices, out.shape[1], outer, inner, _F(1 / spacing), out, size=out.size)
+    return out
+
+
+@kernel
+def _compose_slices(
+    start: int, stop: int, outer: np.ndarray, inner: np.ndarray, per_mm: np.float32, out: np.ndarray
+) -> None:
+    _, nz, ny, nx = outer.shape
+    one, row, plane = np.uint64(1), np.uint64(nx), np.uint64(nx * ny)
+    at, fraction = np.empty(nx, np.int32), np.empty((3, nx), np.float32)
+    for z in range(start, stop):
+        for y in range(ny):
+            for x in range(nx):
+                px = min(max(_F(np.int32(x)) + per_mm * inner[0, z, y, x], _F(0)), _F(nx - 1.001))
+                py = min(max(_F(y) + per_mm * inner[1, z, y, x], _F(0)), _F(ny - 1.001))
+                pz = min(max(_F(z) + per_mm * inner[2, z, y, x], _F(0)), _F(nz - 1.001))
+                i, j, k = np.int32(px), np.int32(py), np.int32(pz)
+                fraction[0, x], fraction[1, x], fraction[2, x] = px - _F(i), py - _F(j), pz - _F(k)
+                at[x] = i + nx * (j + ny * k)
+            for axis in range(3):
+                flat = outer[axis].reshape(-1)
+                for x in range(nx):
+                    p, q = np.uint64(at[x]), np.uint64(at[x]) + plane
+                    fx, fy, fz = fraction[0, x], fraction[1, x], fraction[2, x]
+                    a = flat[p] + fx * (flat[p + one] - flat[p])
+                    b = flat[p + row] + fx * (flat[p + row + one] - flat[p + row])
+                    c = flat[q] + fx * (flat[q + one] - flat[q])
+                    d = flat[q + row] + fx * (flat[q + row + one] - flat[q + row])
+                    near, far = a + fy * (b - a), c + fy * (d - c)
+                    out[axis, z, y, x] = inner[axis, z, y, x] + near + fz * (far - near)
+
+
+@kernel
+def _classic_force(
+    start: int,
+    stop: int,
+    fixed: np.ndarray,
+    warped: np.ndarray,
+    slopes: np.ndarray,
+    spans: np.ndarray,
+    longest: np.float32,
+    force: np.ndarray,
+) -> None:
+    """Thirion's: difference * slope / (slope² + difference² / (2 longest)²), which never exceeds `longest`."""
+    for z in range(start, stop):
+        for y in range(spans.shape[1]):
+            for x in range(spans[z, y, 0], spans[z, y, 1]):
+                fx = fy = fz = _F(0)
+                norm = _F(1e-7)
+                for c in range(fixed.shape[0]):
+                    difference = fixed[c, z, y, x] - warped[c, z, y, x]
+                    sx, sy, sz = slopes[c, 0, z, y, x], slopes[c, 1, z, y, x], slopes[c, 2, z, y, x]
+                    fx, fy, fz = fx + difference * sx, fy + difference * sy, fz + difference * sz
+                    norm += sx * sx + sy * sy + sz * sz + difference * difference / (_F(4) * longest * longest)
+                force[0, z, y, x], force[1, z, y, x], force[2, z, y, x] = fx / norm, fy / norm, fz / norm
+
+
+@kernel
+def _limit(start: int, stop: int, update: np.ndarray, gain: np.float32, longest: np.float32) -> None:
+    for z in range(start, stop):
+        u, v, w = update[0, z].reshape(-1), update[1, z].reshape(-1), update[2, z].reshape(-1)
+        for i in range(u.size):
+            a, b, c = gain * u[i], gain * v[i], gain * w[i]
+            shrink = _F(1) / np.sqrt(_F(1) + (a * a + b * b + c * c) / (longest * longest))
+            u[i], v[i], w[i] = shrink * a, shrink * b, shrink * c

@@ -1,0 +1,79 @@
+"""The two scans at each resolution, and the coarse-to-fine driver of the deformable engines."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.separable import blurred, dilate
+from infantbrain.geometry.transforms import Affine, Transform
+from infantbrain.progress import Progress
+from infantbrain.registration.contrast import matched_contrast
+from infantbrain.registration.level import Level
+from infantbrain.registration.scan import Scan
+import os; T=lambda k,d: float(os.environ.get(k,d))
+
+Estimate = TypeVar("Estimate", bound=Transform)
+
+_MOST_BRAIN_VOXELS = 1_500_000
+_MARGIN_VOXELS = 4
+_OUTLINE_VOXELS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    fixed: Scan
+    moving: Scan
+    affine: Affine
+
+    @property
+    def finest_spacing(self) -> float:
+        """The fixed scan's finest, unless that would put more voxels in the brain than pay their way."""
+        return max(float(self.fixed.grid.spacing.min()), (self.fixed.volume / _MOST_BRAIN_VOXELS) ** (1 / 3))
+
+    def grid(self, spacing: float) -> Grid:
+        """Isotropic and along L, P and S, whatever the scan's own axes. It shares the scan's voxels if it can."""
+        anchor = self.fixed.points[0]
+        extent = self.fixed.extent
+        low = np.floor((extent[0] - anchor) / spacing + 1e-3) - _MARGIN_VOXELS
+        high = np.ceil((extent[1] - anchor) / spacing - 1e-3) + _MARGIN_VOXELS
+        size = (high - low + 2) // 2 * 2  # even, for the blocks of local correlation
+        return Grid.of(size, spacing, anchor + low * spacing)
+
+    def level(self, spacing: float) -> Level:
+        grid, scale = self.grid(spacing), abs(self.affine.volume_ratio) ** (1 / 3)
+        sigma = T("SIG",0.5) * spacing
+        fixed = resample(blurred(self.fixed.image, sigma, spacing), grid)
+        region = resample(Volume(self.fixed.mask, self.fixed.grid), grid, interpolation="nearest")
+        if self.fixed.stripped:
+            region = dilate(region, _OUTLINE_VOXELS)
+        moving = blurred(self.moving.image, sigma * scale, spacing * scale / 2)
+        return Level(grid, fixed * region, region, moving, self.affine)
+
+
+def coarse_to_fine(
+    pair: Pair,
+    spacings: Sequence[float],
+    solve: Callable[[int, Level, Estimate | None, Progress], Estimate],
+    *,
+    start: Estimate | None = None,
+    match_contrast: bool,
+    progress: Progress,
+) -> Estimate:
+    """Call `solve(number, level, estimate so far, progress)` at each voxel size in turn.
+
+    An estimate is the deformation of fixed space that precedes the pair's affine transform.
+    """
+    estimate = start
+    parts = progress.split([spacing**-2 for spacing in spacings])
+    for number, (spacing, part) in enumerate(zip(spacings, parts, strict=True)):
+        part.report(0.0, f"Deformable registration, level {number + 1} of {len(spacings)}")
+        level = pair.level(spacing)
+        if match_contrast:
+            level = matched_contrast(level, estimate)
+        estimate = solve(number, level, estimate, part)
+    assert estimate is not None
+    return estimate

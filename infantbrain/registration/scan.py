@@ -1,0 +1,39 @@
+"""A scan as the engines take it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from infantbrain.geometry.grid import Grid, Volume
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    channels: np.ndarray  # (channel, z, y, x) float32, from 0 to 1
+    mask: np.ndarray  # the brain, or the head where no brain mask is known
+    grid: Grid  # the box around the mask, with the input's own voxels
+    stripped: bool = True  # whether all is zero outside the mask, so that its outline can be matched
+
+    @property
+    def image(self) -> Volume:
+        return Volume(self.channels, self.grid)
+
+    @cached_property
+    def volume(self) -> float:
+        """Of the mask, in cubic millimetres."""
+        return int(np.count_nonzero(self.mask)) * self.grid.voxel_volume
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """An even sample of the mask."""
+        return self.grid.points_in(self.mask, at_most=50_000)
+
+    @cached_property
+    def extent(self) -> np.ndarray:
+        """The least and the greatest L, P and S of the mask."""
+        z, y = np.nonzero(self.mask.any(axis=2))
+        rows = self.mask[z, y]
+        ends = rows.argmax(axis=1), rows.shape[1] - 1 - rows[:, ::-1].argmax(axis=1)
+        points = self.grid.points_at(np.concatenate([np.column_stack([x, y, z]) for x in ends]))
+        return np.array([points.min(axis=0), points.max(axis=0)])
