@@ -93,6 +93,29 @@ class RegistrationParameters(Parameters):
     )
     match_contrast: bool = _switch(True, "Predict one scan's contrast from the other's, region by region.")
     control_spacing: float = _number(2.5, 1.0, 40.0, "ffd: the finest control point spacing, in mm.")
-    iterations: int = _number(40, 1, 1000, "The most iterations at each resolution.")
+    bending_weight: float = _number(
+        0.0,
+        0.0,
+        1000.0,
+        "ffd: the weight of the bending energy. 0 chooses it from how rough a first pass is.",
+    )
+    optimiser: str = _choice("lbfgs", ("lbfgs", "gradient"), "ffd: quasi-Newton, or plain gradient steps.")
+    update_smoothing: float = _number(1.5, 0.0, 10.0, "demons: the Gaussian sigma of each update, in voxels.")
+    field_smoothing: float = _number(0.7, 0.0, 10.0, "demons: the Gaussian sigma of the field, in voxels.")
+    iterations: int = _number(60, 1, 1000, "The most iterations at each resolution; half that at the finest.")
 
-    _PAPER: ClassVar[Mapping[str, Any]] = {"metric": "nmi", "match_contrast": False}
+    _PAPER: ClassVar[Mapping[str, Any]] = {
+        "metric": "nmi",
+        "match_contrast": False,
+        "bending_weight": 0.01,
+        "optimiser": "gradient",
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class ApplyParameters(Parameters):
+    interpolation: str = _choice(
+        "auto",
+        ("auto", "linear", "nearest", "label"),
+        "label gives smooth boundaries and no new values; auto uses it for what looks like a label map.",
+    )

@@ -63,7 +63,9 @@ def _cubic(vectors: np.ndarray, x: float, y: float, z: float, slopes: bool, out:
 
 
 @kernel
-def _trilinear(vectors: np.ndarray, x: float, y: float, z: float, sign: float, column: int, out: np.ndarray) -> None:
+def _trilinear(
+    vectors: np.ndarray, x: float, y: float, z: float, sign: float, column: int, out: np.ndarray
+) -> None:
     _, nz, ny, nx = vectors.shape
     x, y, z = min(max(x, 0.0), nx - 1.0), min(max(y, 0.0), ny - 1.0), min(max(z, 0.0), nz - 1.0)
     i, j, k = np.uint64(x), np.uint64(y), np.uint64(z)
@@ -116,7 +118,9 @@ def _column(local: np.ndarray, to_index: np.ndarray, axis: int) -> Triple:
 @inline
 def _determinant(a: Triple, b: Triple, c: Triple) -> float:
     return (
-        a[0] * (b[1] * c[2] - b[2] * c[1]) - a[1] * (b[0] * c[2] - b[2] * c[0]) + a[2] * (b[0] * c[1] - b[1] * c[0])
+        a[0] * (b[1] * c[2] - b[2] * c[1])
+        - a[1] * (b[0] * c[2] - b[2] * c[0])
+        + a[2] * (b[0] * c[1] - b[1] * c[0])
     )
 
 
@@ -127,7 +131,9 @@ def apply_matrix(matrix: np.ndarray, points: np.ndarray) -> None:
 
 
 @kernel
-def displace(vectors: np.ndarray, to_index: np.ndarray, cubic: bool, points: np.ndarray, volumes: np.ndarray) -> None:
+def displace(
+    vectors: np.ndarray, to_index: np.ndarray, cubic: bool, points: np.ndarray, volumes: np.ndarray
+) -> None:
     """Move the points, and multiply `volumes`, unless it is empty, by the Jacobian determinant."""
     local, slopes = np.zeros((3, 4)), volumes.size > 0
     for n in range(points.shape[0]):
@@ -171,7 +177,11 @@ def undisplace(vectors: np.ndarray, to_index: np.ndarray, cubic: bool, points: n
                 here, error, length = trial, distance, 1.0
                 if error < _TOLERANCE_MM:
                     break
-                a, b, c = _column(local, to_index, 0), _column(local, to_index, 1), _column(local, to_index, 2)
+                a, b, c = (
+                    _column(local, to_index, 0),
+                    _column(local, to_index, 1),
+                    _column(local, to_index, 2),
+                )
                 volume = _determinant(a, b, c)
                 step = miss
                 if volume > 1e-3:

@@ -28,10 +28,14 @@ def evaluator(lattice: Grid, grid: Grid, *, cubic: bool = True) -> Separable:
 
 
 def subdivided(spline: BSpline, lattice: Grid) -> BSpline:
-    """The same deformation on a lattice of half the spacing whose nodes include the old ones."""
+    """The same deformation on a lattice of half the spacing whose nodes include the old ones, or on its own."""
+    if lattice.matches(spline.grid):
+        return spline
     matrices = []
     for positions, count in zip(axis_indices(lattice, spline.grid), spline.grid.size, strict=True):
-        half_steps = np.abs(np.rint(2 * (np.clip(positions, 0, count - 1)[:, None] - np.arange(-1, count + 1))))
+        half_steps = np.abs(
+            np.rint(2 * (np.clip(positions, 0, count - 1)[:, None] - np.arange(-1, count + 1)))
+        )
         matrices.append(_fold_edges(np.select([half_steps == n for n in range(3)], [6 / 8, 4 / 8, 1 / 8])))
     return BSpline(Separable(matrices)(spline.vectors), lattice)
 

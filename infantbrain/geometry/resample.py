@@ -14,20 +14,31 @@ Interpolation = Literal["linear", "nearest", "label"]
 
 
 def resample(
-    volume: Volume, grid: Grid, transform: Transform | None = None, *, interpolation: Interpolation = "linear"
+    volume: Volume,
+    grid: Grid,
+    transform: Transform | None = None,
+    *,
+    interpolation: Interpolation = "linear",
+    where: np.ndarray | None = None,
 ) -> np.ndarray:
     """The volume on `grid`, where `transform` maps the grid's points into the volume; zero outside it.
 
     `label` gives each voxel the value that holds the largest share of the linear weights, so it
-    invents no value. `linear` returns float32; the others keep the volume's type.
+    invents no value. `linear` returns float32; the others keep the volume's type. Given the
+    mask `where`, only those voxels are filled.
     """
     sampler = _Sampler(volume, interpolation)
-    out = np.empty((*volume.values.shape[:-3], *grid.shape), sampler.dtype)
+    out = np.zeros((*volume.values.shape[:-3], *grid.shape), sampler.dtype)
 
     def fill(z: int, points: np.ndarray) -> None:
+        wanted: slice | np.ndarray = slice(None)
+        if where is not None:
+            wanted = np.flatnonzero(where[z])
+            points = points.take(wanted, axis=0)
         if transform is not None:
             transform.advance(points)
-        out[..., z, :, :] = sampler(points).reshape(*out.shape[:-3], *grid.shape[1:])
+        for channel, values in zip(out.reshape(-1, *grid.shape), sampler(points), strict=True):
+            channel[z].reshape(-1)[wanted] = values
 
     for_each_slice(grid, fill)
     return out

@@ -71,7 +71,9 @@ def blurred(volume: Volume, sigma_mm: float, spacing_mm: float = 0.0) -> Volume:
         return Volume(smooth(volume.values, sigma_mm / grid.spacing), grid)
     coarse = grid.coarsened(steps)
     matrices = []
-    for centres, count, width in zip(axis_indices(coarse, grid), grid.size, sigma_mm / grid.spacing, strict=True):
+    for centres, count, width in zip(
+        axis_indices(coarse, grid), grid.size, sigma_mm / grid.spacing, strict=True
+    ):
         distance = (centres[:, None] - np.arange(count)) / max(width, 0.3)
         weights = np.exp(-0.5 * distance**2) * (np.abs(distance) < 3)
         matrices.append(weights / weights.sum(axis=1).max())

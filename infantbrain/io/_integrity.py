@@ -26,7 +26,9 @@ def check_file(path: Path, name: str) -> None:
     except FileNotFoundError as error:
         raise InputError(f"Cannot read {name}: there is no such file. Check the path.") from error
     except OSError as error:
-        raise InputError(f"Cannot read {name}: {error.strerror}. Check the path and its permissions.") from error
+        raise InputError(
+            f"Cannot read {name}: {error.strerror}. Check the path and its permissions."
+        ) from error
     if empty:
         raise InputError(f"Cannot read {name}: the file is empty. Copy or export it again.")
 
@@ -45,7 +47,10 @@ def check_nifti_length(path: Path, name: str) -> None:
             length = stream.seek(0, os.SEEK_END)
         order = "<" if struct.unpack("<i", header[:4])[0] == _NIFTI_HEADER else ">"
         rank, *size = struct.unpack(f"{order}8h", header[40:56])
-        (bits,), (offset,) = struct.unpack(f"{order}h", header[72:74]), struct.unpack(f"{order}f", header[108:112])
+        (bits,), (offset,) = (
+            struct.unpack(f"{order}h", header[72:74]),
+            struct.unpack(f"{order}f", header[108:112]),
+        )
         whole = length >= offset + math.prod(size[:rank]) * bits // 8
     except (EOFError, zlib.error, gzip.BadGzipFile):
         whole = False

@@ -81,7 +81,9 @@ class Scheme:
 def read_scheme(source: SchemeSource) -> Scheme:
     """A scheme by name, or a BIDS lookup table with the columns `index`, `name` and optionally `tissue`."""
     if isinstance(source, str) and source.lower() in _SCHEMES:
-        rows = [(value, name, tissue) for name, values, tissue in _SCHEMES[source.lower()] for value in values]
+        rows = [
+            (value, name, tissue) for name, values, tissue in _SCHEMES[source.lower()] for value in values
+        ]
         return Scheme({value: name for value, name, _ in rows}, {value: tissue for value, _, tissue in rows})
     path = Path(source)
     if not path.exists():
@@ -107,14 +109,20 @@ def read_labels(source: ImageSource, grid: Grid, brain: np.ndarray) -> np.ndarra
     volume, name = read_volume(source, "label map"), describe(source, "label map")
     values = np.rint(volume.values) if volume.values.dtype.kind == "f" else volume.values
     if values.min() < 0 or values.max() >= 2**24:
-        raise InputError(f"Cannot use {name}: it has negative or huge values. Give a map of whole-number labels.")
+        raise InputError(
+            f"Cannot use {name}: it has negative or huge values. Give a map of whole-number labels."
+        )
     values = values.astype(np.int32)
     if not volume.grid.matches(grid):
         values = resample(Volume(values, volume.grid), grid, interpolation="label")
     if not values[brain].any():
-        raise InputError(f"Cannot use {name}: it has no label where the brain lies. Give the labels of that scan.")
+        raise InputError(
+            f"Cannot use {name}: it has no label where the brain lies. Give the labels of that scan."
+        )
     if np.count_nonzero(np.bincount(values[brain])) > _MOST_LABELS:
-        raise InputError(f"Cannot use {name}: it has over {_MOST_LABELS} values. Give a label map, not a scan.")
+        raise InputError(
+            f"Cannot use {name}: it has over {_MOST_LABELS} values. Give a label map, not a scan."
+        )
     return values
 
 
@@ -124,4 +132,6 @@ def looks_like_labels(values: np.ndarray) -> bool:
     found, before = values[..., 1:][used], values[..., :-1][used]
     if values.dtype.kind == "f" and np.abs(found - np.rint(found)).max(initial=0) > 0.05:
         return False
-    return len(np.unique(np.rint(found[:: len(found) // 200_000 + 1]))) <= 32 or np.mean(found == before) > 0.7
+    return (
+        len(np.unique(np.rint(found[:: len(found) // 200_000 + 1]))) <= 32 or np.mean(found == before) > 0.7
+    )

@@ -36,7 +36,11 @@ def read_record(folder: Path) -> Record:
         if not newer:
             return Record(**{item.name: content[item.name] for item in fields(Record)})
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Choose the folder of a finished run.") from error
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Choose the folder of a finished run."
+        ) from error
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged or is not an InfantBrain result: run the command again.") from error
+        raise InputError(
+            f"{path} is damaged or is not an InfantBrain result: run the command again."
+        ) from error
     raise InputError(f"{path} has format {content['format']}, newer than {FORMAT}: update InfantBrain.")

@@ -33,7 +33,9 @@ def staged(folder: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         _move_in(stage, folder, list(inputs))
     except OSError as error:
         cause = error.strerror or error
-        raise InputError(f"Cannot write into {folder}: {cause}. Free some space or choose another output.") from error
+        raise InputError(
+            f"Cannot write into {folder}: {cause}. Free some space or choose another output."
+        ) from error
     finally:
         if stage is not None:
             shutil.rmtree(stage, ignore_errors=True)
@@ -43,13 +45,17 @@ def staged(folder: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Path]:
 
 
 def _move_in(stage: Path, folder: Path, inputs: list[Path]) -> None:
-    files = sorted((path for path in stage.rglob("*") if path.is_file()), key=lambda path: path.name == RECORD_NAME)
+    files = sorted(
+        (path for path in stage.rglob("*") if path.is_file()), key=lambda path: path.name == RECORD_NAME
+    )
     targets = [folder / path.relative_to(stage) for path in files]
     for target in targets:
         if target.is_dir():
             raise InputError(f"Cannot write {target}: a folder has that name. Choose another output.")
         if target.exists() and any(source.exists() and source.samefile(target) for source in inputs):
-            raise InputError(f"Will not overwrite {target}: it is an input of this run. Choose another output.")
+            raise InputError(
+                f"Will not overwrite {target}: it is an input of this run. Choose another output."
+            )
     # An earlier record must not vouch for a mixture of old and new files.
     for target in targets:
         if target.name == RECORD_NAME:

@@ -51,7 +51,9 @@ def read_transform(source: TransformSource) -> Transform:
 
 def _from_itk(transform: sitk.Transform, name: str) -> Transform:
     if transform.GetDimension() != 3:
-        raise InputError(f"Cannot use {name}: it has {transform.GetDimension()} dimensions. Give a 3D transform.")
+        raise InputError(
+            f"Cannot use {name}: it has {transform.GetDimension()} dimensions. Give a 3D transform."
+        )
     transform = transform.Downcast()
     if isinstance(transform, sitk.CompositeTransform):
         parts = [transform.GetNthTransform(n) for n in reversed(range(transform.GetNumberOfTransforms()))]

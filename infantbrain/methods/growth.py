@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from infantbrain.geometry.grid import Grid
-from infantbrain.geometry.transforms import Transform
 
-_SMALLEST = 1e-3  # keeps a power or a logarithm finite
+_SMALLEST, _LARGEST_LOG = 1e-3, 80.0  # keep a rate finite, even over a very short interval
 
 
 @dataclass(frozen=True)
@@ -31,9 +30,12 @@ class Growth:
     @property
     def per_year(self) -> np.ndarray:
         # Volume ratios multiply, so the interval is normalised geometrically.
-        with np.errstate(over="ignore"):
-            rate = np.maximum(self.jacobian, _SMALLEST) ** np.float32(1 / self.years)
-        return np.minimum(rate, np.finfo(np.float32).max)
+        return np.exp(
+            np.minimum(np.log(np.maximum(self.jacobian, _SMALLEST)) / np.float32(self.years), _LARGEST_LOG)
+        )
+
+    def yearly(self, factor: float) -> float:
+        return float(np.exp(min(np.log(max(factor, _SMALLEST)) / self.years, _LARGEST_LOG)))
 
     def of_region(self, membership: np.ndarray) -> RegionGrowth:
         """The paper's Eq. 2: the mean Jacobian, weighted by a mask or by probabilities."""
@@ -52,7 +54,3 @@ class Growth:
             )
             for label in np.flatnonzero(counts)
         }
-
-
-def measure_growth(earlier_to_later: Transform, earlier_grid: Grid, *, months: float) -> Growth:
-    return Growth(earlier_to_later.jacobian_determinant(earlier_grid), earlier_grid, months / 12)

@@ -41,7 +41,9 @@ class Input:
     def _foreground(self) -> np.ndarray:
         foreground = find_foreground(self.volumes[0], self._background)
         if np.count_nonzero(foreground) < _SMALLEST_MASK:
-            raise InputError(f"Cannot use {self.names[0]}: it is blank or nearly so. Give an MR image of a brain.")
+            raise InputError(
+                f"Cannot use {self.names[0]}: it is blank or nearly so. Give an MR image of a brain."
+            )
         return foreground
 
     @property
@@ -53,18 +55,27 @@ class Input:
         """Whether the brain's outline is known, from a mask or from an empty background."""
         return self.given_mask is not None or self._background is not None
 
+    @property
+    def warnings(self) -> list[str]:
+        if self.has_outline:
+            return []
+        return [
+            f"No brain mask was given for {self.names[0]}, whose background is not empty: give one, or strip it."
+        ]
+
     def scan(self, *, strip: bool = True) -> Scan:
-        """Cropped and scaled. Without `strip`, the mask is the foreground and a given one is ignored."""
-        mask = self.mask if strip else self._foreground
-        box = bounding_box(mask, np.ceil(_MARGIN_MM / self.grid.spacing))
-        inside = Volume(mask, self.grid).cropped(box)
-        strip = self.has_outline if strip else self._background is not None
+        """Cropped and scaled. With `strip`, all outside a known outline is set to zero."""
+        box = bounding_box(self.mask, np.ceil(_MARGIN_MM / self.grid.spacing))
+        inside = Volume(self.mask, self.grid).cropped(box)
+        strip = strip and self.has_outline
         channels = []
         for volume, name in zip(self.volumes, self.names, strict=True):
             values = volume.values[box] if volume.grid.matches(self.grid) else resample(volume, inside.grid)
             scaled = _scaled(values, inside.values, name)
             channels.append(scaled * inside.values if strip else scaled)
-        return Scan(np.array(channels), inside.values, inside.grid, stripped=strip)
+        return Scan(
+            np.array(channels), inside.values, inside.grid, masks_brain=self.has_outline, stripped=strip
+        )
 
 
 def as_channels(images: Channels) -> list[ImageSource]:

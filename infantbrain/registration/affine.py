@@ -20,14 +20,25 @@ _SEARCH_STEP, _SEARCH_RADIUS = np.radians(22.5), np.radians(65)
 _CANDIDATES = 5
 
 
-def register_affine(fixed: Scan, moving: Scan, *, progress: Progress) -> Affine:
-    """From the masks' centres and volumes, through a search over rotations, to all 12 parameters."""
+def register_affine(fixed: Scan, moving: Scan, *, inside_head: bool = False, progress: Progress) -> Affine:
+    """From the masks' centres and volumes, through a search over rotations, to all 12 parameters.
+
+    With `inside_head`, the fixed mask is a brain and the moving one a whole head.
+    """
     progress.report(0.0, "Affine registration")
     size = (moving.volume / fixed.volume) ** (1 / 3)
     centres = fixed.points.mean(axis=0), moving.points.mean(axis=0)
     pair = Pair(fixed, moving, Affine.of(size * np.eye(3), *centres))
     coarse = AffineCost(_level(pair, _BRAIN_VOXELS[0]))
     poses = [Affine.of(size * rotation, *centres) for rotation in _rotations(fixed, moving)]
+    if inside_head:
+        # The head's size and centre say little of the brain's, which lies above the face and neck.
+        guesses = product(poses, (0.7, 0.8, 0.9), (0.0, 0.25, 0.5))
+        rise = np.array([0, 0, moving.volume ** (1 / 3) / 4])
+        poses = [
+            Affine.of(shrink * pose.linear, centres[0], centres[1] + up * rise)
+            for pose, shrink, up in guesses
+        ]
     poses.sort(key=coarse.cost)
     progress.report(0.2)
     rigid = [coarse.refine(pose, rigid=True)[0] for pose in poses[:_CANDIDATES]]
@@ -105,4 +116,8 @@ def _left_jacobian(vector: np.ndarray) -> np.ndarray:
     """How a rotation turns as its rotation vector changes."""
     angle = max(float(np.linalg.norm(vector)), 1e-4)
     cross = np.cross(np.eye(3), vector)
-    return np.eye(3) + (1 - np.cos(angle)) / angle**2 * cross + (angle - np.sin(angle)) / angle**3 * cross @ cross
+    return (
+        np.eye(3)
+        + (1 - np.cos(angle)) / angle**2 * cross
+        + (angle - np.sin(angle)) / angle**3 * cross @ cross
+    )

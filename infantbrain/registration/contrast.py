@@ -11,55 +11,71 @@ import numpy as np
 
 from infantbrain._kernels import inline, kernel, threaded
 from infantbrain.geometry.grid import Grid, Volume
-from infantbrain.geometry.resample import resample
-from infantbrain.geometry.separable import convolve, smooth
+from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Transform
 from infantbrain.registration.level import Level
-import os; T=lambda k,d: float(os.environ.get(k,d))
+from infantbrain.registration.metrics import LocalCorrelation
 
-_KNOTS = int(T("KN",16))
-_CELL_MM = T("CELL",10.0)
+_KNOTS = 16
+_CELL_MM = 10.0
+_WORTHWHILE = 1.03  # how much better a prediction must correlate than the image itself
 
 
-def matched_contrast(level: Level, estimate: Transform | None) -> Level:
-    transform = level.affine if estimate is None else estimate.then(level.affine)
-    warped = resample(level.moving, level.grid, transform)
+def matched_contrast(level: Level, estimate: Transform | None, *, always: bool = False) -> Level:
+    """The level with one image of each channel replaced by its prediction of the other, if that helps.
+
+    The image with the clearer tissues predicts the other better, so both directions are tried.
+    """
     cells = level.grid.coarsened(_CELL_MM / level.spacing)
-    fixed_to_cell = cells.to_index @ level.grid.to_world
+    to_cell = cells.to_index @ level.grid.to_world
     moving_to_cell = cells.to_index @ level.affine.inverse().matrix @ level.moving.grid.to_world
-    fixed, moving = level.fixed.copy(), level.moving.values.copy()
-    for c in range(len(fixed)):
-        forward = _curves(fixed[c], warped[c], level.region, fixed_to_cell, cells)
-        backward = _curves(warped[c], fixed[c], level.region, fixed_to_cell, cells)
-        pf = _predicted(fixed[c], forward, fixed_to_cell) * level.region
-        pm = _predicted(warped[c], backward, fixed_to_cell) * level.region
-        from infantbrain.registration.metrics import LocalCorrelation
-        one = lambda f, m: LocalCorrelation(replace(level, fixed=f[None])).cost((m*level.region)[None])
-        costs = one(fixed[c], warped[c]), one(pf, warped[c]), one(fixed[c], pm)
-        res = [float(np.var((a-b)[level.region])/np.var(b[level.region])) for a,b in ((pf,warped[c]),(pm,fixed[c]))]
-        if T("V",0): print("   contrast", np.round(costs,3), np.round(res,3))
-        mode = int(T("CM",-1))
-        if mode<0: mode = int(np.argmin(np.array(costs)*[T("GAIN",1.1),1,1]))
-        if mode==1: fixed[c] = pf
-        if mode==2: moving[c] = _predicted(moving[c], backward, moving_to_cell)
-    return replace(level, fixed=fixed, moving=Volume(moving, level.moving.grid))
+    new_fixed, new_moving = level.fixed.copy(), level.moving.values.copy()
+    for c, (fixed, warped) in enumerate(zip(level.fixed, level.warped(estimate), strict=True)):
+        to_moving = _curves(fixed, warped, level.region, to_cell, cells)
+        to_fixed = _curves(warped, fixed, level.region, to_cell, cells)
+        like_moving = _predicted(fixed, to_moving, to_cell, level.region)
+        like_fixed = _predicted(warped, to_fixed, to_cell, level.region)
+        with_fixed, with_moving = (LocalCorrelation(level.against(image[None])) for image in (fixed, warped))
+        costs = with_moving.cost(like_moving[None]), with_fixed.cost(like_fixed[None])
+        if not always and min(costs) > _WORTHWHILE * with_fixed.cost(warped[None]):
+            continue
+        if costs[0] < costs[1]:
+            new_fixed[c] = like_moving
+        else:
+            everywhere = np.ones(new_moving[c].shape, bool)
+            new_moving[c] = _predicted(new_moving[c], to_fixed, moving_to_cell, everywhere)
+    return replace(level, fixed=new_fixed, moving=Volume(new_moving, level.moving.grid))
 
 
-def _curves(source: np.ndarray, target: np.ndarray, region: np.ndarray, to_cell: np.ndarray, cells: Grid) -> np.ndarray:
+def matched_histograms(level: Level, estimate: Transform | None) -> Level:
+    """The classic alternative: one rising curve that gives the moving image the fixed one's quantiles."""
+    shares, matched = np.linspace(0, 1, 65), []
+    for fixed, warped, moving in zip(level.fixed, level.warped(estimate), level.moving.values, strict=True):
+        matched.append(
+            np.interp(moving, *(np.quantile(image[level.region], shares) for image in (warped, fixed)))
+        )
+    return replace(level, moving=Volume(np.array(matched, np.float32), level.moving.grid))
+
+
+def _curves(
+    source: np.ndarray, target: np.ndarray, region: np.ndarray, to_cell: np.ndarray, cells: Grid
+) -> np.ndarray:
     """(knot, z, y, x): the target's mean at each source intensity, around each cell."""
     sums = np.zeros((2, _KNOTS, *cells.shape), np.float32)
     _tally(source, target, region, to_cell, sums)
     overall = sums.sum(axis=(2, 3, 4), dtype=np.float64)
     seen = np.flatnonzero(overall[0] > 0)
     prior = np.interp(range(_KNOTS), seen, overall[1, seen] / overall[0, seen])[:, None, None, None]
-    counts, totals = smooth(sums, T("CS",0.7))
-    doubt = T("DOUBT",0.002) * region.size / np.prod(cells.shape)
+    counts, totals = smooth(sums, 0.7)
+    doubt = 0.002 * region.size / np.prod(cells.shape)  # voxels' worth of the whole brain's curve
     return ((totals + doubt * prior) / (counts + doubt)).astype(np.float32)
 
 
-def _predicted(source: np.ndarray, curves: np.ndarray, to_cell: np.ndarray) -> np.ndarray:
-    out = np.empty_like(source)
-    threaded(_look_up, len(source), source, np.ascontiguousarray(np.moveaxis(curves, 0, -1)), to_cell, out)
+def _predicted(source: np.ndarray, curves: np.ndarray, to_cell: np.ndarray, region: np.ndarray) -> np.ndarray:
+    out = np.zeros_like(source)
+    threaded(
+        _look_up, len(source), source, np.ascontiguousarray(np.moveaxis(curves, 0, -1)), to_cell, region, out
+    )
     return out
 
 
@@ -75,7 +91,9 @@ def _along(matrix: np.ndarray, axis: int, x: int, y: int, z: int) -> float:
 
 
 @kernel
-def _tally(source: np.ndarray, target: np.ndarray, region: np.ndarray, to_cell: np.ndarray, sums: np.ndarray) -> None:
+def _tally(
+    source: np.ndarray, target: np.ndarray, region: np.ndarray, to_cell: np.ndarray, sums: np.ndarray
+) -> None:
     _, knots, nz, ny, nx = sums.shape
     for z in range(source.shape[0]):
         for y in range(source.shape[1]):
@@ -92,11 +110,21 @@ def _tally(source: np.ndarray, target: np.ndarray, region: np.ndarray, to_cell: 
 
 
 @kernel
-def _look_up(start: int, stop: int, source: np.ndarray, curves: np.ndarray, to_cell: np.ndarray, out: np.ndarray) -> None:
+def _look_up(
+    start: int,
+    stop: int,
+    source: np.ndarray,
+    curves: np.ndarray,
+    to_cell: np.ndarray,
+    region: np.ndarray,
+    out: np.ndarray,
+) -> None:
     nz, ny, nx, knots = curves.shape
     for z in range(start, stop):
         for y in range(source.shape[1]):
             for x in range(source.shape[2]):
+                if not region[z, y, x]:
+                    continue
                 i, fx = _between(_along(to_cell, 0, x, y, z), nx)
                 j, fy = _between(_along(to_cell, 1, x, y, z), ny)
                 k, fz = _between(_along(to_cell, 2, x, y, z), nz)

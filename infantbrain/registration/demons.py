@@ -1,11 +1,8 @@
 """Diffeomorphic demons (Vercauteren 2009), with the classic force or that of another measure."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from infantbrain._kernels import kernel, threaded
-from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import DenseField
@@ -15,10 +12,9 @@ from infantbrain.registration.level import Level
 from infantbrain.registration.metrics import METRICS, SquaredDifferences
 from infantbrain.registration.pyramid import Pair, coarse_to_fine
 from infantbrain.registration.warp import Warp
-import os; T=lambda k,d: float(os.environ.get(k,d))
 
 _F = np.float32
-_LONGEST_STEP = 1.0  # voxels
+_TYPICAL_STEP, _LONGEST_STEP = 0.15, 1.0  # voxels
 
 
 def register_demons(pair: Pair, parameters: RegistrationParameters, *, progress: Progress) -> DenseField:
@@ -32,7 +28,9 @@ def register_demons(pair: Pair, parameters: RegistrationParameters, *, progress:
         iterations = max(parameters.iterations // 2, 1) if finest else parameters.iterations
         return _iterate(level, field, parameters, iterations, progress)
 
-    spacings = [pair.finest_spacing * step for step in (4, 2) if pair.finest_spacing * step < 7] + [pair.finest_spacing]
+    spacings = [pair.finest_spacing * step for step in (4, 2) if pair.finest_spacing * step < 7] + [
+        pair.finest_spacing
+    ]
     return coarse_to_fine(pair, spacings, solve, parameters=parameters, progress=progress)
 
 
@@ -54,17 +52,15 @@ def _iterate(
         else:
             smooth(warp.pull_back(metric.derivative, force), parameters.update_smoothing, update)
             # Other measures have no natural step. Fix the typical one, and cap the few that are far longer.
-            typical = np.sqrt(np.mean(np.square(update[:, ::2, ::2, ::2][:, level.region[::2, ::2, ::2]]), dtype=float))
+            typical = np.sqrt(
+                np.mean(np.square(update[:, ::2, ::2, ::2][:, level.region[::2, ::2, ::2]]), dtype=float)
+            )
             if iteration == 0:
-                gain = -T("GAIN2",0.15) * level.spacing / max(typical, 1e-30)
+                gain = -_TYPICAL_STEP * level.spacing / max(typical, 1e-30)
             threaded(_limit, field.shape[1], update, _F(gain), _F(longest / 2), size=level.voxels)
         _compose(field, _exponential(update, level.spacing), level.spacing, spare)
-        smooth_keeping_edges(spare, parameters.field_smoothing, field)
+        smooth(spare, parameters.field_smoothing, field)
     return DenseField(field, level.grid)
-
-
-def smooth_keeping_edges(field, sigma, out):
-    return smooth(field, sigma, out)
 
 
 def _exponential(velocity: np.ndarray, spacing: float) -> np.ndarray:
@@ -133,7 +129,9 @@ def _classic_force(
                     difference = fixed[c, z, y, x] - warped[c, z, y, x]
                     sx, sy, sz = slopes[c, 0, z, y, x], slopes[c, 1, z, y, x], slopes[c, 2, z, y, x]
                     fx, fy, fz = fx + difference * sx, fy + difference * sy, fz + difference * sz
-                    norm += sx * sx + sy * sy + sz * sz + difference * difference / (_F(4) * longest * longest)
+                    norm += (
+                        sx * sx + sy * sy + sz * sz + difference * difference / (_F(4) * longest * longest)
+                    )
                 force[0, z, y, x], force[1, z, y, x], force[2, z, y, x] = fx / norm, fy / norm, fz / norm
 
 

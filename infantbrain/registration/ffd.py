@@ -1,9 +1,9 @@
 """Free-form deformation (Rueckert 1999) as Aljabar 2008 uses it: similarity plus bending energy."""
 
-import numpy as np
-from scipy import fft
+from collections.abc import Sequence
 
-from infantbrain._kernels import thread_count
+import numpy as np
+
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.lattice import evaluator, lattice_over, subdivided
 from infantbrain.geometry.transforms import BSpline
@@ -12,107 +12,141 @@ from infantbrain.progress import Progress
 from infantbrain.registration.folding import fold_barrier
 from infantbrain.registration.level import Level
 from infantbrain.registration.metrics import METRICS, Metric
-from infantbrain.registration.optimiser import minimise
+from infantbrain.registration.optimiser import dot, minimise
 from infantbrain.registration.pyramid import Pair, coarse_to_fine
+from infantbrain.registration.smoothness import (
+    Stiffness,
+    bending_energy,
+    from_cosines,
+    spline_spectra,
+    to_cosines,
+)
 from infantbrain.registration.warp import Warp
-import os; T=lambda k,d: float(os.environ.get(k,d))
 
 _COARSEST_MM = 20.0
+_BARRIER = 20.0
+# The automatic bending weight, for a measure of scale 1. A first pass uses the trial weight, which
+# is kept if the bending energy then has its usual value, and lowered by the square of any excess.
+_TRIAL_SPACINGS = [20.0, 10.0, 5.0]
+_TRIAL_WEIGHT, _SOFTEST, _STIFFEST = 10.0, 0.3, 20.0
+_USUAL_BENDING = 0.002  # per mm², as a mean over the brain
+_STRETCHING = 0.05  # steadies the softest weights
 
 
-def register_ffd(pair: Pair, parameters: RegistrationParameters, *, progress: Progress) -> BSpline:
-    control_spacings = [parameters.control_spacing]
-    while control_spacings[0] < _COARSEST_MM / 1.4:
-        control_spacings.insert(0, 2 * control_spacings[0])
+def register_ffd(
+    pair: Pair, parameters: RegistrationParameters, *, same_subject: bool = False, progress: Progress
+) -> BSpline:
+    """The deformation that precedes the pair's affine transform.
+
+    One child's scans differ smoothly, and a stiff model keeps noise out of their Jacobian. Two
+    children's differ fold by fold, and need a soft one. Unless told, a first pass finds out which.
+    """
+    spacings = [parameters.control_spacing]
+    while spacings[0] < _COARSEST_MM / 1.4:
+        spacings.insert(0, 2 * spacings[0])
+    if parameters.bending_weight:
+        stiffness = Stiffness(bending=parameters.bending_weight)
+        return fit_spline(pair, parameters, spacings, stiffness, progress=progress)
+
+    def automatic(weight: float) -> Stiffness:
+        scale = METRICS[parameters.metric].scale
+        return Stiffness(bending=weight * scale, stretching=_STRETCHING * scale)
+
+    first, second = progress.split([1, 3])
+    trial = fit_spline(
+        pair, parameters, _TRIAL_SPACINGS, automatic(_TRIAL_WEIGHT), finish=False, progress=first
+    )
+    bending = bending_energy(trial) / pair.fixed.volume
+    weight = _TRIAL_WEIGHT * (_USUAL_BENDING / max(bending, 1e-9)) ** 2
+    weight = float(np.clip(weight, _TRIAL_WEIGHT if same_subject else _SOFTEST, _STIFFEST))
+    import os
+
+    if os.environ.get("V"):
+        print("  bending", bending, weight)
+    if spacings[:-1] != _TRIAL_SPACINGS or (os.environ.get("RE") and weight < 5):
+        return fit_spline(pair, parameters, spacings, automatic(weight), progress=second)
+    remaining = spacings[-1:] if weight >= _TRIAL_WEIGHT / 2 else spacings[-2:]
+    return fit_spline(pair, parameters, remaining, automatic(weight), start=trial, progress=second)
+
+
+def fit_spline(
+    pair: Pair,
+    parameters: RegistrationParameters,
+    control_spacings: Sequence[float],
+    stiffness: Stiffness,
+    *,
+    start: BSpline | None = None,
+    finish: bool = True,
+    progress: Progress,
+) -> BSpline:
+    """Optimise at each control spacing in turn. To `finish` is to end on the finest voxels."""
     finest = pair.finest_spacing
-    voxel_sizes = [max(finest, min(spacing / 2.5, T("MAXV",4))) for spacing in control_spacings[:-1]] + [finest]
-    domain = pair.grid(finest)
+    voxel_sizes = [max(finest, min(spacing / 2.5, 4.0)) for spacing in control_spacings]
+    if finish:
+        voxel_sizes[-1] = finest
+    quasi_newton = parameters.optimiser == "lbfgs"
 
     def solve(number: int, level: Level, previous: BSpline | None, progress: Progress) -> BSpline:
-        lattice = lattice_over(domain, control_spacings[number])
-        start = subdivided(previous, lattice).vectors if previous else np.zeros((3, *lattice.shape), np.float32)
+        lattice = lattice_over(pair.grid(finest), control_spacings[number])
         metric = METRICS[parameters.metric](level)
-        k = level.spacing / finest
-        cost = FreeFormCost(level, metric, lattice, bending=T("BEND",10) * k**-T("BP",0) * metric.scale, stretching=T("STR",0) * k**-T("BP",0)* metric.scale)
-        unknowns, c = minimise(
+        cost = FreeFormCost(level, metric, lattice, stiffness, precondition=quasi_newton)
+        last = finish and number == len(voxel_sizes) - 1
+        unknowns, _ = minimise(
             cost,
-            cost.unknowns(start),
+            cost.unknowns(previous),
             first_step=cost.first_step,
-            iterations=int(parameters.iterations if k<1.2 else T("IT",60)),
-            tolerance=T("TOL",1e-4) * metric.scale,
+            iterations=max(parameters.iterations // 2, 1) if last else parameters.iterations,
+            tolerance=(1e-4 if quasi_newton else 1e-5) * metric.scale,
+            memory=6 if quasi_newton else 0,
             progress=progress,
         )
-        if T("V",0): print(f"   {level.spacing:.2f} n={cost.n} c={c:.4f} data={cost.data:.4f} reg={cost.reg:.4f} bar={cost.bar:.5f}")
         return BSpline(cost.control_points(unknowns), lattice)
 
-    return coarse_to_fine(pair, voxel_sizes, solve, match_contrast=parameters.match_contrast, progress=progress)
+    return coarse_to_fine(pair, voxel_sizes, solve, start=start, parameters=parameters, progress=progress)
 
 
 class FreeFormCost:
-    """The cost as a function of the control points' scaled cosine coefficients.
+    """Similarity, smoothness and the fold barrier, as a function of scaled cosine coefficients.
 
-    With mirrored edges the bending energy is diagonal in that basis. So it is exact and nearly
-    free, and scaling each coefficient by its stiffness lets smooth and sharp changes converge alike.
+    Scaling each coefficient by its stiffness lets smooth and sharp changes converge alike.
     """
 
-    def __init__(self, level: Level, metric: Metric, lattice: Grid, *, bending: float, stretching: float) -> None:
-        self._level, self._metric, self._warp = level, metric, Warp(level)
+    def __init__(
+        self, level: Level, metric: Metric, lattice: Grid, stiffness: Stiffness, *, precondition: bool = True
+    ) -> None:
+        self._level, self._metric, self._warp, self._lattice = level, metric, Warp(level), lattice
         self._expand = evaluator(lattice, level.grid)
         self._gather = self._expand.transposed()
         self._displacement, self._force = (np.empty((3, *level.grid.shape), np.float32) for _ in range(2))
         cell = lattice.voxel_volume / (level.voxels * level.grid.voxel_volume)
         size, stretch, bend = spline_spectra(lattice)
-        stiffness = 2 * cell * (bending * bend + stretching * stretch)
-        data = cell * metric.scale * T("KAP",0.3) / level.spacing**2 * (size + T("FL",0.05))
-        self._scale = ((data + stiffness) ** -0.5).astype(np.float32)
-        self._stiffness = (stiffness * self._scale**2).astype(np.float32)
-        self.n=0
+        of_smoothness = 2 * cell * (stiffness.bending * bend + stiffness.stretching * stretch)
+        of_similarity = cell * metric.scale * 0.3 / level.spacing**2 * (size + 0.05)
+        curvature = of_similarity + of_smoothness
+        if not precondition:
+            curvature[:] = curvature.max()
+        self._scale = (curvature**-0.5).astype(np.float32)
+        self._stiffness = (of_smoothness / curvature).astype(np.float32)
 
-    def unknowns(self, control_points: np.ndarray) -> np.ndarray:
-        return (_cosine(control_points) / self._scale).ravel()
+    def unknowns(self, spline: BSpline | None) -> np.ndarray:
+        if spline is None:
+            return np.zeros(3 * self._scale.size, np.float32)
+        return (to_cosines(subdivided(spline, self._lattice).vectors) / self._scale).ravel()
 
     def control_points(self, unknowns: np.ndarray) -> np.ndarray:
-        scaled = unknowns.reshape(3, *self._scale.shape) * self._scale
-        return fft.idctn(scaled, axes=(1, 2, 3), norm="ortho", workers=thread_count(), overwrite_x=True)
+        return from_cosines(unknowns.reshape(3, *self._scale.shape) * self._scale)
 
     def first_step(self, gradient: np.ndarray) -> float:
         return min(1.0, self._level.spacing / float(np.abs(self.control_points(gradient)).max()))
 
     def __call__(self, unknowns: np.ndarray) -> tuple[float, np.ndarray]:
-        level = self._level
-        self.n+=1
+        level, metric = self._level, self._metric
         displacement = self._expand(self.control_points(unknowns), self._displacement)
-        self.data = cost = self._metric.cost(self._warp(displacement))
-        force = self._warp.pull_back(self._metric.derivative, self._force)
-        self.bar = fold_barrier(displacement, level.spacing, T("BW",3) * self._metric.scale / level.voxels, force)
-        cost += self.bar
-        gradient = _cosine(self._gather(force))
+        cost = metric.cost(self._warp(displacement))
+        force = self._warp.pull_back(metric.derivative, self._force)
+        cost += fold_barrier(displacement, level.spacing, _BARRIER * metric.scale / level.voxels, force)
+        gradient = to_cosines(self._gather(force))
         gradient *= self._scale
         resistance = self._stiffness * unknowns.reshape(gradient.shape)
         gradient += resistance
-        self.reg = 0.5 * float((resistance.ravel() * unknowns).sum(dtype=np.float64))
-        return cost + self.reg, gradient.ravel()
-
-
-def spline_spectra(lattice: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each cosine of the lattice, its spline's mean square, first and second derivatives squared."""
-    products = (  # the inner products of a cubic B-spline, and of its derivatives, with its shifts
-        np.array([2416, 2 * 1191, 2 * 120, 2]) / 5040,
-        np.array([80, -2 * 15, -2 * 24, -2]) / 120,
-        np.array([16, -2 * 9, 0, 2]) / 6,
-    )
-    x, y, z = (
-        [
-            (np.cos(np.outer(np.pi * np.arange(count) / count, range(4))) @ row / spacing ** (2 * order)).reshape(shape)
-            for order, row in enumerate(products)
-        ]
-        for count, spacing, shape in zip(lattice.size, lattice.spacing, [(-1,), (-1, 1), (-1, 1, 1)], strict=True)
-    )
-    stretch = x[1] * y[0] * z[0] + x[0] * y[1] * z[0] + x[0] * y[0] * z[1]
-    pure = x[2] * y[0] * z[0] + x[0] * y[2] * z[0] + x[0] * y[0] * z[2]
-    mixed = x[1] * y[1] * z[0] + x[1] * y[0] * z[1] + x[0] * y[1] * z[1]
-    return x[0] * y[0] * z[0], stretch, pure + 2 * mixed
-
-
-def _cosine(values: np.ndarray) -> np.ndarray:
-    return fft.dctn(values, axes=(1, 2, 3), norm="ortho", workers=thread_count())
+        return cost + 0.5 * dot(resistance.ravel(), unknowns), gradient.ravel()

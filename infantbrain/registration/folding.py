@@ -1,13 +1,11 @@
-"""Keeping deformations invertible: a barrier during the search, and a repair after it."""
+"""A cost that keeps a deformation from folding during the search."""
 
 import numpy as np
 
 from infantbrain._kernels import kernel, threaded
-from infantbrain.geometry.grid import Grid
-import os; T=lambda k,d: float(os.environ.get(k,d))
 
 _F = np.float32
-_SMALLEST_FREE = T("BT",0.3)  # local volume ratios above this cost nothing
+_SMALLEST_FREE = 0.3  # local volume ratios above this cost nothing
 
 
 def fold_barrier(displacement: np.ndarray, spacing: float, weight: float, gradient: np.ndarray) -> float:

@@ -1,12 +1,13 @@
 """One resolution of a registration problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from infantbrain.geometry.grid import Grid, Volume
-from infantbrain.geometry.transforms import Affine
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.transforms import Affine, Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,16 @@ class Level:
     region: np.ndarray  # where the images are compared
     moving: Volume
     affine: Affine
+
+    def against(self, fixed: np.ndarray) -> "Level":
+        """The same level with another fixed image."""
+        level = replace(self, fixed=fixed)
+        level.__dict__.update(voxels=self.voxels, weight=self.weight, spans=self.spans)
+        return level
+
+    def warped(self, deformation: Transform | None) -> np.ndarray:
+        transform = self.affine if deformation is None else deformation.then(self.affine)
+        return resample(self.moving, self.grid, transform, where=self.region)
 
     @property
     def spacing(self) -> float:

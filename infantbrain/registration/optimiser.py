@@ -44,7 +44,7 @@ def minimise(
             progress.report(iteration / iterations)
         step = _direction(gradient, history, scale)
         for _ in range(_BACKTRACKS):
-            slope = _dot(gradient, step)
+            slope = dot(gradient, step)
             trial = point + step
             trial_cost, trial_gradient = objective(trial)
             if trial_cost < cost + _SUFFICIENT_DECREASE * slope:
@@ -54,9 +54,9 @@ def minimise(
         else:
             break
         change = trial_gradient - gradient
-        if (curvature := _dot(step, change)) > 0:
+        if (curvature := dot(step, change)) > 0:
             history.append((step, change, curvature))
-            scale = curvature / _dot(change, change)
+            scale = curvature / dot(change, change)
         point, cost, gradient = trial, trial_cost, trial_gradient
         costs.append(cost)
         if len(costs) > _PATIENCE and costs[-1 - _PATIENCE] - cost < _PATIENCE * tolerance:
@@ -64,19 +64,21 @@ def minimise(
     return point, cost
 
 
-def _direction(gradient: np.ndarray, history: deque[tuple[np.ndarray, np.ndarray, float]], scale: float) -> np.ndarray:
+def _direction(
+    gradient: np.ndarray, history: deque[tuple[np.ndarray, np.ndarray, float]], scale: float
+) -> np.ndarray:
     direction, factors = -gradient, []
     for step, change, curvature in reversed(history):
-        factors.append(_dot(step, direction) / curvature)
+        factors.append(dot(step, direction) / curvature)
         _add(direction, np.float32(-factors[-1]), change)
     direction *= np.float32(scale)
     for (step, change, curvature), factor in zip(history, reversed(factors), strict=True):
-        _add(direction, np.float32(factor - _dot(change, direction) / curvature), step)
+        _add(direction, np.float32(factor - dot(change, direction) / curvature), step)
     return direction
 
 
 @kernel
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
+def dot(a: np.ndarray, b: np.ndarray) -> float:
     """Not BLAS, whose sums depend on its number of threads."""
     total = 0.0
     for i in range(a.size):

@@ -1,7 +1,7 @@
 """The two scans at each resolution, and the coarse-to-fine driver of the deformable engines."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -10,11 +10,11 @@ from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred, dilate
 from infantbrain.geometry.transforms import Affine, Transform
+from infantbrain.parameters import RegistrationParameters
 from infantbrain.progress import Progress
-from infantbrain.registration.contrast import matched_contrast
+from infantbrain.registration.contrast import matched_contrast, matched_histograms
 from infantbrain.registration.level import Level
 from infantbrain.registration.scan import Scan
-import os; T=lambda k,d: float(os.environ.get(k,d))
 
 Estimate = TypeVar("Estimate", bound=Transform)
 
@@ -45,7 +45,7 @@ class Pair:
 
     def level(self, spacing: float) -> Level:
         grid, scale = self.grid(spacing), abs(self.affine.volume_ratio) ** (1 / 3)
-        sigma = T("SIG",0.5) * spacing
+        sigma = 0.5 * spacing
         fixed = resample(blurred(self.fixed.image, sigma, spacing), grid)
         region = resample(Volume(self.fixed.mask, self.fixed.grid), grid, interpolation="nearest")
         if self.fixed.stripped:
@@ -60,7 +60,7 @@ def coarse_to_fine(
     solve: Callable[[int, Level, Estimate | None, Progress], Estimate],
     *,
     start: Estimate | None = None,
-    match_contrast: bool,
+    parameters: RegistrationParameters,
     progress: Progress,
 ) -> Estimate:
     """Call `solve(number, level, estimate so far, progress)` at each voxel size in turn.
@@ -70,10 +70,12 @@ def coarse_to_fine(
     estimate = start
     parts = progress.split([spacing**-2 for spacing in spacings])
     for number, (spacing, part) in enumerate(zip(spacings, parts, strict=True)):
-        part.report(0.0, f"Deformable registration, level {number + 1} of {len(spacings)}")
+        part.report(0.0, f"Deformable registration at {spacing:.2g} mm")
         level = pair.level(spacing)
-        if match_contrast:
-            level = matched_contrast(level, estimate)
+        if parameters.match_contrast:
+            level = matched_contrast(level, estimate, always=parameters.metric == "ssd")
+        elif parameters.metric == "ssd":
+            level = matched_histograms(level, estimate)
         estimate = solve(number, level, estimate, part)
     assert estimate is not None
     return estimate

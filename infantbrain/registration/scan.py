@@ -11,13 +11,18 @@ from infantbrain.geometry.grid import Grid, Volume
 @dataclass(frozen=True, eq=False)
 class Scan:
     channels: np.ndarray  # (channel, z, y, x) float32, from 0 to 1
-    mask: np.ndarray  # the brain, or the head where no brain mask is known
+    mask: np.ndarray
     grid: Grid  # the box around the mask, with the input's own voxels
+    masks_brain: bool = True  # or else the mask is the whole head
     stripped: bool = True  # whether all is zero outside the mask, so that its outline can be matched
 
     @property
     def image(self) -> Volume:
         return Volume(self.channels, self.grid)
+
+    @property
+    def first_channel(self) -> Volume:
+        return Volume(self.channels[0], self.grid)
 
     @cached_property
     def volume(self) -> float:

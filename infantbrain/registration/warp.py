@@ -42,7 +42,9 @@ class Warp:
     def pull_back(self, derivative: np.ndarray, out: np.ndarray) -> np.ndarray:
         """From a cost's derivative by the warped image to its derivative by the displacement."""
         level = self._level
-        threaded(_pull_back, level.grid.shape[0], derivative, self.slopes, level.spans, out, size=level.voxels)
+        threaded(
+            _pull_back, level.grid.shape[0], derivative, self.slopes, level.spans, out, size=level.voxels
+        )
         return out
 
     def moments(self, derivative: np.ndarray) -> np.ndarray:
@@ -81,7 +83,12 @@ def _warp(
                 continue
             for axis in range(3):
                 step = of_index[axis, 0]
-                base = step * _F(first) + of_index[axis, 1] * _F(y) + of_index[axis, 2] * _F(z) + of_index[axis, 3]
+                base = (
+                    step * _F(first)
+                    + of_index[axis, 1] * _F(y)
+                    + of_index[axis, 2] * _F(z)
+                    + of_index[axis, 3]
+                )
                 position, whole, limit = fraction[axis], cell[axis], limits[axis]
                 for i in range(count):
                     position[i] = base + step * _F(np.int32(i))

@@ -60,7 +60,9 @@ class Phantom:
         anatomy = self.to_anatomy(age).map_points(grid.points_in(np.ones(grid.shape, bool)))
         tissues = Volume(smooth(self._tissues.values, 0.25 * spacing / 1.5), self._tissues.grid)
         grey, white, fluid = fractions = sample(tissues, anatomy).reshape(3, *grid.shape)
-        labels = np.array([0, GM, WM, CSF], np.uint8)[np.argmax([1 - fractions.sum(axis=0), *fractions], axis=0)]
+        labels = np.array([0, GM, WM, CSF], np.uint8)[
+            np.argmax([1 - fractions.sum(axis=0), *fractions], axis=0)
+        ]
         myelin = 0.5 + 0.5 * np.tanh(0.25 * (age - self.onset(anatomy).reshape(grid.shape)))
         coarse = _centred(_FIELD_OF_VIEW_MM + 40, 20.0)
         images = {}

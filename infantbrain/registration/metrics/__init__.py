@@ -5,4 +5,8 @@ from infantbrain.registration.metrics.correlation import LocalCorrelation
 from infantbrain.registration.metrics.information import MutualInformation
 from infantbrain.registration.metrics.squares import SquaredDifferences
 
-METRICS: dict[str, type[Metric]] = {"lcc": LocalCorrelation, "nmi": MutualInformation, "ssd": SquaredDifferences}
+METRICS: dict[str, type[Metric]] = {
+    "lcc": LocalCorrelation,
+    "nmi": MutualInformation,
+    "ssd": SquaredDifferences,
+}

@@ -10,12 +10,11 @@ from infantbrain._kernels import kernel, threaded
 from infantbrain.geometry.separable import convolve
 from infantbrain.registration.level import Level
 from infantbrain.registration.metrics.base import Metric
-import os; T=lambda k,d: float(os.environ.get(k,d))
 
 _F = np.float32
-_WINDOW = [(T("WIN",0.5), 1.0, T("WIN",0.5))] * 3  # in blocks
-_FLAT = T("FLAT",1e-4)  # a variance below this is no structure
-_TRUST = T("TRUST",0.8)
+_WINDOW = [(0.5, 1.0, 0.5)] * 3  # in blocks
+_FLAT = 5e-5  # a variance below this is no structure
+_TRUST = 0.8
 
 
 class LocalCorrelation(Metric):
@@ -32,11 +31,10 @@ class LocalCorrelation(Metric):
         blocks = (3, *(n // 2 for n in level.grid.shape))
         self._sums, self._local, self._terms = (np.zeros(blocks, np.float32) for _ in range(3))
         self._fixed = []
+        inverse = 1 / np.maximum(self._window_sums(level.weight, level.weight)[0], 1)
+        share = self._sums[0] / _F(level.voxels * len(level.fixed))
         for fixed in level.fixed:
-            total, _, count = self._window_sums(level.weight, level.weight).copy()[[0, 1, 2]]
-            share = (self._sums[0] / (level.voxels * len(level.fixed))).astype(np.float32)
             total, squares, _ = self._window_sums(fixed, fixed)
-            inverse = 1 / np.maximum(count, 1)
             mean = total * inverse
             self._fixed.append(np.array([inverse, mean, squares * inverse - mean**2 + _F(_FLAT), share]))
 
@@ -44,7 +42,7 @@ class LocalCorrelation(Metric):
         level, costs = self.level, np.zeros(self._sums.shape[1])
         for fixed, moving, known, out in zip(level.fixed, warped, self._fixed, self.derivative, strict=True):
             self._window_sums(fixed, moving)
-            threaded(_windows, len(costs), known, self._local, _F(_TRUST), _F(_FLAT), self._terms, costs, size=level.voxels // 4)
+            threaded(_windows, len(costs), known, self._local, self._terms, costs, size=level.voxels // 4)
             convolve(self._terms, _WINDOW, self._local)
             threaded(_derivative, len(fixed), fixed, moving, level.spans, self._local, out, size=level.voxels)
         return float(costs.sum())
@@ -67,7 +65,11 @@ def _block_sums(
                 for y in range(2 * j, 2 * j + 2):
                     first, last = spans[z, y, 0], spans[z, y, 1]
                     f, m = fixed[z, y, first:last], moving[z, y, first:last]
-                    a, b, c = sums[0, k, j, first // 2 :], sums[1, k, j, first // 2 :], sums[2, k, j, first // 2 :]
+                    a, b, c = (
+                        sums[0, k, j, first // 2 :],
+                        sums[1, k, j, first // 2 :],
+                        sums[2, k, j, first // 2 :],
+                    )
                     for i in range(m.size // 2):
                         left, right = m[2 * i], m[2 * i + 1]
                         a[i] += left + right
@@ -81,8 +83,6 @@ def _windows(
     stop: int,
     known: np.ndarray,
     sums: np.ndarray,
-    trust: np.float32,
-    flat: np.float32,
     terms: np.ndarray,
     costs: np.ndarray,
 ) -> None:
@@ -95,9 +95,9 @@ def _windows(
                 if share == 0:
                     continue
                 mean = sums[0, k, j, i] * inverse
-                variance = max(sums[1, k, j, i] * inverse - mean * mean, _F(0)) + flat
+                variance = max(sums[1, k, j, i] * inverse - mean * mean, _F(0)) + _F(_FLAT)
                 covariance = sums[2, k, j, i] * inverse - mean * fixed_mean
-                gain = trust * covariance / (fixed_variance * variance)
+                gain = _F(_TRUST) * covariance / (fixed_variance * variance)
                 unexplained = _F(1) - gain * covariance
                 costs[k] += share * np.log(unexplained)
                 of_fixed = _F(-2) * share * inverse * gain / unexplained
@@ -108,7 +108,13 @@ def _windows(
 
 @kernel
 def _derivative(
-    start: int, stop: int, fixed: np.ndarray, moving: np.ndarray, spans: np.ndarray, terms: np.ndarray, out: np.ndarray
+    start: int,
+    stop: int,
+    fixed: np.ndarray,
+    moving: np.ndarray,
+    spans: np.ndarray,
+    terms: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for z in range(start, stop):
         for y in range(spans.shape[1]):

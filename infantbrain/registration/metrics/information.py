@@ -14,7 +14,7 @@ _SLABS = 16  # a fixed number of partial histograms keeps the sum independent of
 class MutualInformation(Metric):
     """The cost is minus (H(fixed) + H(moving)) / H(fixed, moving). Intensities lie in [0, 1]."""
 
-    scale = 0.15
+    scale = 0.5
 
     def __init__(self, level: Level) -> None:
         super().__init__(level)
@@ -29,7 +29,9 @@ class MutualInformation(Metric):
             threaded(_histogram, _SLABS, rows, moving, level.spans, counts, size=level.voxels)
             joint = counts.sum(axis=0)[:bins] / level.voxels
             of_fixed, of_moving = joint.sum(axis=1), joint.sum(axis=0)
-            log_joint, log_fixed, log_moving = (np.log(np.maximum(p, 1e-12)) for p in (joint, of_fixed, of_moving))
+            log_joint, log_fixed, log_moving = (
+                np.log(np.maximum(p, 1e-12)) for p in (joint, of_fixed, of_moving)
+            )
             entropy = -(joint * log_joint).sum()
             information = -((of_fixed * log_fixed).sum() + (of_moving * log_moving).sum()) / entropy
             by_bin = np.zeros((bins + 1, bins + 3), np.float32)
@@ -67,7 +69,13 @@ def _histogram(
 
 @kernel
 def _derivative(
-    start: int, stop: int, rows: np.ndarray, moving: np.ndarray, spans: np.ndarray, by_bin: np.ndarray, out: np.ndarray
+    start: int,
+    stop: int,
+    rows: np.ndarray,
+    moving: np.ndarray,
+    spans: np.ndarray,
+    by_bin: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     bins = by_bin.shape[0] - 1
     for z in range(start, stop):

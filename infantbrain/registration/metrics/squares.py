@@ -12,13 +12,13 @@ class SquaredDifferences(Metric):
 
     def __init__(self, level: Level) -> None:
         super().__init__(level)
-        self.curvature = 2 / (level.voxels * len(level.fixed))
+        self._curvature = 2 / (level.voxels * len(level.fixed))
 
     def cost(self, warped: np.ndarray) -> float:
         level, sums = self.level, np.zeros(self.level.grid.shape[0])
-        arguments = level.fixed, warped, level.spans, np.float32(self.curvature), self.derivative, sums
+        arguments = level.fixed, warped, level.spans, np.float32(self._curvature), self.derivative, sums
         threaded(_squares, len(sums), *arguments, size=level.voxels)
-        return float(sums.sum()) * self.curvature / 2
+        return float(sums.sum()) * self._curvature / 2
 
 
 @kernel
@@ -36,7 +36,11 @@ def _squares(
         for c in range(fixed.shape[0]):
             for y in range(spans.shape[1]):
                 first, last = spans[z, y, 0], spans[z, y, 1]
-                f, m, out = fixed[c, z, y, first:last], warped[c, z, y, first:last], derivative[c, z, y, first:last]
+                f, m, out = (
+                    fixed[c, z, y, first:last],
+                    warped[c, z, y, first:last],
+                    derivative[c, z, y, first:last],
+                )
                 total = np.float32(0)
                 for i in range(f.size):
                     total += (m[i] - f[i]) * (m[i] - f[i])

@@ -1,0 +1,3 @@
+from infantbrain.cli.app import main
+
+main()

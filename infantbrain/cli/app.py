@@ -1,0 +1,128 @@
+"""The `infantbrain` command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import infantbrain
+from infantbrain.cli.options import BrainMask, LabelScheme, OutFolder, given, with_parameters
+from infantbrain.cli.running import run
+from infantbrain.errors import InputError
+from infantbrain.parameters import ApplyParameters, RegistrationParameters, options_of
+from infantbrain.progress import Progress
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+_INTERPOLATION = options_of(ApplyParameters)[0]
+_Further = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="A further channel of that scan, such as T2w. Repeatable."),
+]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(infantbrain.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Registration and growth measurement for infant brain MRI. Research software, not for diagnosis."""
+
+
+@app.command()
+def demo(out: OutFolder = Path("infantbrain-demo")) -> None:
+    """Run every method on a small simulated child."""
+    result = run(lambda progress: infantbrain.demo(progress=progress), out)
+    for step, figures in result.measures.items():
+        print(f"{step}: " + ", ".join(f"{name} {value:.3f}" for name, value in figures.items()))
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+@with_parameters(RegistrationParameters)
+def register(
+    fixed: Annotated[Path, typer.Argument(help="The scan that stays in place.")],
+    moving: Annotated[Path, typer.Argument(help="The scan to bring onto it.")],
+    out: OutFolder,
+    fixed_channel: _Further = None,
+    moving_channel: _Further = None,
+    fixed_mask: BrainMask = None,
+    moving_mask: BrainMask = None,
+    **parameters: Any,
+) -> None:
+    """Align two scans. The transform maps fixed points to moving points."""
+    scans = [fixed, *(fixed_channel or [])], [moving, *(moving_channel or [])]
+    options = given(parameters) | {"fixed_mask": fixed_mask, "moving_mask": moving_mask}
+    result = run(lambda progress: infantbrain.register(*scans, progress=progress, **options), out)
+    print(
+        "Similarity {similarity:.2f}, Jacobian {jacobian_min:.2f} to {jacobian_max:.2f}".format(
+            **result.measures
+        )
+    )
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+@with_parameters(RegistrationParameters)
+def growth(
+    earlier: Annotated[Path, typer.Argument(help="One child's earlier scan.")],
+    later: Annotated[Path, typer.Argument(help="The same child's later scan.")],
+    ages: Annotated[
+        tuple[str, str], typer.Option(metavar="AGE AGE", help="With units: 2wk, 6mo, 1.5y, 45d, 32pma.")
+    ],
+    out: OutFolder,
+    labels: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A label map of the earlier scan.")
+    ] = None,
+    label_scheme: LabelScheme = None,
+    earlier_channel: _Further = None,
+    later_channel: _Further = None,
+    earlier_mask: BrainMask = None,
+    later_mask: BrainMask = None,
+    **parameters: Any,
+) -> None:
+    """Measure how much each part of the brain grew. A Jacobian above 1 is growth."""
+    scans = [earlier, *(earlier_channel or [])], [later, *(later_channel or [])]
+    options = given(parameters) | {"labels": labels, "label_scheme": label_scheme}
+    options |= {"earlier_mask": earlier_mask, "later_mask": later_mask}
+    result = run(lambda progress: infantbrain.growth(*scans, ages=ages, progress=progress, **options), out)
+    for region, factor in result.growth_factor.items():
+        print(f"Growth factor, {'label ' * region.isdigit()}{region}: {factor:.3f}")
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+def apply(
+    transform: Annotated[
+        Path, typer.Argument(help="An ITK transform, from the reference's points to the input's.")
+    ],
+    image: Annotated[Path, typer.Argument(metavar="INPUT", help="The image or label map to resample.")],
+    reference: Annotated[Path, typer.Option(metavar="IMAGE", help="The image whose grid the result takes.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A .nii.gz, .nii, .nrrd or .mha file, or a folder.")
+    ],
+    interpolation: Annotated[
+        str, typer.Option(metavar="|".join(_INTERPOLATION.choices), help=_INTERPOLATION.help)
+    ] = _INTERPOLATION.default,
+) -> None:
+    """Carry an image or a label map through a transform."""
+
+    def work(progress: Progress) -> "infantbrain.ApplyResult":
+        from infantbrain.workflows.apply import is_image_name
+
+        if out.suffix and not is_image_name(out) and not out.is_dir():
+            raise InputError(f"Cannot write {out}: name a .nii.gz, .nii, .nrrd or .mha file, or a folder.")
+        return infantbrain.apply(
+            transform, image, reference=reference, interpolation=interpolation, progress=progress
+        )
+
+    print(f"Wrote {out}, with {run(work, out, folder=out.parent).interpolation} interpolation")
+
+
+def main() -> None:
+    app(prog_name="infantbrain")

@@ -1,0 +1,47 @@
+"""Running a public function under a progress bar, and saying how it went."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import typer
+
+from infantbrain.errors import InputError
+from infantbrain.io.staging import check_writable
+from infantbrain.progress import Progress
+
+if TYPE_CHECKING:
+    from infantbrain.workflows.result import Result
+
+Made = TypeVar("Made", bound="Result")
+
+
+def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = None) -> Made:
+    """Save the work's result to `out`, which is a file in `folder` if that is given."""
+    from rich import console, progress
+
+    screen = console.Console(stderr=True)
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    text = progress.TextColumn("{task.description}", markup=False)
+    try:
+        check_writable(folder or out)
+        with progress.Progress(
+            *columns, text, console=screen, transient=True, disable=not screen.is_terminal
+        ) as bar:
+            task = bar.add_task("Starting", total=1.0)
+            working, saving = Progress(
+                lambda done, say: bar.update(task, completed=done, description=say)
+            ).split([6, 1])
+            result = work(working)
+            saving.report(0.0, "Writing the results")
+            result.save(out)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise typer.Exit(2) from error
+    except KeyboardInterrupt as error:
+        print("Interrupted.", file=sys.stderr)
+        raise typer.Exit(130) from error
+    for warning in result.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    return result

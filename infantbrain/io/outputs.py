@@ -1,0 +1,58 @@
+"""Writing a run's files by their type."""
+
+import gzip
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import SimpleITK as sitk
+
+from infantbrain._kernels import threaded
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.transforms import Transform
+from infantbrain.io._integrity import itk_messages_hidden
+from infantbrain.io.images import to_image
+from infantbrain.io.tables import Row, write_table
+from infantbrain.io.transforms import to_itk
+
+Output = Volume | Transform | str | Sequence[Row]
+
+
+def file_name(role: str, output: Output) -> str:
+    kinds = ((Volume, ".nii.gz"), (Transform, ".h5"), (str, ".html"))
+    return role + next((suffix for kind, suffix in kinds if isinstance(output, kind)), ".tsv")
+
+
+def write_outputs(outputs: Mapping[Path, Output]) -> None:
+    """Raises OSError on any failure."""
+    items = list(outputs.items())
+    try:
+        with itk_messages_hidden():
+            for path, output in items:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                if isinstance(output, Transform):  # HDF5 is not safe on several threads
+                    sitk.WriteTransform(to_itk(output), str(path))
+                elif isinstance(output, str):
+                    path.write_text(output, encoding="utf-8", errors="replace")
+                elif not isinstance(output, Volume):
+                    write_table(path, output)
+            images = [(path, output) for path, output in items if isinstance(output, Volume)]
+            threaded(lambda start, stop: _write_images(images[start:stop]), len(images))
+    except RuntimeError as error:
+        raise OSError("ITK could not write a file") from error
+
+
+def _write_images(images: Sequence[tuple[Path, Volume]]) -> None:
+    for path, volume in images:
+        if not path.name.lower().endswith((".nii", ".nii.gz")):
+            sitk.WriteImage(to_image(volume), str(path), useCompression=True)
+            continue
+        # ITK always packs NIfTI at a slow setting, and does not notice a full disk.
+        plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+        sitk.WriteImage(to_image(volume), str(plain))
+        if not plain.exists() or plain.stat().st_size < 352 + volume.values.nbytes:
+            raise OSError("an image was cut short")
+        if plain != path:
+            with plain.open("rb") as source, gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) as target:
+                shutil.copyfileobj(source, target, 1 << 22)
+            plain.unlink()

@@ -1,0 +1,70 @@
+"""How good a registration is, as far as can be told without knowing the truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import sample
+from infantbrain.geometry.transforms import Transform
+from infantbrain.registration.contrast import matched_contrast
+from infantbrain.registration.metrics import LocalCorrelation
+from infantbrain.registration.pairwise import Registration
+
+_POOR_OVERLAP = 0.9
+_POOR_SIMILARITY = 0.5
+_PLAUSIBLE_VOLUME_RATIO = 10.0
+
+
+@dataclass(frozen=True)
+class Quality:
+    similarity: float  # local correlation after matching contrast: 1 for identical images
+    overlap: float  # the lesser share of either mask that lands in the other
+    affine_volume_ratio: float
+    jacobian_min: float
+    jacobian_max: float
+    folded_percent: float
+    inverse_error_mm: float  # the mean distance of a brain point from itself after a round trip
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self.overlap < _POOR_OVERLAP or self.similarity < _POOR_SIMILARITY:
+            found.append(
+                f"The alignment looks poor (similarity {self.similarity:.2f}, overlap {self.overlap:.0%}): "
+                "check the overlays, and that both images show a whole brain."
+            )
+        if self.folded_percent > 0:
+            found.append(
+                f"The transform folds in {self.folded_percent:.2g}% of the brain: use a stiffer model."
+            )
+        if not 1 / _PLAUSIBLE_VOLUME_RATIO < self.affine_volume_ratio < _PLAUSIBLE_VOLUME_RATIO:
+            found.append(
+                f"One brain has {self.affine_volume_ratio:.2g} times the other's volume: check the voxel sizes."
+            )
+        return found
+
+
+def assess(registration: Registration, jacobians: np.ndarray) -> Quality:
+    """`jacobians` are the determinants at the fixed brain's voxels."""
+    pair, forward, back = registration.pair, registration.fixed_to_moving, registration.moving_to_fixed
+    fixed, moving = pair.fixed, pair.moving
+    shares = [_share_inside(Volume(moving.mask, moving.grid), forward, fixed.points)]
+    if fixed.stripped and moving.stripped:
+        shares.append(_share_inside(Volume(fixed.mask, fixed.grid), back, moving.points))
+    deformation = forward.then(pair.affine.inverse())
+    level = matched_contrast(pair.level(max(pair.finest_spacing, fixed.volume ** (1 / 3) / 50)), deformation)
+    metric = LocalCorrelation(level)
+    error = np.linalg.norm(forward.then(back).map_points(fixed.points) - fixed.points, axis=1)
+    return Quality(
+        similarity=metric.cost(level.warped(deformation)) / min(metric.cost(level.fixed), -1e-9),
+        overlap=min(shares),
+        affine_volume_ratio=pair.affine.volume_ratio,
+        jacobian_min=float(jacobians.min()),
+        jacobian_max=float(jacobians.max()),
+        folded_percent=100 * float(np.mean(jacobians <= 0)),
+        inverse_error_mm=float(error.mean()),
+    )
+
+
+def _share_inside(mask: Volume, transform: Transform, points: np.ndarray) -> float:
+    return float(sample(mask, transform.map_points(points), interpolation="nearest").mean())

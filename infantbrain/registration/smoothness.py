@@ -1,0 +1,59 @@
+"""The smoothness of a B-spline. With mirrored edges its energies are diagonal in the cosine basis,
+where they are exact and cost next to nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from infantbrain._kernels import thread_count
+from infantbrain.geometry.grid import Grid
+from infantbrain.geometry.transforms import BSpline
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stiffness:
+    """The weights of the squared second and first derivatives, each as a mean over the brain."""
+
+    bending: float = 0.0
+    stretching: float = 0.0
+
+
+def bending_energy(spline: BSpline) -> float:
+    """The integral of the squared second derivatives (Wahba 1990)."""
+    return (
+        float((to_cosines(spline.vectors) ** 2 * spline_spectra(spline.grid)[2]).sum())
+        * spline.grid.voxel_volume
+    )
+
+
+def spline_spectra(lattice: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each cosine of the lattice, its spline's mean square, first and second derivatives squared."""
+    products = (  # the inner products of a cubic B-spline, and of its derivatives, with its shifts
+        np.array([2416, 2 * 1191, 2 * 120, 2]) / 5040,
+        np.array([80, -2 * 15, -2 * 24, -2]) / 120,
+        np.array([16, -2 * 9, 0, 2]) / 6,
+    )
+    x, y, z = (
+        [
+            (
+                np.cos(np.outer(np.pi * np.arange(count) / count, range(4))) @ row / spacing ** (2 * order)
+            ).reshape(shape)
+            for order, row in enumerate(products)
+        ]
+        for count, spacing, shape in zip(
+            lattice.size, lattice.spacing, [(-1,), (-1, 1), (-1, 1, 1)], strict=True
+        )
+    )
+    stretch = x[1] * y[0] * z[0] + x[0] * y[1] * z[0] + x[0] * y[0] * z[1]
+    pure = x[2] * y[0] * z[0] + x[0] * y[2] * z[0] + x[0] * y[0] * z[2]
+    mixed = x[1] * y[1] * z[0] + x[1] * y[0] * z[1] + x[0] * y[1] * z[1]
+    return x[0] * y[0] * z[0], stretch, pure + 2 * mixed
+
+
+def to_cosines(values: np.ndarray) -> np.ndarray:
+    return fft.dctn(values, axes=(1, 2, 3), norm="ortho", workers=thread_count())
+
+
+def from_cosines(values: np.ndarray) -> np.ndarray:
+    return fft.idctn(values, axes=(1, 2, 3), norm="ortho", workers=thread_count())

@@ -1,0 +1,147 @@
+"""`growth`: how much each part of one child's brain grew between two scans."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import SimpleITK as sitk
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.io.ages import Age, parse_interval
+from infantbrain.io.images import ImageSource, to_image
+from infantbrain.io.labels import TISSUES, Scheme, SchemeSource, read_labels, read_scheme
+from infantbrain.io.outputs import Output
+from infantbrain.io.tables import Row
+from infantbrain.methods.growth import Growth, RegionGrowth
+from infantbrain.parameters import RegistrationParameters
+from infantbrain.preprocessing.scans import Channels, read_input
+from infantbrain.progress import Progress
+from infantbrain.report.alignment import overlays, ratio_map
+from infantbrain.report.page import Picture, Table
+from infantbrain.workflows.register import RegistrationResult, register_inputs
+from infantbrain.workflows.result import Run, choose_parameters
+
+_SHRINKAGE = 0.97
+
+
+class GrowthResult(RegistrationResult):
+    """A registration with the earlier scan as the fixed one: a Jacobian above 1 is growth."""
+
+    _command = "growth"
+    _growth: Growth
+    _table: list[Row]
+
+    @property
+    def growth_factor(self) -> dict[str, float]:
+        """Later volume over earlier volume: of `brain`, of each label by its number, and of any known tissues."""
+        return self.measures["growth_factor"]
+
+    @cached_property
+    def jacobian_per_year(self) -> sitk.Image:
+        """The Jacobian that a year at this rate would give."""
+        return to_image(Volume(self._growth.per_year, self._growth.grid))
+
+    def _measure(self, months: float, labels: np.ndarray | None, scheme: Scheme | None) -> None:
+        self._growth = growth = Growth(self._jacobian.values, self._jacobian.grid, months / 12)
+        self._table = []
+        self.measures = {
+            "growth_factor": {},
+            "growth_per_year": {},
+            "interval_months": months,
+            **self.measures,
+        }
+        self._add("brain", None, growth.of_region(self._brain))
+        if labels is not None:
+            for label, region in growth.of_labels(labels).items():
+                self._add((scheme.names if scheme else {}).get(label, f"label {label}"), label, region)
+            by_tissue = growth.of_labels(scheme.to_tissues(labels)) if scheme else {}
+            for name, tissue in TISSUES.items():
+                if tissue in by_tissue:
+                    self._add(name, None, by_tissue[tissue])
+        if self.growth_factor["brain"] < _SHRINKAGE:
+            self.warnings.append(
+                f"The brain shrank to {self.growth_factor['brain']:.0%} of its volume: is the earlier scan given first?"
+            )
+
+    def _add(self, name: str, label: int | None, region: RegionGrowth) -> None:
+        key, per_year = name if label is None else str(label), self._growth.yearly(region.factor)
+        self.measures["growth_factor"][key], self.measures["growth_per_year"][key] = region.factor, per_year
+        if any(row["region"] == name and row["earlier_ml"] == region.earlier_ml for row in self._table):
+            return  # a tissue that is exactly one label
+        volumes = {"earlier_ml": region.earlier_ml, "later_ml": region.later_ml}
+        self._table.append(
+            {
+                "region": name,
+                "label": label,
+                **volumes,
+                "growth_factor": region.factor,
+                "growth_per_year": per_year,
+            }
+        )
+
+    def _outputs(self) -> dict[str, Output]:
+        grid = self._growth.grid
+        return super()._outputs() | {
+            "jacobian_per_year": Volume(self._growth.per_year, grid),
+            "mask": Volume(self._brain, grid),
+            "table": self._table,
+        }
+
+    def _report(self) -> tuple[str, list[Picture | Table]]:
+        earlier, overall = self._registration.pair.fixed, max(self.growth_factor["brain"], 1e-3)
+        whole = (
+            "The Jacobian: later volume over earlier volume, on the earlier scan. Red grew and blue shrank."
+        )
+        relative = (
+            "The same map, with white at the whole brain's factor. Red grew more than that and blue less."
+        )
+        return f"Growth over {12 * self._growth.years:.3g} months", [
+            Table(
+                "Growth factors",
+                "Later volume over earlier volume: each region's mean Jacobian.",
+                self._table,
+            ),
+            ratio_map("Growth", whole, self._jacobian, earlier),
+            ratio_map(
+                "Growth relative to the whole brain", relative, self._jacobian, earlier, centre=overall
+            ),
+            *overlays(self._registration, "earlier", "later"),
+        ]
+
+
+def growth(
+    earlier: Channels,
+    later: Channels,
+    *,
+    ages: tuple[Age, Age],
+    labels: ImageSource | None = None,
+    label_scheme: SchemeSource | None = None,
+    earlier_mask: ImageSource | None = None,
+    later_mask: ImageSource | None = None,
+    parameters: RegistrationParameters | None = None,
+    preset: str = "default",
+    progress: Progress | None = None,
+    **changes: Any,
+) -> GrowthResult:
+    """Measure growth between two scans of one child, given as for `register`.
+
+    `ages` are text with a unit, such as `("2wk", "1y")`, or numbers of months. `labels` is a label
+    map of the earlier scan; `label_scheme` names its coding, and adds totals for GM, WM and CSF.
+    """
+    months = parse_interval(ages)
+    masks = {"earlier_mask": earlier_mask, "later_mask": later_mask}
+    run = Run(
+        earlier=earlier, later=later, ages_months=months, labels=labels, label_scheme=label_scheme, **masks
+    )
+    parameters = choose_parameters(RegistrationParameters, parameters, preset, changes)
+    reading, registering, measuring = (progress or Progress()).split([1, 12, 1])
+    reading.report(0.0, "Reading the scans")
+    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    inputs = read_input(earlier, "earlier", earlier_mask), read_input(later, "later", later_mask)
+    regions = None if labels is None else read_labels(labels, inputs[0].grid, inputs[0].mask)
+    earlier_to_later = register_inputs(*inputs, parameters, same_subject=True, progress=registering)
+    measuring.report(0.0, "Measuring growth")
+    result = GrowthResult(run, parameters, *inputs, earlier_to_later)
+    result._measure(months[1] - months[0], regions, scheme)
+    measuring.report(1.0)
+    return result
