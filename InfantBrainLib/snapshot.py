@@ -108,6 +108,8 @@ class Snapshot:
         if not self._is_labels:
             reslice.SetInterpolationModeToLinear()
             reslice.SetOutputScalarType(vtk.VTK_FLOAT)
+            corners = self._voxels[np.ix_([0, -1], [0, -1], [0, -1])]
+            reslice.SetBackgroundLevel(float(np.median(corners)))  # a background need not be zero
 
         slices, rows, columns = voxels.shape
         step = max(1, _VOXELS_PER_STEP // (rows * columns))

@@ -59,11 +59,7 @@ def register_ffd(
     bending = bending_energy(trial) / pair.fixed.volume
     weight = _TRIAL_WEIGHT * (_USUAL_BENDING / max(bending, 1e-9)) ** 2
     weight = float(np.clip(weight, _TRIAL_WEIGHT if same_subject else _SOFTEST, _STIFFEST))
-    import os
-
-    if os.environ.get("V"):
-        print("  bending", bending, weight)
-    if spacings[:-1] != _TRIAL_SPACINGS or (os.environ.get("RE") and weight < 5):
+    if spacings[:-1] != _TRIAL_SPACINGS:
         return fit_spline(pair, parameters, spacings, automatic(weight), progress=second)
     remaining = spacings[-1:] if weight >= _TRIAL_WEIGHT / 2 else spacings[-2:]
     return fit_spline(pair, parameters, remaining, automatic(weight), start=trial, progress=second)

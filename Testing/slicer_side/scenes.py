@@ -1,0 +1,119 @@
+"""A real MRML scene, and nodes to put in it."""
+
+from itertools import pairwise
+
+import numpy as np
+import SimpleITK as sitk
+import slicer
+import vtk
+
+FLIP = np.array([-1.0, -1.0, 1.0])  # between RAS and LPS
+_LOGICS = {
+    "Colors": slicer.vtkSlicerColorLogic,
+    "Volumes": slicer.vtkSlicerVolumesLogic,
+    "Transforms": slicer.vtkSlicerTransformLogic,
+    "Terminologies": slicer.vtkSlicerTerminologiesModuleLogic,
+    "Segmentations": slicer.vtkSlicerSegmentationsModuleLogic,
+    "Tables": slicer.vtkSlicerTablesLogic,
+    "Texts": slicer.vtkSlicerTextsLogic,
+}
+
+
+def make_scene(folder):
+    scene, application = slicer.vtkMRMLScene(), slicer.vtkSlicerApplicationLogic()
+    cache, io = slicer.vtkCacheManager(), slicer.vtkDataIOManager()
+    cache.SetRemoteCacheDirectory(str(folder))
+    io.SetCacheManager(cache)
+    scene.SetCacheManager(cache)
+    scene.SetDataIOManager(io)
+    application.SetMRMLScene(scene)
+    scene.logics = {"Application": application}
+    for name, kind in _LOGICS.items():
+        logic = scene.logics[name] = kind()
+        logic.SetMRMLApplicationLogic(application)
+        logic.SetMRMLScene(scene)
+        application.SetModuleLogic(name, logic)
+    return scene
+
+
+def add_volume(scene, image, name, kind="vtkMRMLScalarVolumeNode"):
+    node = scene.AddNewNodeByClass(kind, name)
+    node.SetOrigin(FLIP * image.GetOrigin())
+    node.SetSpacing(image.GetSpacing())
+    node.SetIJKToRASDirections((FLIP[:, None] * np.reshape(image.GetDirection(), (3, 3))).tolist())
+    slicer.util.updateVolumeFromArray(node, sitk.GetArrayFromImage(image))
+    node.CreateDefaultDisplayNodes()
+    return node
+
+
+def add_segmentation(scene, reference, segments):
+    """`segments` maps names to boolean arrays on the grid of the `reference` volume."""
+    node = scene.AddNewNodeByClass("vtkMRMLSegmentationNode", "regions")
+    node.SetReferenceImageGeometryParameterFromVolumeNode(reference)
+    for name, inside in segments.items():
+        volume = slicer.vtkMRMLLabelMapVolumeNode()
+        volume.CopyOrientation(reference)
+        slicer.util.updateVolumeFromArray(volume, inside.astype(np.uint8))
+        image = slicer.vtkSlicerSegmentationsModuleLogic.CreateOrientedImageDataFromVolumeNode(volume)
+        image.UnRegister(None)
+        node.AddSegmentFromBinaryLabelmapRepresentation(image, name)
+    return node
+
+
+def add_linear(scene, *, turn=0.0, shift=(0, 0, 0), scale=(1, 1, 1)):
+    motion = vtk.vtkTransform()
+    motion.Translate(shift)
+    motion.Scale(scale)
+    motion.RotateWXYZ(turn, 1, 2, 3)
+    node = scene.AddNewNodeByClass("vtkMRMLLinearTransformNode")
+    node.SetMatrixTransformToParent(motion.GetMatrix())
+    return node
+
+
+def add_bend(scene, *, centre=(0, 0, 0), amplitude=4.0):
+    """A smooth displacement field, stored from parent as a registration's is."""
+    axis = np.arange(-200.0, 201.0, 20.0)
+    z, y, x = np.meshgrid(axis, axis, axis, indexing="ij")
+    field = slicer.vtkMRMLVectorVolumeNode()
+    slicer.util.updateVolumeFromArray(field, amplitude * np.sin(np.stack([y, z, x], axis=-1) / 40))
+    field.GetImageData().SetOrigin(np.add(centre, axis[0]))
+    field.GetImageData().SetSpacing(20, 20, 20)
+    bend = slicer.vtkOrientedGridTransform()
+    bend.SetDisplacementGridData(field.GetImageData())
+    bend.SetInterpolationModeToCubic()
+    node = scene.AddNewNodeByClass("vtkMRMLTransformNode")
+    node.SetAndObserveTransformFromParent(bend)
+    return node
+
+
+def put_under(*nodes):
+    """Make each node the child of the next."""
+    for child, parent in pairwise(nodes):
+        child.SetAndObserveTransformNodeID(parent.GetID())
+
+
+def from_world(node, points):
+    """World points in the node's own coordinates, through its parent transforms."""
+    transform = vtk.vtkGeneralTransform()
+    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, node.GetParentTransformNode(), transform)
+    return through(transform, points)
+
+
+def through(transform, points):
+    return np.array([transform.TransformPoint(point) for point in points])
+
+
+def voxel_centres(volume, where):
+    """The RAS points of the voxels picked by a boolean array."""
+    matrix = vtk.vtkMatrix4x4()
+    volume.GetIJKToRASMatrix(matrix)
+    matrix = slicer.util.arrayFromVTKMatrix(matrix)
+    return np.argwhere(where)[:, ::-1] @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def save_and_load(scene, folder):
+    """Write the scene as a bundle, close it, and read the bundle back."""
+    bundle = str(folder / "scene.mrb")
+    assert scene.WriteToMRB(bundle)
+    scene.Clear()
+    assert scene.ReadFromMRB(bundle, True)

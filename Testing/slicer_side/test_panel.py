@@ -1,0 +1,256 @@
+"""The InfantDBM panel, through the PythonQt proxy."""
+
+import ast
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+import slicer
+from PySide6 import QtCore, QtGui, QtWidgets
+
+from infantbrain.parameters import PRESETS, RegistrationParameters, options_of
+from Testing.slicer_side.pythonqt import unwrap, wrap
+from Testing.slicer_side.scenes import add_linear, add_volume, put_under, save_and_load
+from Testing.slicer_side.workers import Scripted, replaying, stalling
+
+OPTIONS = options_of(RegistrationParameters)
+NUMBER = next(
+    option for option in OPTIONS if option.kind in (int, float) and option.default != option.minimum
+)
+
+
+@pytest.fixture
+def panel(dbm_module, temporary):
+    qt = sys.modules["qt"]
+    parent = qt.QWidget()
+    qt.QVBoxLayout(parent)
+    panel = dbm_module.InfantDBMWidget(parent)
+    panel.setup()
+    parent.show()
+    yield panel
+    panel.cleanup()
+    parent.close()
+    assert not list(temporary.iterdir())
+
+
+@pytest.fixture
+def filled(panel, pair):
+    panel.ui.earlierSelector.setCurrentNode(pair[0])
+    panel.ui.laterSelector.setCurrentNode(pair[1])
+    panel.ui.earlierAgeEdit.text, panel.ui.laterAgeEdit.text = "12mo", "2y"
+    return panel
+
+
+def editor(panel, name):
+    return wrap(unwrap(panel.parent).findChild(QtWidgets.QWidget, f"{name}Parameter"))
+
+
+def shown(panel, option):
+    return getattr(
+        editor(panel, option.name), {str: "currentText", bool: "checked"}.get(option.kind, "value")
+    )
+
+
+def spin_until(condition):
+    for _ in range(6000):
+        if condition():
+            return
+        QtWidgets.QApplication.processEvents()
+        time.sleep(0.01)
+    pytest.fail("The panel never got there.")
+
+
+def run(panel, worker):
+    panel.logic.worker = worker
+    panel.ui.growthButton.click()
+    spin_until(lambda: panel.ui.growthButton.enabled)
+
+
+def stall(panel):
+    panel.logic.worker = stalling()
+    panel.ui.growthButton.click()
+    spin_until(lambda: panel.status.progressBar.value == 40)
+
+
+def test_a_new_panel_is_idle_and_every_control_has_a_tooltip(panel, pair):
+    assert panel.ui.earlierSelector.nodeCount() == 2
+    assert panel.ui.earlierSelector.currentNode() is None
+    assert not any(
+        widget.visible for widget in (panel.status.cancelButton, panel.status.errorLabel, panel.ui.tableView)
+    )
+    assert not panel.status.reportButton.enabled
+    endings = ("Selector", "Edit", "Button", "Parameter", "View")
+    controls = [
+        w for w in unwrap(panel.parent).findChildren(QtWidgets.QWidget) if w.objectName().endswith(endings)
+    ]
+    assert len(controls) > len(OPTIONS) + 10
+    assert [control.objectName() for control in controls if not control.toolTip()] == []
+
+
+def test_a_run_shows_its_map_table_and_report(scene, filled, pair, real_run, monkeypatch):
+    view = scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")
+    run(filled, replaying(real_run.folder))
+    assert (filled.status.messageLabel.text, filled.status.errorLabel.text) == ("Done.", "")
+    assert view.GetBackgroundVolumeID() == pair[0].GetID()
+    assert scene.GetNodeByID(view.GetForegroundVolumeID()).GetName() == "one to two growth"
+    assert filled.ui.tableView.visible
+    assert filled.ui.tableView.mrmlTableNode().GetName() == "one to two table"
+
+    opened = []
+    monkeypatch.setattr(QtGui.QDesktopServices, "openUrl", lambda url: not opened.append(url.toLocalFile()))
+    filled.status.reportButton.click()
+    assert Path(opened[0]).read_text(encoding="utf-8") == real_run.result.report.GetText()
+
+    scene.RemoveNode(filled.ui.tableView.mrmlTableNode())
+    scene.RemoveNode(scene.GetFirstNodeByName("one to two report"))
+    assert not filled.ui.tableView.visible
+    assert not filled.status.reportButton.enabled
+
+
+def test_every_choice_reaches_the_worker(scene, filled, phantom):
+    for role in ("earlierSecond", "laterSecond", "earlierMask", "laterMask", "labels"):
+        kind = "vtkMRMLScalarVolumeNode" if "Second" in role else "vtkMRMLLabelMapVolumeNode"
+        getattr(filled.ui, f"{role}Selector").setCurrentNode(
+            add_volume(scene, phantom.earlier.labels, role, kind)
+        )
+    editor(filled, "preset").currentText = "paper"
+    editor(filled, "method").currentText = "affine"
+    editor(filled, NUMBER.name).value = NUMBER.kind(NUMBER.minimum)
+    run(filled, Scripted(script="print(json.dumps({'error': repr(job['arguments'])})); sys.exit(2)"))
+    # The panel shows the echo with each file's name replaced by its node's, in double quotes.
+    assert ast.literal_eval(filled.status.errorLabel.text.replace('"', "")) == {
+        "earlier": ["one", "earlierSecond"],
+        "later": ["two", "laterSecond"],
+        "ages": [12, 24],
+        "labels": "labels",
+        "earlier_mask": "earlierMask",
+        "later_mask": "laterMask",
+        "preset": "paper",
+        "method": "affine",
+        NUMBER.name: NUMBER.minimum,
+    }
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_preset_shows_its_values_and_keeps_the_method(panel, preset):
+    editor(panel, "preset").currentText = next(name for name in PRESETS if name != preset)
+    editor(panel, "method").currentText = "affine"
+    editor(panel, NUMBER.name).value = NUMBER.kind(NUMBER.minimum)
+    editor(panel, "preset").currentText = preset
+    expected = RegistrationParameters.preset(preset, method="affine")
+    assert {option.name: shown(panel, option) for option in OPTIONS} == pytest.approx(vars(expected))
+
+
+def test_progress_and_cancel(scene, filled, temporary):
+    count = scene.GetNumberOfNodes()
+    stall(filled)
+    assert filled.status.messageLabel.text == "Aligning"
+    assert not filled.ui.growthButton.enabled
+    filled.status.cancelButton.click()
+    assert filled.status.messageLabel.text == "Cancelled."
+    assert filled.ui.growthButton.enabled
+    assert not filled.status.progressBar.visible
+    assert (scene.GetNumberOfNodes(), list(temporary.iterdir())) == (count, [])
+
+
+def test_each_missing_or_bad_input_is_explained_as_plain_text(panel, pair):
+    def error():
+        panel.ui.growthButton.click()
+        assert panel.ui.growthButton.enabled
+        assert panel.status.errorLabel.visible
+        return panel.status.errorLabel.text
+
+    assert error() == "Choose the earlier scan."
+    panel.ui.earlierSelector.setCurrentNode(pair[0])
+    assert "age at the earlier scan" in error()
+    panel.ui.laterSelector.setCurrentNode(pair[0])
+    panel.ui.earlierAgeEdit.text, panel.ui.laterAgeEdit.text = "<b>12</b>", "2y"
+    assert "both the earlier and the later" in error()
+    panel.ui.laterSelector.setCurrentNode(pair[1])
+    assert "'<b>12</b>'" in error()
+    for label in (panel.status.errorLabel, panel.status.warningLabel, panel.status.messageLabel):
+        assert unwrap(label).textFormat() == QtCore.Qt.PlainText
+
+
+def test_a_crash_is_shown_and_logged_and_the_next_run_works(filled, real_run, caplog):
+    run(filled, Scripted(script="raise MemoryError('no room')"))
+    assert "MemoryError: no room" in filled.status.errorLabel.text
+    assert 'File "<string>"' in caplog.text
+    run(filled, replaying(real_run.folder))
+    assert (filled.status.messageLabel.text, filled.status.errorLabel.visible) == ("Done.", False)
+
+
+def test_a_resizing_parent_is_warned_of_at_once(scene, filled, pair):
+    put_under(pair[1], add_linear(scene, scale=(0.5, 1, 1)))
+    stall(filled)
+    assert '"two" is under a transform that multiplies its volume by 0.5' in filled.status.warningLabel.text
+
+
+def test_deleting_an_input_mid_run_empties_its_selector_and_the_run_finishes(scene, filled, pair, real_run):
+    view = scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")
+    filled.logic.worker = replaying(real_run.folder)
+    filled.ui.growthButton.click()
+    scene.RemoveNode(pair[0])
+    assert filled.ui.earlierSelector.currentNode() is None
+    spin_until(lambda: filled.ui.growthButton.enabled)
+    assert scene.GetNodeByID(view.GetBackgroundVolumeID()).GetName() == "one to two warped"
+    assert filled.ui.laterSelector.currentNode() is pair[1]
+
+
+def test_closing_the_scene_mid_run_stops_it_and_resets_the_panel(scene, filled, temporary):
+    editor(filled, NUMBER.name).value = NUMBER.kind(NUMBER.minimum)
+    stall(filled)
+    scene.Clear()
+    assert not list(temporary.iterdir())
+    assert filled.ui.growthButton.enabled
+    assert (filled.ui.earlierAgeEdit.text, filled.ui.earlierSelector.currentNode()) == ("", None)
+    assert shown(filled, NUMBER) == NUMBER.default
+    filled.ui.earlierAgeEdit.text = "3mo"
+    assert (
+        scene.GetSingletonNode("InfantDBM", "vtkMRMLScriptedModuleNode").GetParameter("earlierAge") == '"3mo"'
+    )
+
+
+def test_the_panel_comes_back_from_a_saved_scene(scene, filled, pair, real_run, tmp_path):
+    pair[1].SetName("two & <é>")
+    put_under(pair[1], add_linear(scene, scale=(2, 1, 1)))
+    editor(filled, "method").currentText = "affine"
+    editor(filled, NUMBER.name).value = NUMBER.kind(NUMBER.minimum)
+    run(filled, replaying(real_run.folder))
+    warnings = filled.status.warningLabel.text
+
+    save_and_load(scene, tmp_path)
+
+    assert filled.ui.earlierSelector.currentNode().GetName() == "one"
+    assert filled.ui.laterSelector.currentNode().GetName() == "two & <é>"
+    assert filled.ui.laterSecondSelector.currentNode() is None
+    assert (filled.ui.earlierAgeEdit.text, filled.ui.laterAgeEdit.text) == ("12mo", "2y")
+    assert (editor(filled, "method").currentText, shown(filled, NUMBER)) == ("affine", NUMBER.minimum)
+    assert filled.ui.tableView.mrmlTableNode().GetScene() is scene
+    assert filled.status.reportButton.enabled
+    assert "two & <é>" in warnings
+    assert filled.status.warningLabel.text == warnings
+
+
+def test_a_script_drives_the_panel_and_stale_values_are_ignored(panel, pair):
+    panel.state.set_node("later", pair[1])
+    panel.state.set("parameters", {"method": "affine", "retired": 1, NUMBER.name: "many"})
+    panel.state.node.SetParameter("earlierAge", "not JSON")
+    assert panel.ui.laterSelector.currentNode() is pair[1]
+    assert (editor(panel, "method").currentText, panel.ui.earlierAgeEdit.text) == ("affine", "")
+
+
+def test_unloading_the_module_stops_the_run(filled, temporary):
+    stall(filled)
+    filled.cleanup()
+    assert not list(temporary.iterdir())
+
+
+def test_the_module_describes_itself_and_passes_its_self_test(dbm_module):
+    description = SimpleNamespace()
+    dbm_module.InfantDBM(description)
+    assert description.title == "Infant DBM"
+    dbm_module.InfantDBMTest().runTest()
+    assert slicer.mrmlScene.GetFirstNodeByName("Sample earlier to Sample later growth") is not None

@@ -1,0 +1,108 @@
+"""Stand-ins for Slicer's and CTK's widgets. Every public member is in the real widget's header."""
+
+import vtk
+from PySide6 import QtCore, QtGui, QtWidgets
+
+
+def _stored(kind, name):
+    return QtCore.Property(
+        kind, lambda self: self._values[name], lambda self, value: self._values.__setitem__(name, value)
+    )
+
+
+class qMRMLNodeComboBox(QtWidgets.QWidget):
+    """Like the real one, it moves to a neighbour when its node is deleted, and signals that."""
+
+    currentNodeIDChanged = QtCore.Signal(str)
+    nodeTypes = _stored("QStringList", "nodeTypes")
+    showChildNodeTypes = _stored(bool, "showChildNodeTypes")
+    noneEnabled = _stored(bool, "noneEnabled")
+    noneDisplay = _stored(str, "noneDisplay")
+    addEnabled = _stored(bool, "addEnabled")
+    removeEnabled = _stored(bool, "removeEnabled")
+
+    def __init__(self, parent=None):
+        super().__init__(parent)
+        self._values = {"nodeTypes": [], "noneEnabled": False, "noneDisplay": "None"}
+        self._values |= dict.fromkeys(("showChildNodeTypes", "addEnabled", "removeEnabled"), True)
+        self._scene, self._box = None, QtWidgets.QComboBox(self)
+        layout = QtWidgets.QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._box)
+        self._box.currentIndexChanged.connect(
+            lambda: self.currentNodeIDChanged.emit(self._box.currentData() or "")
+        )
+        self.setEnabled(False)
+
+    def setMRMLScene(self, scene):
+        @vtk.calldata_type(vtk.VTK_OBJECT)
+        def removing(_scene, _event, node):
+            self._box.removeItem(self._box.findData(node.GetID()))
+
+        self._scene = scene
+        if self.noneEnabled:
+            self._box.addItem(self.noneDisplay, "")
+        self._add_new_nodes()
+        scene.AddObserver(scene.NodeAddedEvent, self._add_new_nodes, 10.0)
+        scene.AddObserver(scene.NodeAboutToBeRemovedEvent, removing, -10.0)
+        self.setEnabled(True)
+
+    def currentNode(self):
+        return self._scene.GetNodeByID(self._box.currentData()) if self._box.currentData() else None
+
+    def setCurrentNode(self, node):
+        index = self._box.findData(node.GetID()) if node else -1
+        self._box.setCurrentIndex(max(index, 0) if self.noneEnabled else index)
+
+    def nodeCount(self):
+        return self._box.count() - self.noneEnabled
+
+    def _add_new_nodes(self, *_):
+        for node in self._scene.GetNodes():
+            children = self.showChildNodeTypes and any(map(node.IsA, self.nodeTypes))
+            offered = (children or node.GetClassName() in self.nodeTypes) and not node.GetHideFromEditors()
+            if offered and self._box.findData(node.GetID()) < 0:
+                self._box.addItem(node.GetName(), node.GetID())
+
+
+class qMRMLTableView(QtWidgets.QTableView):
+    def __init__(self, parent=None):
+        super().__init__(parent)
+        self._node = None
+
+    def mrmlTableNode(self):
+        return self._node
+
+    def setMRMLTableNode(self, node):
+        self._node, model = node, QtGui.QStandardItemModel(self)
+        for column in range(node.GetNumberOfColumns() if node else 0):
+            name = node.GetColumnName(column)
+            model.setHorizontalHeaderItem(column, QtGui.QStandardItem(node.GetColumnTitle(name) or name))
+            for row in range(node.GetNumberOfRows()):
+                model.setItem(row, column, QtGui.QStandardItem(node.GetCellText(row, column)))
+        self.setModel(model)
+        self.resizeColumnsToContents()
+
+
+class ctkCollapsibleButton(QtWidgets.QAbstractButton):
+    _BAR = 24
+
+    def __init__(self, parent=None):
+        super().__init__(parent)
+        self._collapsed = False
+        self.setContentsMargins(0, self._BAR, 0, 0)
+
+    def _collapse(self, collapsed):
+        self._collapsed = collapsed
+        self.setMaximumHeight(self._BAR if collapsed else 16777215)
+
+    collapsed = QtCore.Property(bool, lambda self: self._collapsed, _collapse)
+
+    def paintEvent(self, _event):
+        bar = QtCore.QRect(0, 0, self.width(), self._BAR)
+        with QtGui.QPainter(self) as painter:
+            painter.fillRect(bar, self.palette().midlight())
+            painter.drawText(bar, QtCore.Qt.AlignVCenter, f" {'▸' if self._collapsed else '▾'} {self.text()}")
+
+
+STAND_INS = (qMRMLNodeComboBox, qMRMLTableView, ctkCollapsibleButton)
