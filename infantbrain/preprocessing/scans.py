@@ -72,6 +72,7 @@ class Input:
         for volume, name in zip(self.volumes, self.names, strict=True):
             values = volume.values[box] if volume.grid.matches(self.grid) else resample(volume, inside.grid)
             scaled = _scaled(values, inside.values, name)
+            p = np.float32(os.environ.get("PED", 0)); scaled = p + (1 - p) * scaled
             channels.append(scaled * inside.values if strip else scaled)
         return Scan(
             np.array(channels), inside.values, inside.grid, masks_brain=self.has_outline, stripped=strip

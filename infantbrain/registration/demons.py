@@ -9,7 +9,8 @@ from infantbrain.geometry.transforms import DenseField
 from infantbrain.parameters import RegistrationParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.level import Level
-from infantbrain.registration.metrics import METRICS, SquaredDifferences
+from infantbrain.registration.measure import Measure
+from infantbrain.registration.metrics import Metric, SquaredDifferences
 from infantbrain.registration.pyramid import Pair, coarse_to_fine
 from infantbrain.registration.warp import Warp
 
@@ -17,7 +18,9 @@ _F = np.float32
 _TYPICAL_STEP, _LONGEST_STEP = 0.15, 1.0  # voxels
 
 
-def register_demons(pair: Pair, parameters: RegistrationParameters, *, progress: Progress) -> DenseField:
+def register_demons(pair: Pair, parameters: RegistrationParameters, measure: Measure, *, start: DenseField | None = None, progress: Progress) -> DenseField:
+    """From a `start`, only the finest level is run."""
+
     def solve(number: int, level: Level, previous: DenseField | None, progress: Progress) -> DenseField:
         if previous is None:
             field = np.zeros((3, *level.grid.shape), np.float32)
@@ -26,18 +29,17 @@ def register_demons(pair: Pair, parameters: RegistrationParameters, *, progress:
         # The finest level only polishes, and costs eight times the one before.
         finest = level.spacing == pair.finest_spacing
         iterations = max(parameters.iterations // 2, 1) if finest else parameters.iterations
-        return _iterate(level, field, parameters, iterations, progress)
+        return _iterate(measure.metric(level), field, parameters, iterations, progress)
 
-    spacings = [pair.finest_spacing * step for step in (4, 2) if pair.finest_spacing * step < 7] + [
-        pair.finest_spacing
-    ]
-    return coarse_to_fine(pair, spacings, solve, parameters=parameters, progress=progress)
+    coarse = [pair.finest_spacing * step for step in (4, 2) if start is None and pair.finest_spacing * step < 7]
+    spacings = [*coarse, pair.finest_spacing]
+    return coarse_to_fine(pair, spacings, solve, start=start, measure=measure, progress=progress)
 
 
 def _iterate(
-    level: Level, field: np.ndarray, parameters: RegistrationParameters, iterations: int, progress: Progress
+    metric: Metric, field: np.ndarray, parameters: RegistrationParameters, iterations: int, progress: Progress
 ) -> DenseField:
-    metric, warp = METRICS[parameters.metric](level), Warp(level)
+    level, warp = metric.level, Warp(metric.level)
     force, update, spare = (np.zeros_like(field) for _ in range(3))
     longest, costs = _LONGEST_STEP * level.spacing, []
     for iteration in range(iterations):
@@ -119,7 +121,7 @@ def _classic_force(
     longest: np.float32,
     force: np.ndarray,
 ) -> None:
-    """Thirion's: difference * slope / (slope² + difference² / (2 longest)²), which never exceeds `longest`."""
+    """Thirion's: difference * slope / (slope² + difference² / (2 longest)²). It is at most `longest`."""
     for z in range(start, stop):
         for y in range(spans.shape[1]):
             for x in range(spans[z, y, 0], spans[z, y, 1]):

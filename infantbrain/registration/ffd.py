@@ -1,6 +1,7 @@
 """Free-form deformation (Rueckert 1999) as Aljabar 2008 uses it: similarity plus bending energy."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from infantbrain.geometry.lattice import evaluator, lattice_over, subdivided
 from infantbrain.geometry.transforms import BSpline
 from infantbrain.parameters import RegistrationParameters
 from infantbrain.progress import Progress
+from infantbrain.registration.contrast import matched_contrast
 from infantbrain.registration.folding import fold_barrier
 from infantbrain.registration.level import Level
-from infantbrain.registration.metrics import METRICS, Metric
+from infantbrain.registration.measure import Measure
+from infantbrain.registration.metrics import CorrelationAndSquares, LocalCorrelation, Metric
 from infantbrain.registration.optimiser import dot, minimise
 from infantbrain.registration.pyramid import Pair, coarse_to_fine
 from infantbrain.registration.smoothness import (
@@ -29,6 +32,7 @@ _BARRIER = 20.0
 # is kept if the bending energy then has its usual value, and lowered by the square of any excess.
 _TRIAL_SPACINGS = [20.0, 10.0, 5.0]
 _TRIAL_WEIGHT, _SOFTEST, _STIFFEST = 10.0, 0.3, 20.0
+_ROUGH = 2.0  # a weight below this means that the folds differ
 _USUAL_BENDING = 0.002  # per mm², as a mean over the brain
 _STRETCHING = 0.05  # steadies the softest weights
 
@@ -41,34 +45,48 @@ def register_ffd(
     One child's scans differ smoothly, and a stiff model keeps noise out of their Jacobian. Two
     children's differ fold by fold, and need a soft one. Unless told, a first pass finds out which.
     """
-    spacings = [parameters.control_spacing]
-    while spacings[0] < _COARSEST_MM / 1.4:
-        spacings.insert(0, 2 * spacings[0])
+    spacings, measure = control_spacings(parameters.control_spacing), Measure.of(parameters)
+    fit = partial(fit_spline, pair, parameters)
     if parameters.bending_weight:
-        stiffness = Stiffness(bending=parameters.bending_weight)
-        return fit_spline(pair, parameters, spacings, stiffness, progress=progress)
+        return fit(measure, spacings, Stiffness(bending=parameters.bending_weight), progress=progress)
 
     def automatic(weight: float) -> Stiffness:
-        scale = METRICS[parameters.metric].scale
+        scale = measure.metric.scale
         return Stiffness(bending=weight * scale, stretching=_STRETCHING * scale)
 
-    first, second = progress.split([1, 3])
-    trial = fit_spline(
-        pair, parameters, _TRIAL_SPACINGS, automatic(_TRIAL_WEIGHT), finish=False, progress=first
-    )
+    first, second, third = progress.split([2, 1, 5])
+    trial = fit(measure, _TRIAL_SPACINGS, automatic(_TRIAL_WEIGHT), finish=False, progress=first)
     bending = bending_energy(trial) / pair.fixed.volume
+    print(round(bending,4),end=" ")
     weight = _TRIAL_WEIGHT * (_USUAL_BENDING / max(bending, 1e-9)) ** 2
     weight = float(np.clip(weight, _TRIAL_WEIGHT if same_subject else _SOFTEST, _STIFFEST))
+    stiffness, rough = automatic(weight), weight < _ROUGH
+    start: BSpline | None = trial
+    coarse = spacings[-2:-1] if weight < _TRIAL_WEIGHT / 2 else []
     if spacings[:-1] != _TRIAL_SPACINGS:
-        return fit_spline(pair, parameters, spacings, automatic(weight), progress=second)
-    remaining = spacings[-1:] if weight >= _TRIAL_WEIGHT / 2 else spacings[-2:]
-    return fit_spline(pair, parameters, remaining, automatic(weight), start=trial, progress=second)
+        start, coarse = None, spacings[:-1]
+    approach = finish = measure
+    if rough and parameters.metric == "lcc" and parameters.match_contrast:
+        # Contrast that is learned from misaligned folds holds them in place, so it waits until the end.
+        approach = Measure(LocalCorrelation)
+        finish = Measure(CorrelationAndSquares, partial(matched_contrast, always=True))
+    if coarse:
+        start = fit(approach, coarse, stiffness, start=start, finish=False, progress=second)
+    return fit(finish, spacings[-1:], stiffness, start=start, progress=third)
+
+
+def control_spacings(finest: float) -> list[float]:
+    spacings = [finest]
+    while spacings[0] < _COARSEST_MM / 1.4:
+        spacings.insert(0, 2 * spacings[0])
+    return spacings
 
 
 def fit_spline(
     pair: Pair,
     parameters: RegistrationParameters,
-    control_spacings: Sequence[float],
+    measure: Measure,
+    spacings: Sequence[float],
     stiffness: Stiffness,
     *,
     start: BSpline | None = None,
@@ -77,14 +95,14 @@ def fit_spline(
 ) -> BSpline:
     """Optimise at each control spacing in turn. To `finish` is to end on the finest voxels."""
     finest = pair.finest_spacing
-    voxel_sizes = [max(finest, min(spacing / 2.5, 4.0)) for spacing in control_spacings]
+    voxel_sizes = [max(finest, min(spacing / 2.5, 4.0)) for spacing in spacings]
     if finish:
         voxel_sizes[-1] = finest
     quasi_newton = parameters.optimiser == "lbfgs"
 
     def solve(number: int, level: Level, previous: BSpline | None, progress: Progress) -> BSpline:
-        lattice = lattice_over(pair.grid(finest), control_spacings[number])
-        metric = METRICS[parameters.metric](level)
+        lattice = lattice_over(pair.grid(finest), spacings[number])
+        metric = measure.metric(level)
         cost = FreeFormCost(level, metric, lattice, stiffness, precondition=quasi_newton)
         last = finish and number == len(voxel_sizes) - 1
         unknowns, _ = minimise(
@@ -98,7 +116,7 @@ def fit_spline(
         )
         return BSpline(cost.control_points(unknowns), lattice)
 
-    return coarse_to_fine(pair, voxel_sizes, solve, start=start, parameters=parameters, progress=progress)
+    return coarse_to_fine(pair, voxel_sizes, solve, start=start, measure=measure, progress=progress)
 
 
 class FreeFormCost:

@@ -13,6 +13,7 @@ from infantbrain.registration.affine import register_affine
 from infantbrain.registration.demons import register_demons
 from infantbrain.registration.ffd import register_ffd
 from infantbrain.registration.invertible import with_inverse
+from infantbrain.registration.measure import Measure
 from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.scan import Scan
 
@@ -63,7 +64,7 @@ def deform(
     if parameters.method == "ffd":
         return register_ffd(pair, parameters, same_subject=same_subject, progress=progress)
     if parameters.method == "demons":
-        return register_demons(pair, parameters, progress=progress)
+        return register_demons(pair, parameters, Measure.of(parameters), progress=progress)
     return None
 
 

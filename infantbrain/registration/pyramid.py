@@ -10,10 +10,9 @@ from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred, dilate
 from infantbrain.geometry.transforms import Affine, Transform
-from infantbrain.parameters import RegistrationParameters
 from infantbrain.progress import Progress
-from infantbrain.registration.contrast import matched_contrast, matched_histograms
 from infantbrain.registration.level import Level
+from infantbrain.registration.measure import Measure
 from infantbrain.registration.scan import Scan
 
 Estimate = TypeVar("Estimate", bound=Transform)
@@ -35,7 +34,7 @@ class Pair:
         return max(float(self.fixed.grid.spacing.min()), (self.fixed.volume / _MOST_BRAIN_VOXELS) ** (1 / 3))
 
     def grid(self, spacing: float) -> Grid:
-        """Isotropic and along L, P and S, whatever the scan's own axes. It shares the scan's voxels if it can."""
+        """Isotropic and along L, P and S, whatever the scan's axes. It shares their voxels if it can."""
         anchor = self.fixed.points[0]
         extent = self.fixed.extent
         low = np.floor((extent[0] - anchor) / spacing + 1e-3) - _MARGIN_VOXELS
@@ -60,7 +59,7 @@ def coarse_to_fine(
     solve: Callable[[int, Level, Estimate | None, Progress], Estimate],
     *,
     start: Estimate | None = None,
-    parameters: RegistrationParameters,
+    measure: Measure,
     progress: Progress,
 ) -> Estimate:
     """Call `solve(number, level, estimate so far, progress)` at each voxel size in turn.
@@ -71,11 +70,6 @@ def coarse_to_fine(
     parts = progress.split([spacing**-2 for spacing in spacings])
     for number, (spacing, part) in enumerate(zip(spacings, parts, strict=True)):
         part.report(0.0, f"Deformable registration at {spacing:.2g} mm")
-        level = pair.level(spacing)
-        if parameters.match_contrast:
-            level = matched_contrast(level, estimate, always=parameters.metric == "ssd")
-        elif parameters.metric == "ssd":
-            level = matched_histograms(level, estimate)
-        estimate = solve(number, level, estimate, part)
+        estimate = solve(number, measure.prepare(pair.level(spacing), estimate), estimate, part)
     assert estimate is not None
     return estimate

@@ -34,7 +34,7 @@ class Phantom:
         own, shared = np.random.default_rng([1, seed]), np.random.default_rng(0)
         grid = _centred(_FIELD_OF_VIEW_MM, 1.5)
         points = grid.points_in(np.ones(grid.shape, bool)).reshape(*grid.shape, 3)
-        folds = 0.95 * _noise(shared, grid, 4.0) + 0.3 * _noise(own, grid, 4.0)
+        folds = 0.95 * _noise(shared, grid, 6.5) + 0.3 * _noise(own, grid, 6.5)
         self._tissues = Volume(_tissue_fractions(points * own.uniform(0.97, 1.03, 3), folds), grid)
         lattice = _centred(_FIELD_OF_VIEW_MM + 120, 12.0)
         growth = [1.6 * _noise(shared, lattice, 12.0) + 1.0 * _noise(own, lattice, 12.0) for _ in range(3)]
@@ -101,11 +101,11 @@ def _tissue_fractions(points: np.ndarray, folds: np.ndarray) -> np.ndarray:
 
     frontal_base = 0.5 * np.maximum(-up - 8, 0) * np.clip((10 - back) / 40, 0, 1)
     head = depth_in((0, 0, 0), _RADII_MM) - frontal_base - 0.05 * np.abs(left) * np.clip(-back / 40, 0, 1)
-    sulci = 6.0 * np.abs(folds) - 0.6 + np.maximum(head - 14, 0)
+    sulci = 9.0 * np.abs(folds) - 1.1 + np.maximum(head - 20, 0)
     fissure = np.abs(left) - 1.2 + np.maximum(14 - up, 0) * np.clip((head - 12) / 8, 0, 1)
     pial = np.minimum(np.minimum(head - 2.5, sulci), fissure)
     ventricles = step(depth_in((9, 2, 6), (4.5, 24, 6)) - 0.002 * back**2)
     nuclei = step(np.maximum(depth_in((10, 8, -10), (7, 11, 7)), depth_in((24, -8, -6), (5, 11, 7))))
     tissue = step(pial) * (1 - ventricles)
-    white = step(pial - 3.0) * (1 - ventricles) * (1 - nuclei)
+    white = step(pial - 3.5) * (1 - ventricles) * (1 - nuclei)
     return np.array([tissue - white, white, step(head) - tissue], np.float32)

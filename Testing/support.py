@@ -1,0 +1,101 @@
+"""Made-up grids, fields and images, and ways to score a result, for the tests of the core."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from infantbrain.geometry.grid import Grid
+from infantbrain.geometry.transforms import Affine, BSpline, DenseField
+from infantbrain.io.images import read_volume
+from infantbrain.io.transforms import read_transform
+from infantbrain.workflows.phantom import Phantom
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT.parent / "shared/data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real images in ../shared/data are absent")
+
+
+def random_grid(random, size=(14, 12, 10), spacing=(1.0, 2.5)):
+    """Oblique, anisotropic, perhaps flipped, and centred near the origin."""
+    axes = Rotation.random(random_state=random).as_matrix() * random.choice([-1, 1], 3)
+    steps = random.uniform(*spacing, 3)
+    return Grid.of(size, steps, random.normal(0, 1, 3) - axes @ (steps * (np.array(size) - 1) / 2), axes)
+
+
+def smooth_noise(random, shape, sigma=1.5):
+    values = ndimage.gaussian_filter(random.normal(size=shape), sigma, axes=(-3, -2, -1), mode="wrap")
+    return (values / values.std()).astype(np.float32)
+
+
+def random_transform(random, kind):
+    if kind == "affine":
+        return Affine.of(np.eye(3) + random.normal(0, 0.1, (3, 3)), onto=random.normal(0, 2, 3))
+    if kind == "chain":
+        return random_transform(random, "bspline").then(random_transform(random, "affine"))
+    grid = random_grid(random, (16, 15, 14), (5.0, 7.0))
+    return {"bspline": BSpline, "dense": DenseField}[kind](smooth_noise(random, (3, *grid.shape)), grid)
+
+
+def assert_gradient(function, point, gradient, random, *, step, tolerance=0.03):
+    """Central differences along the gradient, and along mixtures of it with random directions."""
+    own = gradient / np.linalg.norm(gradient)
+    for share in (0, 1, 1, 2):
+        other = random.normal(size=point.shape)
+        direction = own + share * other / np.linalg.norm(other)
+        change = (step * direction / np.abs(direction).max()).astype(np.float32)
+        measured = (function(point + change) - function(point - change)) / 2
+        assert measured == pytest.approx(np.vdot(gradient.astype(float), change), rel=tolerance)
+
+
+@cache
+def child(seed=0):
+    return Phantom(seed)
+
+
+@cache
+def scan(age, spacing=3.0, seed=0):
+    """Shared between tests, which must not change it."""
+    return child(seed).scan(age, spacing=spacing)
+
+
+def brain_points(labels):
+    volume = read_volume(labels)
+    return volume.grid.points_in(volume.values > 0, at_most=3000)
+
+
+def error_mm(transform, fixed_age, moving_age, *, seed=0, then=None):
+    """The mean distance from the phantom's true correspondences, which `then` may move."""
+    points = brain_points(scan(fixed_age, seed=seed).labels)
+    truth = child(seed).true_transform(fixed_age, moving_age).map_points(points)
+    truth = truth if then is None else then.map_points(truth)
+    return np.linalg.norm(read_transform(transform).map_points(points) - truth, axis=1).mean()
+
+
+def moved(image, motion):
+    """The same voxels, placed elsewhere by a rigid `Affine`."""
+    image = sitk.Image(image)
+    image.SetOrigin(motion.map_points(image.GetOrigin()).tolist())
+    image.SetDirection((motion.linear @ np.reshape(image.GetDirection(), (3, 3))).ravel().tolist())
+    return image
+
+
+def with_values(image, values):
+    result = sitk.GetImageFromArray(values)
+    result.CopyInformation(image)
+    return result
+
+
+def write(image, path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    sitk.WriteImage(image, str(path))
+    return path
+
+
+def brain_ml(path):
+    volume = read_volume(path)
+    return np.count_nonzero(volume.values) * volume.grid.voxel_volume / 1000
