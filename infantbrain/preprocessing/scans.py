@@ -19,6 +19,7 @@ Channels = ImageSource | Sequence[ImageSource]
 
 _MARGIN_MM = 10.0
 _SMALLEST_MASK = 500  # voxels
+_PEDESTAL = 0.25  # under a stripped brain, so that its outline is an edge even where CSF is dark
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +73,7 @@ class Input:
         for volume, name in zip(self.volumes, self.names, strict=True):
             values = volume.values[box] if volume.grid.matches(self.grid) else resample(volume, inside.grid)
             scaled = _scaled(values, inside.values, name)
-            p = np.float32(os.environ.get("PED", 0)); scaled = p + (1 - p) * scaled
-            channels.append(scaled * inside.values if strip else scaled)
+            channels.append((_PEDESTAL + (1 - _PEDESTAL) * scaled) * inside.values if strip else scaled)
         return Scan(
             np.array(channels), inside.values, inside.grid, masks_brain=self.has_outline, stripped=strip
         )

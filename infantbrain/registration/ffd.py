@@ -32,7 +32,7 @@ _BARRIER = 20.0
 # is kept if the bending energy then has its usual value, and lowered by the square of any excess.
 _TRIAL_SPACINGS = [20.0, 10.0, 5.0]
 _TRIAL_WEIGHT, _SOFTEST, _STIFFEST = 10.0, 0.3, 20.0
-_ROUGH = 2.0  # a weight below this means that the folds differ
+_ROUGH = 0.9  # a weight below this means that the folds differ
 _USUAL_BENDING = 0.002  # per mm², as a mean over the brain
 _STRETCHING = 0.05  # steadies the softest weights
 
