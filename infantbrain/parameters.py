@@ -84,7 +84,7 @@ def options_of(kind: type[Parameters]) -> list[Option]:
 class RegistrationParameters(Parameters):
     """Parameters of `register` and `growth`."""
 
-    method: str = _choice("ffd", ("affine", "ffd", "demons"), "The transform model.")
+    method: str = _choice("ffd", ("affine", "ffd", "demons", "elastic"), "The transform model.")
     metric: str = _choice(
         "lcc",
         ("lcc", "nmi", "ssd"),
@@ -92,7 +92,7 @@ class RegistrationParameters(Parameters):
         "differences (the classic demons force).",
     )
     match_contrast: bool = _switch(True, "Predict one scan's contrast from the other's, region by region.")
-    control_spacing: float = _number(2.5, 1.0, 40.0, "ffd: the finest control point spacing, in mm.")
+    control_spacing: float = _number(2.5, 1.0, 40.0, "ffd, elastic: the finest control point spacing, in mm.")
     bending_weight: float = _number(
         0.0,
         0.0,
@@ -102,6 +102,8 @@ class RegistrationParameters(Parameters):
     optimiser: str = _choice("lbfgs", ("lbfgs", "gradient"), "ffd: quasi-Newton, or plain gradient steps.")
     update_smoothing: float = _number(1.5, 0.0, 10.0, "demons: the Gaussian sigma of each update, in voxels.")
     field_smoothing: float = _number(0.7, 0.0, 10.0, "demons: the Gaussian sigma of the field, in voxels.")
+    lame_mu: float = _number(1.0, 0.001, 1000.0, "elastic: the Lamé constant that resists shear and stretch.")
+    lame_lambda: float = _number(0.0, 0.0, 1000.0, "elastic: the Lamé constant that resists change of volume.")
     iterations: int = _number(60, 1, 1000, "The most iterations at each resolution; half that at the finest.")
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
@@ -109,6 +111,35 @@ class RegistrationParameters(Parameters):
         "match_contrast": False,
         "bending_weight": 0.01,
         "optimiser": "gradient",
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class SSRParameters(RegistrationParameters):
+    """Parameters of `ssr`."""
+
+    match_contrast: bool = _switch(False, "Also match what contrast the model misses, region by region.")
+    model: str = _choice(
+        "logistic", ("logistic", "quadratic", "linear", "constant"), "How white matter changes with age."
+    )
+    pooling: float = _number(
+        3.0,
+        0.0,
+        20.0,
+        "The Gaussian sigma, in mm, over which voxels share a curve, each by its part of white matter. "
+        "0 fits each voxel alone and takes the median over 3×3×3.",
+    )
+    temporal_smoothing: float = _number(
+        0.0, 0.0, 1.0, "How far each deformation is drawn towards what those of the ages beside it imply."
+    )
+    rounds: int = _number(4, 1, 50, "The most alternations of fit and registration.")
+    tolerance: float = _number(0.02, 0.0, 1.0, "Stop once a round lowers the energy by less than this share.")
+
+    _PAPER: ClassVar[Mapping[str, Any]] = {
+        "method": "elastic",
+        "metric": "ssd",
+        "pooling": 0.0,
+        "rounds": 10,
     }
 
 

@@ -1,0 +1,38 @@
+"""Measure accuracy, time and memory beside the peers, on two threads. Prints a JSON line for each run."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks.bench import Bench
+from benchmarks.cases import register
+
+CASES = {"register": register.pairs, "fetal": register.fetal, "growth": register.growth}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}; all by default")
+    parser.add_argument("--subjects", nargs="+", default=["sub-02"], help="the simulated test subjects")
+    parser.add_argument("--no-peers", action="store_true")
+    work, data = (
+        Path(tempfile.gettempdir(), "infantbrain-benchmarks"),
+        Path(__file__).parents[2] / "shared/data",
+    )
+    parser.add_argument("--work", type=Path, default=work, help="keeps the simulated cohort and the peers")
+    parser.add_argument("--data", type=Path, default=data, help="the open images: see docs/benchmarks.md")
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"there is no case {unknown.pop()}")
+    if not (options.data / "anatomies").is_dir():
+        parser.error(f"{options.data} lacks the open images: see docs/benchmarks.md")
+    bench = Bench(
+        options.work.resolve(), options.data.resolve(), options.subjects, peers=not options.no_peers
+    )
+    bench.ours("demo")  # compiles the kernels
+    for name in options.cases or CASES:
+        CASES[name](bench)
+
+
+if __name__ == "__main__":
+    main()

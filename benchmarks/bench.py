@@ -1,0 +1,103 @@
+"""Running commands as whole processes, and keeping their figures."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+_TOOLS = Path(__file__).parent / "tools"
+_PEER_PACKAGES = ("antspyx", "picsl-greedy", "itk-elastix", "SimpleITK")
+
+
+@dataclass(frozen=True)
+class Timed:
+    out: Path
+    seconds: float
+    megabytes: float
+
+    def record(self, folder: str = "") -> dict[str, Any]:
+        return json.loads((self.out / folder / "result.json").read_text())
+
+    def output(self, role: str, folder: str = "") -> Path:
+        return self.out / folder / self.record(folder)["outputs"][role]
+
+
+class Bench:
+    def __init__(self, work: Path, data: Path, subjects: list[str], *, peers: bool) -> None:
+        self.work, self.data, self.subjects, self.with_peers = work, data, subjects, peers
+        self._environment = {**os.environ, "INFANTBRAIN_DATA": str(data), "INFANTBRAIN_THREADS": "2"}
+        self._peer_runs: dict[tuple[str | Path, ...], Timed] = {}
+        self.runs = work / "runs"
+        shutil.rmtree(self.runs, ignore_errors=True)
+        self.runs.mkdir(parents=True)
+
+    @cached_property
+    def cohort(self) -> Path:
+        folder = self.work / "cohort"
+        if not (folder / "dataset_description.json").exists():
+            self._run(sys.executable, _TOOLS / "make_cohort.py", folder)
+        return folder
+
+    def image(self, subject: str, month: int, kind: str = "T1w") -> Path:
+        session = f"ses-{month:02d}m"
+        root = self.cohort if kind in ("T1w", "T2w") else self.cohort / "derivatives/truth"
+        return root / subject / session / "anat" / f"{subject}_{session}_{kind}.nii.gz"
+
+    def truth(self, subject: str, month: int) -> Path:
+        return self.image(subject, month, "dseg")
+
+    def ours(self, *arguments: str | Path) -> Timed:
+        """The whole command, from starting Python to the last file written."""
+        out = Path(tempfile.mkdtemp(dir=self.runs))
+        _, seconds, megabytes = self._run(sys.executable, "-m", "infantbrain", *arguments, "--out", out)
+        return Timed(out, seconds, megabytes)
+
+    def peer(self, name: str, fixed: Path, moving: Path) -> Timed:
+        """The time is that spent in the peer's own calls, without starting Python or converting the result."""
+        if (name, fixed, moving) not in self._peer_runs:
+            out = Path(tempfile.mkdtemp(dir=self.runs)) / "transform.h5"
+            text, _, megabytes = self._run(self._peer_python, _TOOLS / "peers.py", name, fixed, moving, out)
+            seconds = float(text.rsplit("seconds ", 1)[1].split()[0])
+            self._peer_runs[name, fixed, moving] = Timed(out, seconds, megabytes)
+        return self._peer_runs[name, fixed, moving]
+
+    def peers(self, *names: str) -> tuple[str, ...]:
+        return names if self.with_peers else ()
+
+    def score(self, *arguments: str | Path) -> dict[str, float]:
+        return json.loads(self._run(sys.executable, _TOOLS / "score.py", *arguments)[0])
+
+    def row(self, work: str, method: str, figures: dict[str, Any], timed: Timed | None = None) -> None:
+        cost = {"seconds": round(timed.seconds, 1), "megabytes": round(timed.megabytes)} if timed else {}
+        line = json.dumps({"work": work, "method": method, **figures, **cost})
+        print(line, flush=True)
+        with (self.work / "figures.jsonl").open("a") as file:
+            print(line, file=file)
+
+    @cached_property
+    def _peer_python(self) -> Path:
+        folder = self.work / "peers"
+        if not (folder / "installed").exists():
+            self._run(sys.executable, "-m", "venv", folder)
+            self._run(folder / "bin/pip", "install", "--quiet", *_PEER_PACKAGES)
+            (folder / "installed").touch()
+        return folder / "bin/python"
+
+    def _run(self, *command: str | Path) -> tuple[str, float, float]:
+        """Standard output, seconds and peak resident megabytes."""
+        started = time.perf_counter()
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=self._environment) as process:
+            assert process.stdout is not None
+            text = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit(f"Failed: {' '.join(map(str, command))}")
+        peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        return text, time.perf_counter() - started, peak

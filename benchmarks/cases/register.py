@@ -1,0 +1,66 @@
+"""`register` and `growth`."""
+
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+from benchmarks.bench import Bench
+
+_ENGINES = (["--method", "ffd"], ["--method", "demons"], ["--preset", "paper"])
+
+
+def pairs(bench: Bench) -> None:
+    """One child's scans at 24 months and 2 weeks, to that at 12 months."""
+    for subject in bench.subjects:
+        for month, peers in ((24, ["greedy"]), (0, ["greedy", "elastix"])):
+            work = f"{subject} month {month} to 12"
+            images = bench.image(subject, 12), bench.image(subject, month)
+            truths = bench.truth(subject, 12), bench.truth(subject, month)
+            for options in _ENGINES:
+                run = bench.ours("register", *images, *options)
+                bench.row(
+                    work, " ".join(options), bench.score("transform", run.output("transform"), *truths), run
+                )
+            for peer in bench.peers(*peers):
+                run = bench.peer(peer, *images)
+                bench.row(work, peer, bench.score("transform", run.out, *truths), run)
+
+
+def fetal(bench: Bench) -> None:
+    """Real images: week 26 to week 32."""
+    images = [bench.data / f"fetal_series/week-{week}_T2w.nii.gz" for week in (32, 26)]
+    for options in _ENGINES[:2]:
+        run = bench.ours("register", *images, *options)
+        bench.row("fetal", " ".join(options), bench.score("fetal", run.output("transform"), "32", "26"), run)
+    for peer in bench.peers("greedy", "demons"):
+        run = bench.peer(peer, images[0], images[1])
+        bench.row("fetal", peer, bench.score("fetal", run.out, "32", "26"), run)
+
+
+def growth(bench: Bench) -> None:
+    """Simulated growth against its truth, and the real templates' against their volumes."""
+    for subject in bench.subjects:
+        run = bench.ours(
+            "growth", bench.image(subject, 12), bench.image(subject, 24), "--ages", "12mo", "24mo"
+        )
+        truths = bench.truth(subject, 12), bench.truth(subject, 24)
+        bench.row(
+            f"{subject} month 12 to 24",
+            "growth",
+            bench.score("transform", run.output("transform"), *truths),
+            run,
+        )
+    for months in ((0, 12), (12, 24)):
+        earlier, later = (bench.data / f"bcp_templates/month-{month:02d}_T1w.nii.gz" for month in months)
+        run = bench.ours("growth", earlier, later, "--ages", *(f"{month}mo" for month in months))
+        figures = {
+            "growth_factor": round(run.record()["measures"]["growth_factor"]["brain"], 3),
+            "volume_ratio": round(_volume(later) / _volume(earlier), 3),
+        }
+        bench.row("BCP month {} to {}".format(*months), "growth", figures, run)
+
+
+def _volume(path: Path) -> float:
+    image = sitk.ReadImage(str(path))
+    return float(np.count_nonzero(sitk.GetArrayViewFromImage(image)) * np.prod(image.GetSpacing()))
