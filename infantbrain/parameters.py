@@ -129,6 +129,7 @@ class SSRParameters(RegistrationParameters):
         "The Gaussian sigma, in mm, over which voxels share a curve, each by its part of white matter. "
         "0 fits each voxel alone and takes the median over 3×3×3.",
     )
+    local_normalisation: bool = _switch(True, "Match grey matter region by region, which removes bias fields.")
     temporal_smoothing: float = _number(
         0.0, 0.0, 1.0, "How far each deformation is drawn towards what those of the ages beside it imply."
     )
@@ -139,6 +140,7 @@ class SSRParameters(RegistrationParameters):
         "method": "elastic",
         "metric": "ssd",
         "pooling": 0.0,
+        "local_normalisation": False,
         "rounds": 10,
     }
 

@@ -19,7 +19,6 @@ Channels = ImageSource | Sequence[ImageSource]
 
 _MARGIN_MM = 10.0
 _SMALLEST_MASK = 500  # voxels
-_PEDESTAL = 0.25  # under a stripped brain, so that its outline is an edge even where CSF is dark
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,8 @@ class Input:
         if self.has_outline:
             return []
         return [
-            f"No brain mask was given for {self.names[0]}, whose background is not empty: give one, or strip it."
+            f"No brain mask was given for {self.names[0]}, whose background is not empty: "
+            "give one, or strip it."
         ]
 
     def scan(self, *, strip: bool = True) -> Scan:
@@ -72,11 +72,9 @@ class Input:
         channels = []
         for volume, name in zip(self.volumes, self.names, strict=True):
             values = volume.values[box] if volume.grid.matches(self.grid) else resample(volume, inside.grid)
-            scaled = _scaled(values, inside.values, name)
-            channels.append((_PEDESTAL + (1 - _PEDESTAL) * scaled) * inside.values if strip else scaled)
-        return Scan(
-            np.array(channels), inside.values, inside.grid, masks_brain=self.has_outline, stripped=strip
-        )
+            channels.append(_scaled(values, inside.values, name))
+        scan = Scan(np.array(channels), inside.values, inside.grid, masks_brain=self.has_outline, stripped=strip)
+        return scan.showing(scan.channels)
 
 
 def as_channels(images: Channels) -> list[ImageSource]:

@@ -18,8 +18,16 @@ _F = np.float32
 _TYPICAL_STEP, _LONGEST_STEP = 0.15, 1.0  # voxels
 
 
-def register_demons(pair: Pair, parameters: RegistrationParameters, measure: Measure, *, start: DenseField | None = None, progress: Progress) -> DenseField:
-    """From a `start`, only the finest level is run."""
+def register_demons(
+    pair: Pair,
+    parameters: RegistrationParameters,
+    measure: Measure,
+    *,
+    start: DenseField | None = None,
+    finish: bool = True,
+    progress: Progress,
+) -> DenseField:
+    """To `finish` is to end on the finest voxels. From a `start`, only the last level is run."""
 
     def solve(number: int, level: Level, previous: DenseField | None, progress: Progress) -> DenseField:
         if previous is None:
@@ -31,8 +39,9 @@ def register_demons(pair: Pair, parameters: RegistrationParameters, measure: Mea
         iterations = max(parameters.iterations // 2, 1) if finest else parameters.iterations
         return _iterate(measure.metric(level), field, parameters, iterations, progress)
 
-    coarse = [pair.finest_spacing * step for step in (4, 2) if start is None and pair.finest_spacing * step < 7]
-    spacings = [*coarse, pair.finest_spacing]
+    coarse = [pair.finest_spacing * step for step in (4, 2) if pair.finest_spacing * step < 7]
+    spacings = [*coarse, pair.finest_spacing] if finish or not coarse else coarse
+    spacings = spacings if start is None else spacings[-1:]
     return coarse_to_fine(pair, spacings, solve, start=start, measure=measure, progress=progress)
 
 

@@ -18,6 +18,7 @@ from infantbrain.registration.metrics import CorrelationAndSquares, LocalCorrela
 from infantbrain.registration.optimiser import dot, minimise
 from infantbrain.registration.pyramid import Pair, coarse_to_fine
 from infantbrain.registration.smoothness import (
+    Divergence,
     Stiffness,
     bending_energy,
     from_cosines,
@@ -47,12 +48,9 @@ def register_ffd(
     """
     spacings, measure = control_spacings(parameters.control_spacing), Measure.of(parameters)
     fit = partial(fit_spline, pair, parameters)
+    automatic = partial(thin_plate, parameters, measure.metric.scale)
     if parameters.bending_weight:
-        return fit(measure, spacings, Stiffness(bending=parameters.bending_weight), progress=progress)
-
-    def automatic(weight: float) -> Stiffness:
-        scale = measure.metric.scale
-        return Stiffness(bending=weight * scale, stretching=_STRETCHING * scale)
+        return fit(measure, spacings, automatic(), progress=progress)
 
     first, second, third = progress.split([2, 1, 5])
     trial = fit(measure, _TRIAL_SPACINGS, automatic(_TRIAL_WEIGHT), finish=False, progress=first)
@@ -73,6 +71,13 @@ def register_ffd(
     if coarse:
         start = fit(approach, coarse, stiffness, start=start, finish=False, progress=second)
     return fit(finish, spacings[-1:], stiffness, start=start, progress=third)
+
+
+def thin_plate(parameters: RegistrationParameters, scale: float, weight: float = _TRIAL_WEIGHT) -> Stiffness:
+    """The user's bending weight, or else `weight` for a measure of this scale."""
+    if parameters.bending_weight:
+        return Stiffness(bending=parameters.bending_weight)
+    return Stiffness(bending=weight * scale, stretching=_STRETCHING * scale)
 
 
 def control_spacings(finest: float) -> list[float]:
@@ -136,7 +141,8 @@ class FreeFormCost:
         size, stretch, bend = spline_spectra(lattice)
         of_smoothness = 2 * cell * (stiffness.bending * bend + stiffness.stretching * stretch)
         of_similarity = cell * metric.scale * 0.3 / level.spacing**2 * (size + 0.05)
-        curvature = of_similarity + of_smoothness
+        self._dilation, self._divergence = cell * stiffness.dilation, Divergence(lattice)
+        curvature = of_similarity + of_smoothness + 2 * self._dilation * stretch / 3
         if not precondition:
             curvature[:] = curvature.max()
         self._scale = (curvature**-0.5).astype(np.float32)
@@ -155,11 +161,15 @@ class FreeFormCost:
 
     def __call__(self, unknowns: np.ndarray) -> tuple[float, np.ndarray]:
         level, metric = self._level, self._metric
-        displacement = self._expand(self.control_points(unknowns), self._displacement)
+        control_points = self.control_points(unknowns)
+        displacement = self._expand(control_points, self._displacement)
         cost = metric.cost(self._warp(displacement))
         force = self._warp.pull_back(metric.derivative, self._force)
         cost += fold_barrier(displacement, level.spacing, _BARRIER * metric.scale / level.voxels, force)
-        gradient = to_cosines(self._gather(force))
+        gradient = self._gather(force)
+        if self._dilation:
+            cost += self._divergence.penalty(control_points, self._dilation, gradient)
+        gradient = to_cosines(gradient)
         gradient *= self._scale
         resistance = self._stiffness * unknowns.reshape(gradient.shape)
         gradient += resistance

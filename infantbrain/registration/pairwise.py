@@ -1,6 +1,7 @@
 """Registration of two scans by any engine."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from infantbrain.parameters import RegistrationParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.affine import register_affine
 from infantbrain.registration.demons import register_demons
-from infantbrain.registration.ffd import register_ffd
+from infantbrain.registration.elastic import elasticity
+from infantbrain.registration.ffd import control_spacings, fit_spline, register_ffd, thin_plate
 from infantbrain.registration.invertible import with_inverse
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.pyramid import Pair
@@ -63,9 +65,32 @@ def deform(
 ) -> Deformation | None:
     if parameters.method == "ffd":
         return register_ffd(pair, parameters, same_subject=same_subject, progress=progress)
+    return deform_under(Measure.of(parameters), pair, parameters, progress=progress)
+
+
+def deform_under(
+    measure: Measure,
+    pair: Pair,
+    parameters: RegistrationParameters,
+    *,
+    start: Any = None,
+    finish: bool = True,
+    progress: Progress,
+) -> Deformation | None:
+    """One pass of any engine, as stiff as one child's scans need.
+
+    Unless it is to `finish`, it leaves out the finest level. From a `start`, which is an earlier
+    pass's result, it runs its last level alone.
+    """
+    if parameters.method == "affine":
+        return None
     if parameters.method == "demons":
-        return register_demons(pair, parameters, Measure.of(parameters), progress=progress)
-    return None
+        return register_demons(pair, parameters, measure, start=start, finish=finish, progress=progress)
+    stiffness = (elasticity if parameters.method == "elastic" else thin_plate)(parameters, measure.metric.scale)
+    spacings = control_spacings(parameters.control_spacing)
+    spacings = spacings if finish else spacings[:-1] or spacings
+    spacings = spacings if start is None else spacings[-1:]
+    return fit_spline(pair, parameters, measure, spacings, stiffness, start=start, finish=finish, progress=progress)
 
 
 def _carried(source: Scan, onto: Scan, affine: Affine) -> np.ndarray:

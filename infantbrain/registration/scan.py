@@ -1,11 +1,13 @@
 """A scan as the engines take it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from infantbrain.geometry.grid import Grid, Volume
+
+_PEDESTAL = np.float32(0.25)  # under a stripped brain, so that its outline is an edge even where CSF is dark
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +17,16 @@ class Scan:
     grid: Grid  # the box around the mask, with the input's own voxels
     masks_brain: bool = True  # or else the mask is the whole head
     stripped: bool = True  # whether all is zero outside the mask, so that its outline can be matched
+
+    @property
+    def intensities(self) -> np.ndarray:
+        """The channels without any pedestal, so that their ratios mean something."""
+        return (self.channels - _PEDESTAL) / (1 - _PEDESTAL) * self.mask if self.stripped else self.channels
+
+    def showing(self, intensities: np.ndarray) -> "Scan":
+        """The same outline with other contents."""
+        channels = (_PEDESTAL + (1 - _PEDESTAL) * intensities) * self.mask if self.stripped else intensities
+        return replace(self, channels=channels.astype(np.float32, copy=False))
 
     @property
     def image(self) -> Volume:

@@ -8,15 +8,40 @@ from scipy import fft
 
 from infantbrain._kernels import thread_count
 from infantbrain.geometry.grid import Grid
+from infantbrain.geometry.separable import Separable
 from infantbrain.geometry.transforms import BSpline
 
 
 @dataclass(frozen=True, kw_only=True)
 class Stiffness:
-    """The weights of the squared second and first derivatives, each as a mean over the brain."""
+    """The weights of the squared second derivatives, first derivatives and divergence, as means over the brain."""
 
     bending: float = 0.0
     stretching: float = 0.0
+    dilation: float = 0.0
+
+
+class Divergence:
+    """Of a spline, at the inner nodes of its lattice. It couples the axes, so no cosines diagonalise it."""
+
+    def __init__(self, lattice: Grid) -> None:
+        def taps(count: int, weights: np.ndarray) -> np.ndarray:
+            return sum(weight * np.eye(count - 2, count, shift) for shift, weight in enumerate(weights))
+
+        value, slope = np.array([1, 4, 1]) / 6, np.array([-0.5, 0, 0.5])
+        self._slopes = [
+            Separable([taps(n, slope / lattice.spacing[a] if a == axis else value) for a, n in enumerate(lattice.size)])
+            for axis in range(3)
+        ]
+        self._transposed = [slope.transposed() for slope in self._slopes]
+
+    def penalty(self, vectors: np.ndarray, weight: float, gradient: np.ndarray) -> float:
+        """weight * the sum of its squares. The derivative is added to `gradient`."""
+        x, y, z = (slope(component) for slope, component in zip(self._slopes, vectors, strict=True))
+        divergence = x + y + z
+        for transposed, component in zip(self._transposed, gradient, strict=True):
+            component += np.float32(2 * weight) * transposed(divergence)
+        return weight * float(np.square(divergence).sum(dtype=np.float64))
 
 
 def bending_energy(spline: BSpline) -> float:

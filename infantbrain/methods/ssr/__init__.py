@@ -1,0 +1,1 @@
+"""Longitudinal registration to a model of white matter's changing intensity (Csapo 2012)."""

@@ -1,0 +1,61 @@
+"""Where the target scan's tissues lie, and how bright grey matter is."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.lattice import evaluator
+from infantbrain.geometry.separable import blurred
+from infantbrain.io.labels import GM, WM
+from infantbrain.methods.visit import Visit
+from infantbrain.parameters import RegistrationParameters
+from infantbrain.progress import Progress
+from infantbrain.registration.pairwise import register_scans
+from infantbrain.segmentation.em import segment_em
+from infantbrain.segmentation.tissues import Tissues
+
+CLEAR_CONTRAST_MONTHS = 11.0  # from here on, white matter is brighter than grey throughout a T1w image
+
+_GREY_SIGMA_MM = 15.0
+_LABEL_BLUR_VOXELS = 0.6
+
+
+def tissue_source(target: Visit, others: Sequence[Visit]) -> Visit:
+    """The labelled visit nearest the target; or else the target if it is old enough, or the oldest visit."""
+    if labelled := [visit for visit in (target, *others) if visit.tissues is not None]:
+        return min(labelled, key=lambda visit: abs(visit.age - target.age))
+    return target if target.age >= CLEAR_CONTRAST_MONTHS else max(target, *others, key=lambda visit: visit.age)
+
+
+def target_tissues(target: Visit, others: Sequence[Visit], *, progress: Progress) -> Tissues:
+    source = tissue_source(target, others)
+    segmenting, carrying = progress.split([1, 1e-3 if source is target else 3])
+    tissues = source.tissues
+    if tissues is None:
+        tissues = segment_em(source.scan, source.modalities, progress=segmenting).tissues
+    else:
+        if not tissues.share(GM).any():  # a white matter mask alone
+            shares = segment_em(source.scan, source.modalities, progress=segmenting).tissues.shares
+            shares *= 1 - tissues.share(WM)
+            shares[WM - 1] = tissues.share(WM)
+            tissues = Tissues(shares, tissues.grid)
+        tissues = tissues.smoothed(_LABEL_BLUR_VOXELS * float(tissues.grid.spacing.min()))
+    if source is not target:
+        scans = (visit.only(target.shared_with(source)) for visit in (target, source))
+        found = register_scans(*scans, RegistrationParameters(), same_subject=True, progress=carrying)
+        tissues = tissues.onto(target.scan.grid, found.fixed_to_moving)
+    return Tissues(tissues.shares * target.scan.mask, tissues.grid)
+
+
+def grey_level(image: np.ndarray, grey: np.ndarray, grid: Grid, *, local: bool) -> np.ndarray:
+    """The intensity of pure grey matter: one number, or a smooth field that follows the scanner's bias."""
+    weight = np.square(np.square(grey))
+    overall = max(float((weight * image).sum(dtype=np.float64) / (weight.sum(dtype=np.float64) + 1e-9)), 1e-3)
+    if not local:
+        return np.array(overall, np.float32)
+    thinned = Volume(np.array([weight * image, weight]), grid)
+    sums = blurred(blurred(thinned, _GREY_SIGMA_MM / 6, _GREY_SIGMA_MM / 3), _GREY_SIGMA_MM)
+    doubt = 0.02 * float(sums.values[1].max()) + 1e-9
+    level = (sums.values[0] + doubt * overall) / (sums.values[1] + doubt)
+    return evaluator(sums.grid, grid, cubic=False)(np.maximum(level, 0.1 * overall))

@@ -1,0 +1,132 @@
+"""The local intensity models (sections 2.2 and 3.2): grey matter stays, and white matter follows a curve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from infantbrain.geometry.grid import Grid
+from infantbrain.geometry.separable import smooth
+from infantbrain.io.intensity_model import TERMS, predict
+from infantbrain.methods.ssr.logistic import fit_logistic
+
+Series = Mapping[str, Mapping[float, np.ndarray]]  # registered and normalised images, by modality and age
+
+FEWEST_SCANS = {"logistic": 3, "quadratic": 3, "linear": 2, "constant": 1}
+DIRECTIONS = {"t1w": 1, "t2w": -1}  # of white matter's intensity, as it myelinates
+
+_DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
+_EXTREME_PERCENT = 2.0
+_SMALLEST_AMPLITUDE = 0.02  # of grey matter's intensity
+_FAINT = 0.05  # a smaller share of white matter is none
+
+
+@dataclass(frozen=True, eq=False)
+class IntensityModel:
+    target: Mapping[str, np.ndarray]
+    voxels: np.ndarray  # the flat indices of those that change
+    terms: Mapping[str, np.ndarray]  # by modality: (term, voxel), as in io.intensity_model
+
+    def at(self, modality: str, age: float) -> np.ndarray:
+        image = self.target[modality].copy()
+        image.reshape(-1)[self.voxels] = predict(self.terms[modality], age)
+        return image
+
+    def stored(self, modality: str) -> np.ndarray:
+        """(term, z, y, x)."""
+        target = self.target[modality]
+        terms = np.zeros((len(TERMS), target.size), np.float32)
+        terms[0] = target.ravel()
+        terms[:, self.voxels] = self.terms[modality]
+        return terms.reshape(-1, *target.shape)
+
+
+def fit_model(
+    series: Series, target_age: float, white: np.ndarray, grid: Grid, *, kind: str, pooling_mm: float
+) -> IntensityModel:
+    """`white` is each voxel's share of white matter at the target age.
+
+    With pooling, a neighbourhood shares one curve, which moves each voxel from its intensity at the
+    target age by its share. The target's edges then stay sharp at every age, and misalignment
+    cannot hide in the model. Without, each voxel of the mask has its own curve, as in the paper.
+    """
+    target = {modality: images[target_age] for modality, images in series.items()}
+    voxels = np.flatnonzero(white > (_FAINT if pooling_mm else 0.5))
+    if pooling_mm:
+        levels = _pooled_levels(series, target_age, white, voxels, pooling_mm / grid.spacing)
+    else:
+        levels = {m: {age: image.ravel()[voxels] for age, image in images.items()} for m, images in series.items()}
+    if kind == "logistic":
+        curves = _logistic_curves(levels)
+    else:
+        curves = {modality: _polynomial_curves(each, _DEGREES[kind]) for modality, each in levels.items()}
+    for modality, terms in curves.items():
+        if pooling_mm or kind == "constant":
+            terms[:4] *= white.ravel()[voxels]
+            terms[0] += target[modality].ravel()[voxels] - predict(terms, target_age)
+        else:
+            _median_of_neighbours(terms, voxels, grid.shape)
+    return IntensityModel(target, voxels, curves)
+
+
+def _pooled_levels(
+    series: Series, target_age: float, white: np.ndarray, voxels: np.ndarray, sigma: np.ndarray
+) -> Series:
+    """The intensity of pure white matter around each voxel, mostly from those deep within it."""
+    weight = white**4 + np.float32(1e-3) * white
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return smooth(weight * values, sigma).ravel()[voxels]
+
+    total, share = mean(np.ones_like(white)), mean(white)
+    levels = {}
+    for modality, images in series.items():
+        target = images[target_age]
+        level = mean(target) / total
+        levels[modality] = {age: level + mean(image - target) / share for age, image in images.items()}
+    return levels
+
+
+def _logistic_curves(levels: Series) -> dict[str, np.ndarray]:
+    """Eq. 1. The asymptotes are the same everywhere, and the modalities share each onset and rate."""
+    asymptotes, ages, weights, values = {}, [], [], []
+    for modality, by_age in levels.items():
+        direction = DIRECTIONS[modality]
+        rising = [direction * level[::7] for level in by_age.values()]
+        low = min(np.percentile(level, _EXTREME_PERCENT) for level in rising)
+        high = max(np.percentile(level, 100 - _EXTREME_PERCENT) for level in rising)
+        asymptotes[modality] = young, amplitude = direction * low, direction * max(high - low, _SMALLEST_AMPLITUDE)
+        for age, level in by_age.items():
+            ages.append(age)
+            weights.append(amplitude**2)
+            values.append((level - young) / amplitude)
+    onset, rate = fit_logistic(np.array(ages), np.array(weights, float), np.array(values))
+    return {
+        modality: np.array(np.broadcast_arrays(young, 0, 0, amplitude, onset, rate), np.float32)
+        for modality, (young, amplitude) in asymptotes.items()
+    }
+
+
+def _polynomial_curves(levels: Mapping[float, np.ndarray], degree: int) -> np.ndarray:
+    count = min(degree + 1, len(levels))
+    values = np.array(list(levels.values()))
+    terms = np.zeros((len(TERMS), values.shape[1]), np.float32)
+    terms[:count] = np.linalg.pinv(np.vander(list(levels), count, increasing=True)) @ values
+    return terms
+
+
+def _median_of_neighbours(terms: np.ndarray, voxels: np.ndarray, shape: tuple[int, ...]) -> None:
+    """Replace each parameter by its median over the 3 x 3 x 3 voxels around it that have a curve."""
+    padded = tuple(n + 2 for n in shape)
+    centres = np.ravel_multi_index(tuple(np.add(np.unravel_index(voxels, shape), 1)), padded)
+    offsets = np.ravel_multi_index(tuple(np.indices((3, 3, 3)).reshape(3, -1)), padded)
+    offsets -= offsets[13]
+    volume = np.full(np.prod(padded), np.inf, np.float32)
+    for term in terms:
+        if term.min() == term.max():
+            continue
+        volume[centres] = term
+        for part in np.array_split(np.arange(len(voxels)), len(voxels) // 100_000 + 1):
+            around = np.sort(volume[centres[part, None] + offsets], axis=1)
+            count, rows = np.isfinite(around).sum(axis=1), np.arange(len(part))
+            term[part] = (around[rows, (count - 1) // 2] + around[rows, count // 2]) / 2

@@ -1,0 +1,4 @@
+"""Tissue segmentation.
+
+Private: the public interface is `infantbrain.__all__`.
+"""

@@ -1,0 +1,43 @@
+"""A soft segmentation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.separable import smooth
+from infantbrain.geometry.transforms import Transform
+from infantbrain.io.labels import CSF, GM, TISSUES, WM
+
+
+@dataclass(frozen=True, eq=False)
+class Tissues:
+    shares: np.ndarray  # (3, z, y, x) float32: of GM, WM and CSF in each voxel; the rest is background
+    grid: Grid
+
+    @classmethod
+    def of_labels(cls, labels: np.ndarray, grid: Grid) -> "Tissues":
+        return cls(np.array([labels == code for code in (GM, WM, CSF)], np.float32), grid)
+
+    def share(self, code: int) -> np.ndarray:
+        return self.shares[code - 1]
+
+    @property
+    def labels(self) -> np.ndarray:
+        grey, white, fluid = self.shares
+        best = np.where(white > grey, np.uint8(WM), np.uint8(GM))
+        best[fluid > np.maximum(grey, white)] = CSF
+        return best * (grey + white + fluid > 0.5)
+
+    @property
+    def millilitres(self) -> dict[str, float]:
+        voxel = self.grid.voxel_volume / 1000
+        return {name: float(self.share(code).sum(dtype=np.float64)) * voxel for name, code in TISSUES.items()}
+
+    def smoothed(self, sigma_mm: float) -> "Tissues":
+        return Tissues(smooth(self.shares, sigma_mm / self.grid.spacing), self.grid)
+
+    def onto(self, grid: Grid, transform: Transform | None = None) -> "Tissues":
+        """`transform` maps the points of `grid` to ours."""
+        return Tissues(resample(Volume(self.shares, self.grid), grid, transform), grid)
