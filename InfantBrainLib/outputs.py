@@ -90,7 +90,7 @@ def read_report(path: Path) -> slicer.vtkMRMLTextNode:
 def add_to_scene(scene: slicer.vtkMRMLScene, name: str, nodes: Mapping[str, slicer.vtkMRMLNode]) -> None:
     """Add each node as "`name` key", in a new subject hierarchy folder."""
     hierarchy = slicer.vtkMRMLSubjectHierarchyNode.GetSubjectHierarchyNode(scene)
-    folder = hierarchy.CreateFolderItem(hierarchy.GetSceneItemID(), hierarchy.GenerateUniqueName(name))
+    folder = hierarchy.CreateFolderItem(hierarchy.GetSceneItemID(), hierarchy.GenerateUniqueItemName(name))
     for key, node in nodes.items():
         node.SetName(scene.GenerateUniqueName(f"{name} {key}"))
         scene.AddNode(node)

@@ -24,6 +24,7 @@ REQUIREMENTS = {
     "SimpleITK": "SimpleITK>=2.4",
     "numba": "numba>=0.60",
     "matplotlib": "matplotlib>=3.9",
+    "PIL": "pillow>=10",
     "jinja2": "jinja2>=3.1",
 }
 
