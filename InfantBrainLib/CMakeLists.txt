@@ -4,12 +4,15 @@ slicerMacroBuildScriptedModule(
     __init__.py
     _launch.py
     display.py
+    folder.py
     grid.py
     inputs.py
     job.py
+    logic.py
     outputs.py
     panel.py
     parameter_form.py
+    sample.py
     snapshot.py
     state.py
     worker.py

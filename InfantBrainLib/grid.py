@@ -9,6 +9,11 @@ import SimpleITK as sitk
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
+def to_lps(points: np.ndarray) -> np.ndarray:
+    """RAS points (n x 3) in LPS."""
+    return points @ _RAS_TO_LPS[:3, :3]
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     size: tuple[int, ...]  # along i, j and k

@@ -1,6 +1,7 @@
-"""Checks input nodes and takes snapshots of them. Neither the nodes nor the scene change."""
+"""Checks input nodes and takes copies of them. Neither the nodes nor the scene change."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +10,8 @@ import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
 from infantbrain.errors import InputError
-from InfantBrainLib.grid import Grid
+from InfantBrainLib.grid import Grid, to_lps
+from InfantBrainLib.job import TableFile
 from InfantBrainLib.snapshot import Snapshot
 
 Scan: TypeAlias = slicer.vtkMRMLScalarVolumeNode | Sequence[slicer.vtkMRMLScalarVolumeNode]
@@ -34,6 +36,47 @@ def copy_labels(node: Regions, role: str, *, onto: Grid) -> Snapshot:
     if not _is_a(node, "vtkMRMLScalarVolumeNode"):
         raise InputError(f"The {role} is {_described(node)}: choose a label map or a segmentation.")
     return Snapshot(node, *_volume_content(node), onto=onto, label_names=_label_names(node))
+
+
+def label_scheme_of(
+    node: Regions, labels: Snapshot, scheme: str | os.PathLike[str] | None
+) -> str | TableFile:
+    """The core's `label_scheme`: the one given, or else a lookup table of the labels' names."""
+    if scheme is None and labels.label_names:
+        names = [(label, " ".join(name.split())) for label, name in labels.label_names.items()]
+        return TableFile(labels.name, [("index", "name"), *names])
+    if scheme is None:
+        raise InputError(f'The labels of "{labels.name}" have no names: choose their label scheme.')
+    if node.IsA("vtkMRMLSegmentationNode"):
+        raise InputError(
+            f'"{labels.name}" is a segmentation, so its tissues are known by the names of its segments, '
+            'such as "white matter": give no label scheme.'
+        )
+    return os.fspath(scheme)
+
+
+def copy_points(node: slicer.vtkMRMLMarkupsNode, role: str) -> dict[str, list[float]]:
+    """The placed control points by name, in LPS, where the views show them."""
+    if not _is_a(node, "vtkMRMLMarkupsNode"):
+        raise InputError(f"The {role} is {_described(node)}: choose a point list.")
+    points: dict[str, list[float]] = {}
+    for index in range(node.GetNumberOfControlPoints()):
+        if node.GetNthControlPointPositionStatus(index) == node.PositionDefined:
+            if (name := node.GetNthControlPointLabel(index)) in points:
+                raise InputError(f'"{node.GetName()}" has two points named "{name}": rename one.')
+            points[name] = to_lps(np.array(node.GetNthControlPointPositionWorld(index))).tolist()
+    if not points:
+        raise InputError(f'"{node.GetName()}" is empty: place its points, or choose another point list.')
+    return points
+
+
+def resizing_warnings(scans: Iterable[Snapshot]) -> list[str]:
+    return [
+        f'"{scan.name}" is under {change}, so it was measured as displayed and not as scanned. '
+        "If that transform is a registration, take the scan out of it and run again."
+        for scan in scans
+        if (change := scan.volume_change())
+    ]
 
 
 def _is_a(node: Any, class_name: str) -> bool:

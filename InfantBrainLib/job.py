@@ -1,18 +1,19 @@
 """One run, from copies of the input nodes to new nodes, taken in short steps."""
 
 import atexit
+import csv
 import re
 import tempfile
 import time
 from collections.abc import Callable, Generator, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
 from typing import Any, Generic, TypeVar
 
 import slicer
 
 from infantbrain.errors import Cancelled, InputError
-from infantbrain.io.results import Record, read_record
+from infantbrain.io.results import RECORD_NAME, Record, read_record
 from infantbrain.progress import Progress
 from InfantBrainLib.snapshot import Snapshot
 from InfantBrainLib.worker import Worker, WorkerError, WorkerProcess
@@ -21,7 +22,26 @@ Result = TypeVar("Result")
 _Value = TypeVar("_Value")
 _Steps = Generator[None, None, _Value]
 
+Readers = Mapping[str, Callable[[Path], Any]]
+
 _TURN_SECONDS = 0.05
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """An argument that reaches the worker as a tab-separated file. Errors call it `name`."""
+
+    name: str
+    rows: Sequence[Sequence[object]]  # the header first
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """What was read from one result folder, and from those inside it."""
+
+    record: Record
+    outputs: dict[str, Any]  # by role
+    folders: dict[str, "Loaded"]  # by name
 
 
 class Job(Generic[Result]):
@@ -39,14 +59,15 @@ class Job(Generic[Result]):
         function: str,
         arguments: Mapping[str, Any],
         *,
-        readers: Mapping[str, Callable[[Path], Any]],
-        finish: Callable[[dict[str, Any], Record], Result],
+        readers: Readers,
+        finish: Callable[[Loaded], Result],
         warnings: Sequence[str] = (),
     ) -> None:
-        """Run a public `function` of the core; a `Snapshot` among its arguments becomes a file.
+        """Run a public `function` of the core; each `Snapshot` and `TableFile` it is given becomes a file.
 
-        `readers` maps output roles to functions that read them without touching the scene.
-        `finish` gets what they read, by role, and adds it to the scene.
+        `readers` maps output roles to functions that read them without touching the scene. A role
+        in a nested folder is written `subject/session/role`, where `*` stands for any one name.
+        `finish` gets what they read, and adds it to the scene.
         """
         self.fraction, self.message, self.warnings = 0.0, "Preparing the images", list(warnings)
         self._scene, self._finish = scene, finish
@@ -98,11 +119,11 @@ class Job(Generic[Result]):
             while not self._waiting and time.monotonic() < deadline:
                 next(self._steps)
         except StopIteration as end:
-            outputs, record = end.value
+            loaded = end.value
         else:
             return
         self._release()
-        self._result = self._finish(outputs, record)
+        self._result = self._finish(loaded)
         self.fraction, self.message = 1.0, "Done"
 
     def _release(self) -> None:
@@ -111,12 +132,8 @@ class Job(Generic[Result]):
         atexit.unregister(self.cancel)
 
     def _run(
-        self,
-        worker: Worker,
-        function: str,
-        arguments: Mapping[str, Any],
-        readers: Mapping[str, Callable[[Path], Any]],
-    ) -> _Steps[tuple[dict[str, Any], Record]]:
+        self, worker: Worker, function: str, arguments: Mapping[str, Any], readers: Readers
+    ) -> _Steps[Loaded]:
         with tempfile.TemporaryDirectory(prefix="InfantBrain-", ignore_cleanup_errors=True) as folder:
             arguments = yield from self._as_files(arguments, Path(folder))
             process = WorkerProcess(worker, function, dict(arguments), Path(folder))
@@ -128,20 +145,25 @@ class Job(Generic[Result]):
             finally:
                 process.stop()
             self._waiting, self.fraction, self.message = False, process.fraction, "Loading the results"
-            record = read_record(process.out)
-            self.warnings += map(self._with_node_names, record.warnings)
-            outputs = {}
-            for role, read in readers.items():
-                yield
-                outputs[role] = read(process.out / record.outputs[role])
-        return outputs, replace(record, warnings=list(self.warnings))
+            loaded = yield from _load(process.out, PurePosixPath("/"), readers)
+        self.warnings += map(self._with_node_names, loaded.record.warnings)
+        return replace(loaded, record=replace(loaded.record, warnings=list(self.warnings)))
+
+    def _new_file(self, folder: Path, name: str, suffix: str) -> Path:
+        stem = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60]  # the report shows the file's name
+        path = folder / f"{len(self._node_names) + 1}-{stem}{suffix}"
+        self._node_names[path] = name
+        return path
 
     def _as_files(self, value: Any, folder: Path) -> _Steps[Any]:
         if isinstance(value, Snapshot):
-            stem = re.sub(r"[^A-Za-z0-9_-]+", "_", value.name)[:60]  # the report shows the file's name
-            path = folder / f"{len(self._node_names) + 1}-{stem}.nrrd"
-            self._node_names[path] = value.name
+            path = self._new_file(folder, value.name, ".nrrd")
             yield from value.write(path)
+            return str(path)
+        if isinstance(value, TableFile):
+            path = self._new_file(folder, value.name, ".tsv")
+            with path.open("w", encoding="utf-8", newline="") as stream:
+                csv.writer(stream, delimiter="\t").writerows(value.rows)
             return str(path)
         if isinstance(value, Mapping):
             values = yield from self._as_files(list(value.values()), folder)
@@ -164,3 +186,14 @@ class Job(Generic[Result]):
         if isinstance(error, OSError):
             return WorkerError(f"Cannot work in {tempfile.gettempdir()} ({error}): check its free space.")
         return error
+
+
+def _load(folder: Path, place: PurePosixPath, readers: Readers) -> _Steps[Loaded]:
+    loaded = Loaded(read_record(folder), {}, {})
+    for role, name in loaded.record.outputs.items():
+        if read := next((read for key, read in readers.items() if (place / role).match(f"/{key}")), None):
+            yield
+            loaded.outputs[role] = read(folder / name)
+    for inner in sorted(path.parent for path in folder.glob(f"*/{RECORD_NAME}")):
+        loaded.folders[inner.name] = yield from _load(inner, place / inner.name, readers)
+    return loaded

@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
+import numpy as np
 import SimpleITK as sitk
 import slicer
 import vtk
@@ -13,20 +14,37 @@ from InfantBrainLib.grid import Grid
 from InfantBrainLib.worker import WorkerError
 
 
-def read_volume(path: Path) -> slicer.vtkMRMLScalarVolumeNode:
+def read_volume(path: Path, *, labels: bool = False) -> slicer.vtkMRMLScalarVolumeNode:
     try:
         image = sitk.ReadImage(str(path))
     except RuntimeError as error:
         raise WorkerError(f"Cannot read the worker's {path.name}: run again.") from error
-    return volume_from_image(image)
+    return volume_from_image(image, labels=labels)
 
 
-def volume_from_image(image: sitk.Image) -> slicer.vtkMRMLScalarVolumeNode:
-    node = slicer.vtkMRMLScalarVolumeNode()
+def volume_from_image(image: sitk.Image, *, labels: bool = False) -> slicer.vtkMRMLScalarVolumeNode:
+    if image.GetNumberOfComponentsPerPixel() > 1:
+        node = slicer.vtkMRMLVectorVolumeNode()
+    else:
+        node = slicer.vtkMRMLLabelMapVolumeNode() if labels else slicer.vtkMRMLScalarVolumeNode()
     node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(Grid.of_image(image).ijk_to_ras))
     slicer.util.updateVolumeFromArray(node, sitk.GetArrayViewFromImage(image))
     node.SetIJKCoordinateSystemToRightHanded()  # as Slicer does to every volume that it loads
     return node
+
+
+def volume_like(reference: slicer.vtkMRMLVolumeNode, voxels: np.ndarray) -> slicer.vtkMRMLScalarVolumeNode:
+    node = slicer.vtkMRMLScalarVolumeNode()
+    node.CopyOrientation(reference)
+    slicer.util.updateVolumeFromArray(node, voxels)
+    return node
+
+
+def fill_outside(
+    volume: slicer.vtkMRMLScalarVolumeNode, mask: slicer.vtkMRMLScalarVolumeNode, value: float
+) -> None:
+    slicer.util.arrayFromVolume(volume)[slicer.util.arrayFromVolume(mask) == 0] = value
+    slicer.util.arrayFromVolumeModified(volume)
 
 
 def read_transform(path: Path, *, then: vtk.vtkAbstractTransform) -> slicer.vtkMRMLTransformNode:
@@ -62,7 +80,9 @@ def _parts(transform: vtk.vtkAbstractTransform) -> list[vtk.vtkAbstractTransform
     return list(parts)
 
 
-def read_table(path: Path, *, text_columns: Collection[str]) -> slicer.vtkMRMLTableNode:
+def read_table(
+    path: Path, *, text_columns: Collection[str], titles: Mapping[str, str]
+) -> slicer.vtkMRMLTableNode:
     """A tab-separated table. The other columns are numbers, with NaN for `n/a`."""
     with path.open(encoding="utf-8", newline="") as stream:
         header, *rows = csv.reader(stream, delimiter="\t")
@@ -74,6 +94,7 @@ def read_table(path: Path, *, text_columns: Collection[str]) -> slicer.vtkMRMLTa
         for cell in (row[index] for row in rows):
             column.InsertNextValue(cell if is_text else math.nan if cell == "n/a" else float(cell))
         node.GetTable().AddColumn(column)
+        node.SetColumnTitle(name, titles.get(name, name))
     node.SetUseColumnTitleAsColumnHeader(True)
     node.SetLocked(True)
     return node
@@ -85,13 +106,3 @@ def read_report(path: Path) -> slicer.vtkMRMLTextNode:
     node.SetForceCreateStorageNode(node.CreateStorageNodeAlways)
     node.SetText(path.read_text(encoding="utf-8"))
     return node
-
-
-def add_to_scene(scene: slicer.vtkMRMLScene, name: str, nodes: Mapping[str, slicer.vtkMRMLNode]) -> None:
-    """Add each node as "`name` key", in a new subject hierarchy folder."""
-    hierarchy = slicer.vtkMRMLSubjectHierarchyNode.GetSubjectHierarchyNode(scene)
-    folder = hierarchy.CreateFolderItem(hierarchy.GetSceneItemID(), hierarchy.GenerateUniqueItemName(name))
-    for key, node in nodes.items():
-        node.SetName(scene.GenerateUniqueName(f"{name} {key}"))
-        scene.AddNode(node)
-        hierarchy.SetItemParent(hierarchy.CreateItem(folder, node), folder)

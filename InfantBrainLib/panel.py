@@ -55,6 +55,18 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         edit.connect("textChanged(QString)", lambda text: self.state.set(key, text))
         self.bind_view(draw)
 
+    def bind_choice(self, key: str, box: qt.QComboBox, choices: Mapping[str, str]) -> None:
+        """Offer `choices`, which maps what is stored to what is shown. The first is the default."""
+        values = list(choices)
+
+        def draw() -> None:
+            value = self.state.get(key, "")
+            box.currentIndex = values.index(value) if value in values else 0
+
+        box.addItems(list(choices.values()))
+        box.connect("currentIndexChanged(int)", lambda index: self.state.set(key, values[index]))
+        self.bind_view(draw)
+
     def bind_parameters(
         self,
         key: str,
@@ -70,6 +82,28 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         """Make `button` run the job that `start` gives, and pass its result to `show`."""
         button.connect("clicked()", lambda: self._start(start, show))
         self.bind_view(lambda: button.setEnabled(self._job is None))
+
+    def bind_table(self, view: qt.QTableView, table: Callable[[], slicer.vtkMRMLTableNode | None]) -> None:
+        """Show what `table` gives in a qMRMLTableView, which is hidden while that is None."""
+
+        def draw() -> None:
+            if view.mrmlTableNode() is not (node := table()):
+                view.setMRMLTableNode(node)
+            view.visible = node is not None
+
+        self.bind_view(draw)
+
+    def bind_action(self, button: qt.QPushButton, act: Callable[[], None]) -> None:
+        """Make `button` do something brief, whose errors are shown as a job's are."""
+
+        def clicked() -> None:
+            _set_text(self.status.errorLabel, "")
+            try:
+                act()
+            except Exception as error:
+                self._fail(error)
+
+        button.connect("clicked()", clicked)
 
     def bind_view(self, draw: Callable[[], None]) -> None:
         """Call `draw` whenever the state may have changed."""

@@ -1,17 +1,16 @@
 """The nodes that a growth run leaves in the scene."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import slicer
 import vtk
 
-from infantbrain.io.results import Record
 from InfantBrainLib.display import show_as_ratio
-from InfantBrainLib.outputs import add_to_scene, read_report, read_table, read_transform, read_volume
+from InfantBrainLib.folder import Folder
+from InfantBrainLib.job import Loaded, Readers
+from InfantBrainLib.outputs import fill_outside, read_report, read_table, read_transform, read_volume
 
 _COLUMN_TITLES = {
     "region": "Region",
@@ -37,24 +36,20 @@ class GrowthNodes:
     warnings: list[str]
 
 
-def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> dict[str, Callable[[Path], Any]]:
+def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> Readers:
     return {
         # A node has one parent, so this transform must also do the work of those that it displaces.
         "transform": partial(read_transform, then=later_from_world),
         **dict.fromkeys(("jacobian", "jacobian_per_year", "mask", "warped"), read_volume),
-        "table": partial(read_table, text_columns=("region", "label")),
+        "table": partial(read_table, text_columns=("region", "label"), titles=_COLUMN_TITLES),
         "report": read_report,
     }
 
 
 def add_growth_nodes(
-    outputs: dict[str, Any],
-    record: Record,
-    *,
-    scene: slicer.vtkMRMLScene,
-    name: str,
-    label_names: Mapping[int, str],
+    loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str, label_names: Mapping[int, str]
 ) -> GrowthNodes:
+    outputs, record = loaded.outputs, loaded.record
     result = GrowthNodes(
         transform=outputs["transform"],
         growth=outputs["jacobian"],
@@ -65,14 +60,14 @@ def add_growth_nodes(
         growth_factor=record.measures["growth_factor"],
         warnings=record.warnings,
     )
-    outside = slicer.util.arrayFromVolume(outputs["mask"]) == 0
     for volume in (result.growth, result.growth_per_year):
-        slicer.util.arrayFromVolume(volume)[outside] = 0
-        slicer.util.arrayFromVolumeModified(volume)
+        fill_outside(volume, outputs["mask"], 0)
     _name_cells(result.table, label_names)
 
-    nodes = {key.replace("_", " "): value for key, value in vars(result).items() if hasattr(value, "GetID")}
-    add_to_scene(scene, name, nodes)
+    folder = Folder.new(scene, name)
+    for key, value in vars(result).items():
+        if isinstance(value, slicer.vtkMRMLNode):
+            folder.add(key.replace("_", " "), value)
     show_as_ratio(result.growth, "Volume ratio")
     show_as_ratio(result.growth_per_year, "Volume ratio per year")
     result.warped.CreateDefaultDisplayNodes()
@@ -80,8 +75,6 @@ def add_growth_nodes(
 
 
 def _name_cells(table: slicer.vtkMRMLTableNode, label_names: Mapping[int, str]) -> None:
-    for column, title in _COLUMN_TITLES.items():
-        table.SetColumnTitle(column, title)
     regions, labels = table.GetTable().GetColumnByName("region"), table.GetTable().GetColumnByName("label")
     names = {str(label): name for label, name in label_names.items()}
     for row in range(table.GetNumberOfRows()):

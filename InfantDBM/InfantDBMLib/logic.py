@@ -3,24 +3,18 @@
 from functools import partial
 from typing import Any
 
-import slicer
-
 from infantbrain.errors import InputError
 from infantbrain.io.ages import Age, parse_interval
 from infantbrain.parameters import RegistrationParameters
 from infantbrain.progress import Progress
-from InfantBrainLib import Job, Worker
-from InfantBrainLib.inputs import Regions, Scan, copy_labels, copy_scan
-from InfantBrainLib.snapshot import Snapshot
+from InfantBrainLib import Job
+from InfantBrainLib.inputs import Regions, Scan, copy_labels, copy_scan, resizing_warnings
+from InfantBrainLib.logic import Logic
 from InfantDBMLib.growth_nodes import GrowthNodes, add_growth_nodes, growth_readers
 
 
-class InfantDBMLogic:
-    """Measures growth in a worker process. It needs a scene, but neither Qt nor the application."""
-
-    def __init__(self, scene: slicer.vtkMRMLScene | None = None, worker: Worker | None = None) -> None:
-        self.scene = slicer.mrmlScene if scene is None else scene
-        self.worker = worker or Worker()
+class InfantDBMLogic(Logic):
+    """Measures growth between scans in the scene."""
 
     def growth(
         self,
@@ -81,7 +75,7 @@ class InfantDBMLogic:
             **regions,
             **{name: getattr(checked, name) for name in parameters},
         }
-        warnings = [_resized_warning(scan[0]) for scan in (before, after) if scan[0].volume_change()]
+        warnings = resizing_warnings([before[0], after[0]])
         warnings += regions["labels"].warnings if "labels" in regions else []
         return Job(
             self.scene,
@@ -97,10 +91,3 @@ class InfantDBMLogic:
             ),
             warnings=warnings,
         )
-
-
-def _resized_warning(scan: Snapshot) -> str:
-    return (
-        f'"{scan.name}" is under {scan.volume_change()}, so it was measured as displayed and not as scanned. '
-        "If that transform is a registration, take the scan out of it and run again."
-    )

@@ -25,7 +25,7 @@ class PairSection:
             {"method": ui.scansSection.layout()},
         )
         panel.bind_job(ui.growthButton, self._start, self._show)
-        panel.bind_view(self._draw_table)
+        panel.bind_table(ui.tableView, lambda: panel.state.get_node("table"))
 
     def _start(self) -> Job[GrowthNodes]:
         state = self._panel.state
@@ -56,9 +56,3 @@ class PairSection:
         slicer.util.setSliceViewerLayers(
             background=background, foreground=result.growth, foregroundOpacity=0.6, fit=True
         )
-
-    def _draw_table(self) -> None:
-        table, view = self._panel.state.get_node("table"), self._panel.ui.tableView
-        if view.mrmlTableNode() is not table:
-            view.setMRMLTableNode(table)
-        view.visible = table is not None

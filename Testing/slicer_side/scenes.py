@@ -6,6 +6,7 @@ import numpy as np
 import SimpleITK as sitk
 import slicer
 import vtk
+from vtk.util.numpy_support import vtk_to_numpy
 
 FLIP = np.array([-1.0, -1.0, 1.0])  # between RAS and LPS
 _LOGICS = {
@@ -15,6 +16,9 @@ _LOGICS = {
     "Terminologies": slicer.vtkSlicerTerminologiesModuleLogic,
     "Segmentations": slicer.vtkSlicerSegmentationsModuleLogic,
     "Tables": slicer.vtkSlicerTablesLogic,
+    "Markups": slicer.vtkSlicerMarkupsLogic,
+    "Plots": slicer.vtkSlicerPlotsLogic,
+    "Sequences": slicer.vtkSlicerSequencesLogic,
     "Texts": slicer.vtkSlicerTextsLogic,
 }
 
@@ -109,6 +113,23 @@ def voxel_centres(volume, where):
     volume.GetIJKToRASMatrix(matrix)
     matrix = slicer.util.arrayFromVTKMatrix(matrix)
     return np.argwhere(where)[:, ::-1] @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def displayed(volume):
+    """The RGBA voxels that a slice view would be given. It draws with a copy of the display node."""
+    display = volume.GetDisplayNode().CreateNodeInstance()
+    display.UnRegister(None)
+    display.SetScene(volume.GetScene())
+    display.Copy(volume.GetDisplayNode())
+    display.SetInputImageDataConnection(volume.GetImageDataConnection())
+    producer = display.GetOutputImageDataConnection().GetProducer()
+    producer.Update()
+    return vtk_to_numpy(producer.GetOutput().GetPointData().GetScalars()).astype(int)
+
+
+def cells(table):
+    columns = range(table.GetNumberOfColumns())
+    return [[table.GetCellText(row, column) for column in columns] for row in range(table.GetNumberOfRows())]
 
 
 def save_and_load(scene, folder):

@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def start(scene, worker, function="growth"):
-    return Job(scene, worker, function, {}, readers={}, finish=lambda outputs, record: record)
+    return Job(scene, worker, function, {}, readers={}, finish=lambda loaded: loaded)
 
 
 def poll_until(job, condition):

@@ -9,7 +9,6 @@ import pytest
 import SimpleITK as sitk
 import slicer
 from InfantDBMLib import InfantDBMLogic
-from vtk.util.numpy_support import vtk_to_numpy
 
 from infantbrain import Cancelled, InputError, Progress
 from infantbrain.io.results import read_record
@@ -21,6 +20,8 @@ from Testing.slicer_side.scenes import (
     add_bend,
     add_linear,
     add_volume,
+    cells,
+    displayed,
     from_world,
     put_under,
     save_and_load,
@@ -44,20 +45,6 @@ def brain_points(result):
 
 def through_itk(folder, points):
     return FLIP * through(sitk.ReadTransform(output(folder, "transform")), FLIP * points)
-
-
-def displayed(volume):
-    """The RGBA voxels that a slice view would be given."""
-    display = volume.GetDisplayNode()
-    display.SetInputImageDataConnection(volume.GetImageDataConnection())
-    producer = display.GetOutputImageDataConnection().GetProducer()
-    producer.Update()
-    return vtk_to_numpy(producer.GetOutput().GetPointData().GetScalars()).astype(int)
-
-
-def cells(table):
-    columns = range(table.GetNumberOfColumns())
-    return [[table.GetCellText(row, column) for column in columns] for row in range(table.GetNumberOfRows())]
 
 
 def test_a_point_goes_where_simpleitk_sends_it(real_run):

@@ -214,6 +214,8 @@ def test_closing_the_scene_mid_run_stops_it_and_resets_the_panel(scene, filled, 
 
 
 def test_the_panel_comes_back_from_a_saved_scene(scene, filled, pair, real_run, tmp_path):
+    pair[1].AddDefaultStorageNode()
+    pair[1].GetStorageNode().SetFileName("two.nrrd")  # as if it had been loaded, then renamed
     pair[1].SetName("two & <é>")
     put_under(pair[1], add_linear(scene, scale=(2, 1, 1)))
     editor(filled, "method").currentText = "affine"
