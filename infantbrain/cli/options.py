@@ -21,6 +21,17 @@ LabelScheme = Annotated[
         metavar="NAME|FILE", help="The labels' coding: bids, ibeat, iseg, drawem, freesurfer or a table."
     ),
 ]
+Cohort = Annotated[
+    Path,
+    typer.Argument(
+        metavar="COHORT",
+        help="A BIDS folder, or a table with the columns subject, age_months, and t1w or t2w.",
+    ),
+]
+Jobs = Annotated[int, typer.Option(metavar="N", help="How many tasks run at once on this machine.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler, such as tcp://HOST:8786.")
+]
 
 _PANEL = "Parameters"
 

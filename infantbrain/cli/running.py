@@ -12,13 +12,17 @@ from infantbrain.io.staging import check_writable
 from infantbrain.progress import Progress
 
 if TYPE_CHECKING:
+    from infantbrain.workflows.cohort import CohortResult
     from infantbrain.workflows.result import Result
 
-Made = TypeVar("Made", bound="Result")
+Made = TypeVar("Made", bound="Result | CohortResult")
 
 
 def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = None) -> Made:
-    """Save the work's result to `out`, which is a file in `folder` if that is given."""
+    """Save the work's result to `out`, which is a file in `folder` if that is given.
+
+    If some subjects of a cohort failed, the others' results are saved and the exit status is 1.
+    """
     from rich import console, progress
 
     screen = console.Console(stderr=True)
@@ -44,4 +48,9 @@ def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = No
         raise typer.Exit(130) from error
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+    if failed := getattr(result, "failed", None):
+        for subject, cause in failed.items():
+            print(f"Failed: {subject}: {cause}", file=sys.stderr)
+        print(f"Report on the other subjects: {out / 'report.html'}")
+        raise typer.Exit(1)
     return result

@@ -1,6 +1,5 @@
 """Label maps, and the codings that other tools give them."""
 
-import csv
 import os
 import re
 from dataclasses import dataclass
@@ -11,8 +10,8 @@ import numpy as np
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.io._integrity import check_file
 from infantbrain.io.images import ImageSource, describe, read_volume
+from infantbrain.io.spreadsheets import Layout, is_missing, read_sheet, refuse, to_number
 
 SchemeSource = str | os.PathLike[str]
 
@@ -20,6 +19,7 @@ GM, WM, CSF = 1, 2, 3
 TISSUES = {"GM": GM, "WM": WM, "CSF": CSF}
 
 _MOST_LABELS = 5000
+_LOOKUP_TABLE = Layout({}, lambda columns: {"index", "name"} <= set(columns), "index and name")
 _DEEP_GREY = (*range(9, 14), 17, 18, 26, 28, *range(48, 55), 58, 60)
 # Each structure's name, values and tissue. The brainstem counts as white and a whole cerebellum as grey.
 _SCHEMES: dict[str, list[tuple[str, tuple[int, ...], int]]] = {
@@ -88,19 +88,19 @@ def read_scheme(source: SchemeSource) -> Scheme:
     path = Path(source)
     if not path.exists():
         raise InputError(f"There is no label scheme {path}: give {', '.join(_SCHEMES)} or a lookup table.")
-    check_file(path, f"the label scheme {path}")
-    names, tissues = {}, {}
-    try:
-        for cells in csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines(), delimiter="\t"):
-            row = {str(column).strip().lower(): str(text or "").strip() for column, text in cells.items()}
-            value = int(row["index"])
-            names[value], words = row["name"], (row.get("tissue") or row["name"]).replace("_", " ").lower()
-            if found := [tissue for pattern, tissue in _TISSUE_WORDS if re.search(pattern, words)]:
-                tissues[value] = found[0]
-    except (KeyError, ValueError, csv.Error) as error:
-        raise InputError(
-            f"Cannot read the label scheme {path}: it needs tab-separated columns 'index' (whole numbers) and 'name'."
-        ) from error
+    sheet = read_sheet(path, f"the label scheme {path}", _LOOKUP_TABLE)
+    names, tissues, problems = {}, {}, list(sheet.problems)
+    for number, row in sheet.rows.items():
+        if (index := to_number(row["index"])) is None or not index.is_integer():
+            problems.append(
+                f"row {number}, column index: {row['index']!r} is not a whole number. Correct it."
+            )
+            continue
+        value, words = int(index), row["name" if is_missing(row.get("tissue")) else "tissue"]
+        names[value], words = row["name"], words.replace("_", " ").lower()
+        if found := [tissue for pattern, tissue in _TISSUE_WORDS if re.search(pattern, words)]:
+            tissues[value] = found[0]
+    refuse(f"the label scheme {path}", problems)
     return Scheme(names, tissues)
 
 

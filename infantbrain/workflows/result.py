@@ -1,13 +1,15 @@
 """What every public function's result has in common."""
 
 import dataclasses
+import math
 import os
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.errors import InputError
@@ -58,22 +60,19 @@ class Result(ABC):
         return Path(folder) / RECORD_NAME
 
     def _write(self, folder: Path) -> None:
-        started, outputs = time.perf_counter(), self._outputs()
-        record = Record(
+        started, outputs, (title, sections) = time.perf_counter(), self._outputs(), self._report()
+        write_record(
+            folder,
             command=self._command,
-            parameters=dataclasses.asdict(self.parameters),
+            parameters=self.parameters,
             inputs=self._run.inputs,
             measures=self.measures,
             warnings=self.warnings,
-            seconds=self._seconds,
+            seconds=self._seconds + time.perf_counter() - started,
+            outputs=outputs,
+            title=title,
+            sections=sections,
         )
-        title, sections = self._report()
-        outputs["report"] = render_report(title, record, sections)
-        names = {role: file_name(role, output) for role, output in outputs.items()}
-        write_outputs({folder / names[role]: output for role, output in outputs.items()})
-        seconds = round(self._seconds + time.perf_counter() - started, 2)
-        record = dataclasses.replace(record, outputs=names, seconds=seconds)
-        (folder / RECORD_NAME).write_text(record.to_json(), encoding="utf-8")
 
     @abstractmethod
     def _outputs(self) -> dict[str, Output]:
@@ -82,6 +81,45 @@ class Result(ABC):
     @abstractmethod
     def _report(self) -> tuple[str, list[Picture | Table]]:
         """The title and the sections."""
+
+
+def write_record(
+    folder: Path,
+    *,
+    command: str,
+    parameters: Parameters | Mapping[str, Any],
+    inputs: Mapping[str, Any],
+    measures: Mapping[str, Any],
+    warnings: Sequence[str],
+    seconds: float,
+    outputs: Mapping[str, Output],
+    files: Mapping[str, Folder] | None = None,
+    title: str | None = None,
+    sections: Sequence[Picture | Table] = (),
+) -> None:
+    """Write the outputs, a report if there is a `title`, and then result.json.
+
+    `files` gives roles to files that are written elsewhere, by their paths relative to `folder`.
+    """
+    started, outputs = time.perf_counter(), dict(outputs)
+    record = Record(
+        command=command,
+        parameters=dataclasses.asdict(parameters) if isinstance(parameters, Parameters) else dict(parameters),
+        inputs=_recorded(inputs),
+        measures=dict(measures),
+        warnings=list(warnings),
+        seconds=seconds,
+    )
+    if title is not None:
+        outputs["report"] = render_report(title, record, sections)
+    names = {role: file_name(role, output) for role, output in outputs.items()}
+    folder.mkdir(parents=True, exist_ok=True)
+    write_outputs({folder / names[role]: output for role, output in outputs.items()})
+    names |= {role: Path(path).as_posix() for role, path in (files or {}).items()}
+    record = dataclasses.replace(
+        record, outputs=names, seconds=round(seconds + time.perf_counter() - started, 2)
+    )
+    (folder / RECORD_NAME).write_text(record.to_json(), encoding="utf-8")
 
 
 def _files_in(value: Any) -> Iterator[Path]:
@@ -93,12 +131,16 @@ def _files_in(value: Any) -> Iterator[Path]:
 
 
 def _recorded(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _recorded(item) for key, item in value.items() if item is not None}
+        return {str(key): _recorded(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
         return [_recorded(item) for item in value]
     if isinstance(value, sitk.Image | sitk.Transform):
         return "(in memory)"
     if isinstance(value, str | os.PathLike):
         return str(next(_files_in(value), os.fspath(value)))
-    return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value)
