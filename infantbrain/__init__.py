@@ -11,12 +11,13 @@ from infantbrain._version import VERSION as __version__
 
 if TYPE_CHECKING:
     from infantbrain.errors import Cancelled, InputError
-    from infantbrain.parameters import RegistrationParameters
+    from infantbrain.parameters import RegistrationParameters, SSRParameters
     from infantbrain.progress import Progress
     from infantbrain.workflows.apply import ApplyResult, apply
     from infantbrain.workflows.demo import DemoResult, demo
     from infantbrain.workflows.growth import GrowthResult, growth
     from infantbrain.workflows.register import RegistrationResult, register
+    from infantbrain.workflows.ssr import SSRResult, ssr
 
 __all__ = [
     "ApplyResult",
@@ -27,21 +28,25 @@ __all__ = [
     "Progress",
     "RegistrationParameters",
     "RegistrationResult",
+    "SSRParameters",
+    "SSRResult",
     "__version__",
     "apply",
     "demo",
     "growth",
     "register",
+    "ssr",
 ]
 
 _HOMES = {
     "errors": ("Cancelled", "InputError"),
-    "parameters": ("RegistrationParameters",),
+    "parameters": ("RegistrationParameters", "SSRParameters"),
     "progress": ("Progress",),
     "workflows.apply": ("ApplyResult", "apply"),
     "workflows.demo": ("DemoResult", "demo"),
     "workflows.growth": ("GrowthResult", "growth"),
     "workflows.register": ("RegistrationResult", "register"),
+    "workflows.ssr": ("SSRResult", "ssr"),
 }
 
 

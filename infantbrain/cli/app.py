@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 import infantbrain
-from infantbrain.cli.options import BrainMask, LabelScheme, OutFolder, given, with_parameters
+from infantbrain.cli.options import BrainMask, Cohort, Jobs, LabelScheme, OutFolder, Scheduler, given, with_parameters
 from infantbrain.cli.running import run
 from infantbrain.errors import InputError
-from infantbrain.parameters import ApplyParameters, RegistrationParameters, options_of
+from infantbrain.parameters import ApplyParameters, RegistrationParameters, SSRParameters, options_of
 from infantbrain.progress import Progress
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -93,6 +93,29 @@ def growth(
     result = run(lambda progress: infantbrain.growth(*scans, ages=ages, progress=progress, **options), out)
     for region, factor in result.growth_factor.items():
         print(f"Growth factor, {'label ' * region.isdigit()}{region}: {factor:.3f}")
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+@with_parameters(SSRParameters)
+def ssr(
+    cohort: Cohort,
+    out: OutFolder,
+    target_age: Annotated[
+        str, typer.Option(metavar="AGE", help="Each child's scan nearest this age is the fixed one.")
+    ] = "12mo",
+    predict_age: Annotated[
+        list[str] | None, typer.Option(metavar="AGE", help="Also write the model's image at this age. Repeatable.")
+    ] = None,
+    label_scheme: LabelScheme = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    **parameters: Any,
+) -> None:
+    """Register each child's scans through myelination, and map its onset and rate."""
+    options = given(parameters) | {"target_age": target_age, "predict_ages": predict_age or []}
+    options |= {"label_scheme": label_scheme, "out": out, "jobs": jobs, "scheduler": scheduler}
+    run(lambda progress: infantbrain.ssr(cohort, progress=progress, **options), out)
     print(f"Report: {out / 'report.html'}")
 
 

@@ -93,6 +93,12 @@ class Volume:
         values = np.ascontiguousarray(self.values[..., box[0], box[1], box[2]])
         return Volume(values, self.grid.window([s.start for s in box[::-1]], values.shape[:-4:-1]))
 
+    def placed_on(self, grid: Grid) -> "Volume":
+        """Undoes `cropped`, with zeros around."""
+        first = np.rint(grid.indices_at(self.grid.origin)).astype(int)[::-1]
+        widths = [(a, whole - a - part) for a, whole, part in zip(first, grid.shape, self.grid.shape, strict=True)]
+        return Volume(np.pad(self.values, [(0, 0)] * (self.values.ndim - 3) + widths), grid)
+
     def padded(self, voxels: int) -> "Volume":
         values = np.pad(self.values, [(0, 0)] * (self.values.ndim - 3) + [(voxels, voxels)] * 3)
         return Volume(values, self.grid.window([-voxels] * 3, self.grid.size + 2 * voxels))

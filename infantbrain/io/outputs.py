@@ -3,6 +3,7 @@
 import gzip
 import shutil
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import SimpleITK as sitk
@@ -12,8 +13,17 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Transform
 from infantbrain.io._integrity import itk_messages_hidden
 from infantbrain.io.images import to_image
+from infantbrain.io.labels import TISSUES
 from infantbrain.io.tables import Row, write_table
 from infantbrain.io.transforms import to_itk
+
+
+@dataclass(frozen=True, eq=False)
+class LabelMap(Volume):
+    """Written with its lookup table beside it."""
+
+    names: Mapping[int, str] = field(default_factory=lambda: {code: name for name, code in TISSUES.items()})
+
 
 Output = Volume | Transform | str | Sequence[Row]
 
@@ -34,6 +44,9 @@ def write_outputs(outputs: Mapping[Path, Output]) -> None:
                     sitk.WriteTransform(to_itk(output), str(path))
                 elif isinstance(output, str):
                     path.write_text(output, encoding="utf-8", errors="replace")
+                elif isinstance(output, LabelMap):
+                    rows: list[Row] = [{"index": index, "name": name} for index, name in output.names.items()]
+                    write_table(path.with_name(path.name.removesuffix(".nii.gz") + ".tsv"), rows)
                 elif not isinstance(output, Volume):
                     write_table(path, output)
             images = [(path, output) for path, output in items if isinstance(output, Volume)]

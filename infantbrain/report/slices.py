@@ -23,15 +23,15 @@ _VIEWS = ((_L, _P), (_L, -_S), (_P, -_S))  # rightwards and downwards: axial, co
 class Cuts:
     """The patient's left is on the picture's right."""
 
-    def __init__(self, extent: np.ndarray) -> None:
+    def __init__(self, extent: np.ndarray, *, views: int = 3, pixels: int = _PIXELS) -> None:
         size = 1.1 * float(np.max(extent[1] - extent[0]))
         centre = extent.mean(axis=0) + (0.12 * _L + 0.05 * _S) * size  # clear of the midline
         self._grids = []
-        for right, down in _VIEWS:
+        for right, down in _VIEWS[:views]:
             normal = np.cross(right, down)
             middle = extent.mean(axis=0) + normal * np.dot(centre - extent.mean(axis=0), normal)
             corner, axes = middle - (right + down) * size / 2, np.column_stack([right, down, normal])
-            self._grids.append(Grid.of((_PIXELS, _PIXELS, 1), size / _PIXELS, corner, axes))
+            self._grids.append(Grid.of((pixels, pixels, 1), size / pixels, corner, axes))
 
     def of(
         self, volume: Volume, transform: Transform | None = None, *, interpolation: Interpolation = "linear"

@@ -1,0 +1,38 @@
+"""Pictures of maps and labels over a scan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.registration.scan import Scan
+from infantbrain.report.page import Picture
+from infantbrain.report.slices import Cuts, colour_bar, coloured, grey, png
+
+_TISSUE_COLOURS = np.array([(0, 0, 0), (0.9, 0.45, 0.2), (0.95, 0.95, 0.75), (0.2, 0.5, 0.95)])
+
+
+def value_map(title: str, caption: str, values: Volume, where: np.ndarray, scan: Scan, colours: str) -> Picture:
+    """The scale holds all but the extreme values inside `where`."""
+    cuts = Cuts(scan.extent)
+    low, high = np.percentile(values.values[where], [2, 98]) if where.any() else (0.0, 1.0)
+    high = max(high, low + 1e-6)
+    inside = cuts.of(Volume(where, values.grid), interpolation="nearest")
+    cut = cuts.of(values, interpolation="nearest")
+    picture = coloured(cut, (low, high), colours, inside, cuts.of(scan.first_channel))
+    ticks = [f"{value:.3g}" for value in np.linspace(low, high, 5)]
+    return Picture(title, caption, png(picture), png(colour_bar(colours)), ticks)
+
+
+def tissue_map(title: str, caption: str, labels: Volume, scan: Scan) -> Picture:
+    cuts = Cuts(scan.extent)
+    under = grey(cuts.of(scan.first_channel))
+    over = 0.45 * under + 0.55 * _TISSUE_COLOURS[cuts.of(labels, interpolation="label")]
+    return Picture(title, f"{caption} GM is orange, WM pale and CSF blue.", png(np.vstack([under, over])))
+
+
+def gallery(title: str, caption: str, rows: Sequence[Sequence[Volume]], scan: Scan, *, white: float) -> Picture:
+    """One axial cut of each volume, all on one grey scale."""
+    cuts = Cuts(scan.extent, views=1, pixels=min(330, 1000 // len(rows[0])))
+    picture = np.vstack([np.hstack([cuts.of(volume) for volume in row]) for row in rows])
+    return Picture(title, caption, png(grey(picture / white)))

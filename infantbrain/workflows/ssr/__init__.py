@@ -1,0 +1,97 @@
+"""`ssr`: register each child's scans through myelination, and map the myelination."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import SimpleITK as sitk
+
+from infantbrain.errors import InputError
+from infantbrain.geometry.grid import Volume
+from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.cohorts import CohortSource, read_cohort
+from infantbrain.io.images import grid_of, to_image
+from infantbrain.io.intensity_model import predict
+from infantbrain.io.labels import SchemeSource, read_scheme
+from infantbrain.io.tables import Row
+from infantbrain.parameters import SSRParameters
+from infantbrain.progress import Progress
+from infantbrain.report.page import Table
+from infantbrain.workflows.cohort import CohortResult, Runner, Task
+from infantbrain.workflows.result import Folder, Run, choose_parameters
+from infantbrain.workflows.ssr.subject import register_subject
+
+
+class SSRResult(CohortResult):
+    """`subject(name)` has the model and its maps, and `scan(subject, session)` a scan's transforms."""
+
+    def predict(self, age: Age, *, subject: str | None = None, modality: str | None = None) -> sitk.Image:
+        """The model's image at any age, on the target scan's grid. Grey matter is 1."""
+        subjects = list(self.measures["subjects"])
+        if subject is None and len(subjects) > 1:
+            raise InputError(f"There are several subjects: name one of {', '.join(subjects)}.")
+        found = self.subject(subjects[0] if subject is None else subject)
+        modalities = found.measures["modalities"]
+        if (modality := (modality or modalities[0]).lower()) not in modalities:
+            raise InputError(f"There is no model of {modality}: choose {' or '.join(modalities)}.")
+        model = sitk.ReadImage(str(found.outputs[f"model_{modality}"]))
+        terms = np.moveaxis(sitk.GetArrayViewFromImage(model), -1, 0)
+        return to_image(Volume(predict(terms, parse_age(age)), grid_of(model)))
+
+
+def ssr(
+    cohort: CohortSource,
+    *,
+    out: Folder | None = None,
+    target_age: Age | None = None,
+    label_scheme: SchemeSource | None = None,
+    predict_ages: Sequence[Age] = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+    parameters: SSRParameters | None = None,
+    preset: str = "default",
+    progress: Progress | None = None,
+    **changes: Any,
+) -> SSRResult:
+    """Register each subject's scans to the one nearest `target_age`, which is 12 months by default.
+
+    `cohort` is a table, a BIDS folder, or rows such as `{"age": "2wk", "t1w": path_or_image}`. Given
+    `out`, results are written there as they come, and a later call goes on where this one stopped.
+    The model's image is written for each of `predict_ages`. Other keywords are fields of `SSRParameters`.
+    """
+    parameters = choose_parameters(SSRParameters, parameters, preset, changes)
+    months = 12.0 if target_age is None else parse_age(target_age)
+    extra = [parse_age(age) for age in ([predict_ages] if isinstance(predict_ages, str) else predict_ages)]
+    run = Run(cohort=cohort, target_age_months=months, label_scheme=label_scheme)
+    table = read_cohort(cohort)
+    label_scheme = label_scheme or table.label_table
+    shared = {
+        "target_age": months,
+        "scheme": None if label_scheme is None else read_scheme(label_scheme),
+        "predict_ages": extra,
+        "parameters": parameters,
+    }
+    tasks = [
+        Task(subject, register_subject, {"sessions": sessions, **shared}, subject, cost=len(sessions))
+        for subject, sessions in table.subjects.items()
+    ]
+    with Runner(out, inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
+        done = runner.run(tasks, progress or Progress())
+        rows: list[Row] = [{"subject": subject, **each["summary"]} for subject, each in done.items()]
+        errors: list[Row] = [{"subject": subject, **row} for subject, each in done.items() for row in each["errors"]]
+        sections = [Table("Subjects", "Each subject's folder, and each scan's, has a report of its own.", rows)]
+        if errors:
+            sections.append(Table("Landmark errors", "In millimetres, in the target scan.", errors))
+        warnings = [f"{subject}: {text}" for subject, each in done.items() for text in each["warnings"]]
+        return runner.finish(
+            SSRResult,
+            run,
+            parameters,
+            command="ssr",
+            measures={"subjects": {subject: each["summary"] for subject, each in done.items()}},
+            warnings=[*table.warnings, *warnings],
+            outputs={"table": rows, **({"landmark_errors": errors} if errors else {})},
+            title="Longitudinal registration",
+            sections=sections,
+            sessions=table.sessions,
+        )

@@ -1,0 +1,174 @@
+"""One subject's part of `ssr`: from its files to its folder of results."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infantbrain.geometry.transforms import Affine
+from infantbrain.io.cohorts import Session
+from infantbrain.io.intensity_model import TERMS
+from infantbrain.io.labels import WM, Scheme
+from infantbrain.io.landmarks import paired, read_landmarks
+from infantbrain.io.outputs import Output
+from infantbrain.io.tables import Row
+from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS, tissue_source
+from infantbrain.methods.ssr.model import FEWEST_SCANS
+from infantbrain.methods.ssr.series import RegisteredSeries, register_series
+from infantbrain.parameters import SSRParameters
+from infantbrain.progress import Progress
+from infantbrain.registration.pairwise import Registration
+from infantbrain.registration.pyramid import Pair
+from infantbrain.report.myelination import curve_rows, myelination_sections
+from infantbrain.report.page import Table
+from infantbrain.workflows.register import RegistrationResult
+from infantbrain.workflows.result import Run, write_record
+from infantbrain.workflows.visits import MODALITY_NAMES, Loaded, check_series, check_shared, inputs_of, load
+
+_Landmarks = dict[str, tuple[list[str], np.ndarray, np.ndarray]]  # by session: names, target's points, its own
+
+
+class _ScanResult(RegistrationResult):
+    _command = "ssr"
+    more: dict[str, Output]
+
+    def _outputs(self) -> dict[str, Output]:
+        return super()._outputs() | self.more
+
+
+def register_subject(
+    stage: Path,
+    *,
+    sessions: list[Session],
+    target_age: float,
+    scheme: Scheme | None,
+    predict_ages: Sequence[float],
+    parameters: SSRParameters,
+    progress: Progress,
+) -> dict[str, Any]:
+    started, warnings = time.perf_counter(), []
+    reading, registering, writing = progress.split([1, 10, 3])
+    reading.report(0.0, f"Reading {sessions[0].subject}")
+    check_series(sessions)
+    chosen = min(reversed(sessions), key=lambda session: abs(session.age - target_age))
+    sessions = _with_shared_modalities(sessions, chosen, warnings)
+    chosen = next(session for session in sessions if session.age == chosen.age)
+    landmarks = _landmarks(sessions, chosen, warnings)
+    labelled = min((s for s in sessions if s.labels is not None), key=lambda s: abs(s.age - chosen.age), default=None)
+    scans = [load(session, scheme, with_labels=session is labelled) for session in sessions]
+    target = next(scan for scan in scans if scan.session is chosen)
+    others = [scan.visit for scan in scans if scan is not target]
+    if len(sessions) < FEWEST_SCANS[parameters.model]:
+        warnings.append(f"Two scans are too few for the {parameters.model} model: the linear one was used.")
+        parameters = replace(parameters, model="linear")
+    if labelled is None and (age := tissue_source(target.visit, others).age) < CLEAR_CONTRAST_MONTHS - 3:
+        warnings.append(
+            f"White matter was found in the scan at {age:.3g} months, when its contrast is weak: "
+            "check the tissue map, or give labels."
+        )
+
+    series = register_series(target.visit, others, parameters, progress=registering)
+
+    for number, scan in enumerate(scans):
+        writing.report(number / (len(scans) + 1), f"Writing {scan.session.name}")
+        result = _scan_result(scan, target, series, parameters)
+        result._write(stage / scan.session.folder)
+        warnings += [f"{scan.session.session}: {text}" for text in result.warnings]
+    errors = [row for session in sessions for row in _landmark_errors(session, landmarks, series)]
+    white = series.tissues.share(WM) > 0.5
+    outputs = dict(_maps(target, series, parameters.model, predict_ages))
+    outputs["curves"] = curves = curve_rows(series, white)
+    sections = myelination_sections(series, target.visit.scan, white, curves, logistic=parameters.model == "logistic")
+    if errors:
+        outputs["landmark_errors"] = errors
+        sections.insert(0, Table("Landmark errors", "In millimetres, in the target scan.", errors))
+    summary = {
+        "scans": len(sessions),
+        "target_session": chosen.session,
+        "target_age_months": chosen.age,
+        "model": parameters.model,
+        "rounds": len(series.energies) - 2,
+    }
+    write_record(
+        stage / chosen.folder.parent,
+        command="ssr",
+        parameters=parameters,
+        inputs={session.session: inputs_of(session) for session in sessions},
+        measures={**summary, "modalities": list(chosen.images), "energies": series.energies},
+        warnings=warnings,
+        seconds=time.perf_counter() - started,
+        outputs=outputs,
+        title=f"Myelination of {chosen.subject}",
+        sections=sections,
+    )
+    return {"summary": summary, "errors": errors, "warnings": warnings}
+
+
+def _with_shared_modalities(sessions: list[Session], target: Session, warnings: list[str]) -> list[Session]:
+    others = [session for session in sessions if session is not target]
+    for session in others:
+        check_shared(target, session)
+    used = [modality for modality in target.images if any(modality in other.images for other in others)]
+    for modality, name in MODALITY_NAMES.items():
+        if modality not in used and any(modality in session.images for session in sessions):
+            warnings.append(f"{name} was left out: the target scan and at least one other must have it.")
+    return [replace(s, images={m: image for m, image in s.images.items() if m in used}) for s in sessions]
+
+
+def _landmarks(sessions: list[Session], target: Session, warnings: list[str]) -> _Landmarks:
+    marked = [session for session in sessions if session.landmarks is not None and session is not target]
+    if target.landmarks is None:
+        if marked:
+            warnings.append(f"The landmarks were left out: the target scan, {target.session}, has none.")
+        return {}
+    fixed = read_landmarks(target.landmarks)
+    return {s.session: paired(fixed, read_landmarks(s.landmarks)) for s in marked if s.landmarks is not None}
+
+
+def _landmark_errors(session: Session, landmarks: _Landmarks, series: RegisteredSeries) -> Iterator[Row]:
+    if session.session not in landmarks:
+        return
+    _, fixed, moving = landmarks[session.session]
+    found = series.registrations[session.age]
+    for stage, transform in (("before", Affine()), ("affine", found.pair.affine.inverse()), ("after", found.moving_to_fixed)):
+        distances = np.linalg.norm(transform.map_points(moving) - fixed, axis=1)
+        yield {
+            "session": session.session,
+            "age_months": session.age,
+            "stage": stage,
+            "landmarks": len(distances),
+            "mean_mm": float(distances.mean()),
+            "sd_mm": float(distances.std(ddof=1)) if len(distances) > 1 else None,
+            "median_mm": float(np.median(distances)),
+            "p90_mm": float(np.percentile(distances, 90)),
+        }
+
+
+def _scan_result(scan: Loaded, target: Loaded, series: RegisteredSeries, parameters: SSRParameters) -> _ScanResult:
+    age, fixed = scan.session.age, target.visit.scan
+    registration = series.registrations.get(age) or Registration.of(Pair(fixed, fixed, Affine()), None)
+    run = Run(fixed=inputs_of(target.session), moving=inputs_of(scan.session))
+    result = _ScanResult(run, parameters, target.given, scan.given, registration)
+    result.measures["age_months"] = age
+    result.more = {}
+    for modality in scan.visit.modalities:
+        result.more[f"normalised_{modality}"] = target.restored(series.images[modality][age])
+        result.more[f"predicted_{modality}"] = target.restored(series.model.at(modality, age))
+    return result
+
+
+def _maps(target: Loaded, series: RegisteredSeries, kind: str, ages: Sequence[float]) -> Iterator[tuple[str, Output]]:
+    white = series.tissues.share(WM) > 0.5
+    yield "white_matter", target.restored(white)
+    yield "labels", target.label_map(series.tissues.labels)
+    for modality in series.images:
+        terms = series.model.stored(modality)
+        yield f"model_{modality}", target.restored(terms)
+        for age in ages:
+            yield f"predicted_{modality}_{age:.4g}mo", target.restored(series.model.at(modality, age))
+    if kind == "logistic":
+        for name in ("onset", "rate"):
+            yield name, target.restored(terms[TERMS.index(name)] * white)

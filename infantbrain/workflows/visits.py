@@ -1,0 +1,79 @@
+"""From a cohort's rows to what the methods take."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from infantbrain.errors import InputError
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.io.cohorts import Session
+from infantbrain.io.images import describe
+from infantbrain.io.label_codings import guess_scheme
+from infantbrain.io.labels import WM, Scheme, read_labels
+from infantbrain.io.outputs import LabelMap
+from infantbrain.methods.visit import Visit
+from infantbrain.preprocessing.scans import Input, read_input
+from infantbrain.segmentation.tissues import Tissues
+
+MODALITY_NAMES = {"t1w": "T1w", "t2w": "T2w"}
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    session: Session
+    given: Input
+    visit: Visit
+    labels: np.ndarray | None  # the user's own values, on the grid of the visit's scan
+    scheme: Scheme | None
+
+    def restored(self, values: np.ndarray) -> Volume:
+        """From the visit's cropped grid to the user's."""
+        return Volume(values, self.visit.scan.grid).placed_on(self.given.grid)
+
+    def label_map(self, tissues: np.ndarray) -> LabelMap:
+        return LabelMap(self.restored(tissues).values, self.given.grid)
+
+
+def load(session: Session, scheme: Scheme | None = None, *, with_labels: bool = True) -> Loaded:
+    given = read_input(list(session.images.values()), session.name, session.mask)
+    scan, labels, tissues = given.scan(), None, None
+    if with_labels and session.labels is not None:
+        labels = read_labels(session.labels, given.grid, given.mask)
+        scheme = scheme or guess_scheme(labels, session.labels)
+        labels = resample(Volume(labels, given.grid), scan.grid, interpolation="nearest")
+        tissues = Tissues.of_labels(scheme.to_tissues(labels), scan.grid)
+        if not tissues.share(WM).any():
+            raise InputError(
+                f"Cannot use {describe(session.labels, 'label map')}: it has no white matter. Check --label-scheme."
+            )
+    return Loaded(session, given, Visit(session.age, scan, tuple(session.images), tissues), labels, scheme)
+
+
+def inputs_of(session: Session) -> dict[str, Any]:
+    """As result.json records them."""
+    return {**session.images, "labels": session.labels, "mask": session.mask, "age_months": session.age}
+
+
+def check_series(sessions: list[Session]) -> None:
+    """One subject's sessions, by age, can be registered with each other."""
+    subject = sessions[0].subject
+    if len(sessions) < 2:
+        raise InputError(f"{subject} has a single scan: give two or more of each child, at different ages.")
+    for earlier, later in pairwise(sessions):
+        if later.age - earlier.age < 1e-3:
+            raise InputError(
+                f"{earlier.name} and {later.name} have the same age, {later.age:g} months: "
+                "keep one of them, or correct an age."
+            )
+
+
+def check_shared(fixed: Session, moving: Session) -> None:
+    if not fixed.images.keys() & moving.images.keys():
+        has = [MODALITY_NAMES[next(iter(each.images))] for each in (moving, fixed)]
+        raise InputError(
+            f"{moving.name} has only {has[0]} and {fixed.name} only {has[1]}, so they share no modality: "
+            "give both scans the same one."
+        )
