@@ -11,9 +11,10 @@ from infantbrain._version import VERSION as __version__
 
 if TYPE_CHECKING:
     from infantbrain.errors import Cancelled, InputError
-    from infantbrain.parameters import RegistrationParameters, SSRParameters
+    from infantbrain.parameters import DBMParameters, RegistrationParameters, SSRParameters
     from infantbrain.progress import Progress
     from infantbrain.workflows.apply import ApplyResult, apply
+    from infantbrain.workflows.dbm import DBMResult, dbm
     from infantbrain.workflows.demo import DemoResult, demo
     from infantbrain.workflows.growth import GrowthResult, growth
     from infantbrain.workflows.register import RegistrationResult, register
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 __all__ = [
     "ApplyResult",
     "Cancelled",
+    "DBMParameters",
+    "DBMResult",
     "DemoResult",
     "GrowthResult",
     "InputError",
@@ -32,6 +35,7 @@ __all__ = [
     "SSRResult",
     "__version__",
     "apply",
+    "dbm",
     "demo",
     "growth",
     "register",
@@ -40,9 +44,10 @@ __all__ = [
 
 _HOMES = {
     "errors": ("Cancelled", "InputError"),
-    "parameters": ("RegistrationParameters", "SSRParameters"),
+    "parameters": ("DBMParameters", "RegistrationParameters", "SSRParameters"),
     "progress": ("Progress",),
     "workflows.apply": ("ApplyResult", "apply"),
+    "workflows.dbm": ("DBMResult", "dbm"),
     "workflows.demo": ("DemoResult", "demo"),
     "workflows.growth": ("GrowthResult", "growth"),
     "workflows.register": ("RegistrationResult", "register"),

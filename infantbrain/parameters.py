@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 from infantbrain.errors import InputError
 
@@ -74,6 +74,14 @@ class Parameters:
     @classmethod
     def _options(cls) -> list[Option]:
         return [Option(f.name, type(f.default), f.default, **f.metadata) for f in dataclasses.fields(cls)]
+
+
+Chosen = TypeVar("Chosen", bound=Parameters)
+
+
+def part_of(parameters: Parameters, kind: type[Chosen]) -> Chosen:
+    """The values that `parameters` inherits from `kind`."""
+    return kind(**{option.name: getattr(parameters, option.name) for option in kind._options()})
 
 
 def options_of(kind: type[Parameters]) -> list[Option]:
@@ -143,6 +151,18 @@ class SSRParameters(RegistrationParameters):
         "local_normalisation": False,
         "rounds": 10,
     }
+
+
+@dataclass(frozen=True, kw_only=True)
+class DBMParameters(RegistrationParameters):
+    """Parameters of `dbm`."""
+
+    atlas_rounds: int = _number(3, 1, 20, "How often the scans are registered and averaged. All but the last are coarse.")
+    smoothing: float = _number(3.0, 0.0, 30.0, "test: the Gaussian sigma, in mm, with which log growth is smoothed.")
+    permutations: int = _number(2000, 19, 1_000_000, "test: how many random permutations.")
+    seed: int = _number(0, 0, 2**31 - 1, "test: the seed of the permutations.")
+
+    _PAPER: ClassVar[Mapping[str, Any]] = {**RegistrationParameters._PAPER, "atlas_rounds": 1}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,7 @@
 """The `infantbrain` command."""
 
+import re
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +11,7 @@ import infantbrain
 from infantbrain.cli.options import BrainMask, Cohort, Jobs, LabelScheme, OutFolder, Scheduler, given, with_parameters
 from infantbrain.cli.running import run
 from infantbrain.errors import InputError
-from infantbrain.parameters import ApplyParameters, RegistrationParameters, SSRParameters, options_of
+from infantbrain.parameters import ApplyParameters, DBMParameters, RegistrationParameters, SSRParameters, options_of
 from infantbrain.progress import Progress
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -120,6 +122,34 @@ def ssr(
 
 
 @app.command()
+@with_parameters(DBMParameters)
+def dbm(
+    cohort: Cohort,
+    out: OutFolder,
+    ages: Annotated[
+        list[str] | None,
+        typer.Option(metavar="AGE...", help="The time points, such as 12mo 24mo. By default, all that there are."),
+    ] = None,
+    reference: Annotated[str | None, typer.Option(metavar="SUBJECT", help="The subject that each atlas starts from.")] = None,
+    test: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Test growth at each voxel against two groups, or a number.")
+    ] = None,
+    covariate: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Allow for this in the test. Repeatable.")] = None,
+    label_scheme: LabelScheme = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    **parameters: Any,
+) -> None:
+    """Make a cohort's atlases of anatomy, tissue and growth, with its growth factors."""
+    options = given(parameters) | {"ages": ages, "reference": reference, "test": test, "covariates": covariate or []}
+    options |= {"label_scheme": label_scheme, "out": out, "jobs": jobs, "scheduler": scheduler}
+    result = run(lambda progress: infantbrain.dbm(cohort, progress=progress, **options), out)
+    for row in result.measures["summary"]:
+        print("{from} to {to}, {region}: {registration:.3f} a year by registration, {segmentation:.3f} by segmentation".format(**row))
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command()
 def apply(
     transform: Annotated[
         Path, typer.Argument(help="An ITK transform, from the reference's points to the input's.")
@@ -147,5 +177,15 @@ def apply(
     print(f"Wrote {out}, with {run(work, out, folder=out.parent).interpolation} interpolation")
 
 
+def _one_age_each(arguments: list[str]) -> list[str]:
+    """`dbm --ages A B C` takes any number of values, which typer can only read as a repeated option."""
+    spread: list[str] = []
+    for argument in arguments:
+        if spread[:1] == ["dbm"] and spread[-2:-1] == ["--ages"] and re.fullmatch(r"-?[\d.]+[a-zA-Z]*", argument):
+            spread.append("--ages")
+        spread.append(argument)
+    return spread
+
+
 def main() -> None:
-    app(prog_name="infantbrain")
+    app(_one_age_each(sys.argv[1:]), prog_name="infantbrain")

@@ -15,7 +15,7 @@ import infantbrain
 from infantbrain.errors import InputError
 from infantbrain.progress import Progress
 
-_FUNCTIONS = ("register", "growth", "ssr")
+_FUNCTIONS = ("register", "growth", "ssr", "dbm")
 
 
 def _say(**event: Any) -> None:

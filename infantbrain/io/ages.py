@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from numbers import Real
 
 from infantbrain.errors import InputError
@@ -35,6 +36,15 @@ def parse_age(age: Age) -> float:
     if not (math.isfinite(months) and _CONCEPTION <= months <= _OLDEST):
         raise InputError(f"The age {age!r} is not a possible age: {_EXAMPLES}.")
     return months
+
+
+def parse_ages(ages: Age | Sequence[Age]) -> list[float]:
+    return [parse_age(age) for age in ([ages] if isinstance(ages, str | Real) else ages)]  # type: ignore[union-attr]
+
+
+def since_conception(months: float) -> float:
+    """Growth slows with age, and runs more evenly on the logarithm of this."""
+    return max(months - _CONCEPTION, 0.1)
 
 
 def parse_interval(ages: tuple[Age, Age]) -> tuple[float, float]:

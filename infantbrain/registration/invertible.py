@@ -15,11 +15,11 @@ _REPAIR_ROUNDS = 40
 _INVERSE_TOLERANCE_MM = 0.1
 
 
-def with_inverse(deformation: Kind, points: np.ndarray) -> tuple[Kind, Kind]:
-    """The inverse of a B-spline gets a finer lattice if its own is not accurate at the `points`."""
+def with_inverse(deformation: Kind, points: np.ndarray, *, refine: bool = True) -> tuple[Kind, Kind]:
+    """With `refine`, the inverse of a B-spline gets a finer lattice if its own is not accurate at the `points`."""
     forward = unfolded(faded(deformation))
     inverse = forward.inverse()
-    if forward.cubic:
+    if forward.cubic and refine:
         error = np.linalg.norm(forward.then(inverse).map_points(points) - points, axis=1)
         if np.percentile(error, 99.9) > _INVERSE_TOLERANCE_MM:
             inverse = forward.inverse(_halved(forward.grid))

@@ -27,11 +27,13 @@ class Pair:
     fixed: Scan
     moving: Scan
     affine: Affine
+    least_spacing: float = 0.0  # for a quick draft
 
     @property
     def finest_spacing(self) -> float:
         """The fixed scan's finest, unless that would put more voxels in the brain than pay their way."""
-        return max(float(self.fixed.grid.spacing.min()), (self.fixed.volume / _MOST_BRAIN_VOXELS) ** (1 / 3))
+        affordable = (self.fixed.volume / _MOST_BRAIN_VOXELS) ** (1 / 3)
+        return max(float(self.fixed.grid.spacing.min()), affordable, self.least_spacing)
 
     def grid(self, spacing: float) -> Grid:
         """Isotropic and along L, P and S, whatever the scan's axes. It shares their voxels if it can."""

@@ -36,3 +36,14 @@ def gallery(title: str, caption: str, rows: Sequence[Sequence[Volume]], scan: Sc
     cuts = Cuts(scan.extent, views=1, pixels=min(330, 1000 // len(rows[0])))
     picture = np.vstack([np.hstack([cuts.of(volume) for volume in row]) for row in rows])
     return Picture(title, caption, png(grey(picture / white)))
+
+
+def signed_map(title: str, caption: str, values: Volume, marked: np.ndarray, scan: Scan) -> Picture:
+    """Pale, except where `marked`. The cuts go through the largest value."""
+    peak = np.unravel_index(np.abs(values.values).argmax(), values.grid.shape)
+    cuts, reach = Cuts(scan.extent, through=values.grid.points_at(peak[::-1])), max(abs(float(values.values[peak])), 1e-6)
+    under, inside = cuts.of(scan.first_channel), cuts.of(Volume(scan.mask, scan.grid)) > 0.5
+    picture = coloured(cuts.of(values, interpolation="nearest"), (-reach, reach), "RdBu_r", inside, under)
+    strong = cuts.of(Volume(marked, values.grid), interpolation="nearest")[..., None]
+    ticks = [f"{value:.3g}" for value in np.linspace(-reach, reach, 5)]
+    return Picture(title, caption, png(np.where(strong, picture, 0.35 * picture + 0.4 * grey(under))), png(colour_bar("RdBu_r")), ticks)

@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 
 Curves = Mapping[str, tuple[ArrayLike, ArrayLike]]  # x and y, by name
 
-_MOST_IN_LEGEND = 10
-
 
 @dataclass(frozen=True)
 class Plot:
@@ -19,6 +17,7 @@ class Plot:
     y_label: str
     lines: Curves = field(default_factory=dict)
     points: Curves = field(default_factory=dict)
+    legend: bool = True
 
 
 def plots_png(plots: Sequence[Plot]) -> bytes:
@@ -33,7 +32,7 @@ def plots_png(plots: Sequence[Plot]) -> bytes:
                 (handles[name],) = axes.plot(x, y, style, color=f"C{names.index(name) % 10}", markersize=4)
         axes.set(xlabel=_plain(plot.x_label), ylabel=_plain(plot.y_label))
         axes.spines[["top", "right"]].set_visible(False)
-        if 1 < len(names) <= _MOST_IN_LEGEND:
+        if plot.legend and len(names) > 1:
             axes.legend([handles[name] for name in names], [f" {_plain(name)}" for name in names], fontsize=8, frameon=False)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", metadata={"Software": None})

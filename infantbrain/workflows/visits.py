@@ -37,15 +37,21 @@ class Loaded:
         return LabelMap(self.restored(tissues).values, self.given.grid)
 
 
-def load(session: Session, scheme: Scheme | None = None, *, with_labels: bool = True) -> Loaded:
+def load(session: Session, scheme: Scheme | None = None, *, need_tissues: bool = True) -> Loaded:
+    """Unless the labels `need_tissues`, they may be any regions."""
     given = read_input(list(session.images.values()), session.name, session.mask)
     scan, labels, tissues = given.scan(), None, None
-    if with_labels and session.labels is not None:
+    if session.labels is not None:
         labels = read_labels(session.labels, given.grid, given.mask)
-        scheme = scheme or guess_scheme(labels, session.labels)
         labels = resample(Volume(labels, given.grid), scan.grid, interpolation="nearest")
-        tissues = Tissues.of_labels(scheme.to_tissues(labels), scan.grid)
-        if not tissues.share(WM).any():
+        try:
+            scheme = scheme or guess_scheme(labels, session.labels)
+        except InputError:
+            if need_tissues:
+                raise
+        if scheme is not None and ((codes := scheme.to_tissues(labels)) == WM).any():
+            tissues = Tissues.of_labels(codes, scan.grid)
+        elif need_tissues:
             raise InputError(
                 f"Cannot use {describe(session.labels, 'label map')}: it has no white matter. Check --label-scheme."
             )

@@ -8,6 +8,7 @@ import numpy as np
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Deformation
+from infantbrain.io.ages import since_conception
 from infantbrain.io.labels import GM, WM
 from infantbrain.methods.ssr.anatomy import grey_level, target_tissues
 from infantbrain.methods.ssr.model import IntensityModel, Series, fit_model
@@ -19,8 +20,6 @@ from infantbrain.registration.metrics import METRICS
 from infantbrain.registration.pairwise import Registration, align, deform_under
 from infantbrain.registration.pyramid import Pair
 from infantbrain.segmentation.tissues import Tissues
-
-_GESTATION_MONTHS = 9.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +109,8 @@ class _Alternation:
             self._grey[modality, visit.age], self.images[modality][visit.age] = grey, image / grey
 
     def _smooth_over_time(self, strength: float) -> None:
-        """Growth slows, so time is measured as the logarithm of the age since conception."""
         visits = sorted([self._target, *self._pairs], key=lambda visit: visit.age)
-        times = np.log([visit.age + _GESTATION_MONTHS for visit in visits])
+        times = np.log([since_conception(visit.age) for visit in visits])
         old = [self.deformations.get(visit) for visit in visits]
         vectors = [0.0 if each is None else each.vectors for each in old]
         for n in range(1, len(visits) - 1):

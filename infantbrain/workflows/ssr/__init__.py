@@ -8,7 +8,7 @@ import SimpleITK as sitk
 
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.ages import Age, parse_age, parse_ages
 from infantbrain.io.cohorts import CohortSource, read_cohort
 from infantbrain.io.images import grid_of, to_image
 from infantbrain.io.intensity_model import predict
@@ -61,14 +61,13 @@ def ssr(
     """
     parameters = choose_parameters(SSRParameters, parameters, preset, changes)
     months = 12.0 if target_age is None else parse_age(target_age)
-    extra = [parse_age(age) for age in ([predict_ages] if isinstance(predict_ages, str) else predict_ages)]
     run = Run(cohort=cohort, target_age_months=months, label_scheme=label_scheme)
     table = read_cohort(cohort)
     label_scheme = label_scheme or table.label_table
     shared = {
         "target_age": months,
         "scheme": None if label_scheme is None else read_scheme(label_scheme),
-        "predict_ages": extra,
+        "predict_ages": parse_ages(predict_ages),
         "parameters": parameters,
     }
     tasks = [

@@ -58,8 +58,8 @@ def register_subject(
     chosen = next(session for session in sessions if session.age == chosen.age)
     landmarks = _landmarks(sessions, chosen, warnings)
     labelled = min((s for s in sessions if s.labels is not None), key=lambda s: abs(s.age - chosen.age), default=None)
-    scans = [load(session, scheme, with_labels=session is labelled) for session in sessions]
-    target = next(scan for scan in scans if scan.session is chosen)
+    scans = [load(s if s is labelled else replace(s, labels=None), scheme) for s in sessions]
+    target = next(scan for scan in scans if scan.session.age == chosen.age)
     others = [scan.visit for scan in scans if scan is not target]
     if len(sessions) < FEWEST_SCANS[parameters.model]:
         warnings.append(f"Two scans are too few for the {parameters.model} model: the linear one was used.")

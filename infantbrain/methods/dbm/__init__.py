@@ -1,0 +1,1 @@
+"""Deformation-based morphometry of a cohort (Aljabar 2008)."""

@@ -1,0 +1,117 @@
+"""`dbm`: growth atlases, growth factors and group tests for a cohort."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from infantbrain.errors import InputError
+from infantbrain.io.ages import Age, parse_age, parse_ages
+from infantbrain.io.cohorts import CohortSource, read_cohort
+from infantbrain.io.labels import SchemeSource, read_scheme
+from infantbrain.parameters import DBMParameters
+from infantbrain.progress import Progress
+from infantbrain.report.page import Table
+from infantbrain.workflows.cohort import CohortResult, FolderResult, Runner
+from infantbrain.workflows.dbm.design import check_columns, design
+from infantbrain.workflows.dbm.study import Study
+from infantbrain.workflows.dbm.tables import sections_of, tables_of
+from infantbrain.workflows.dbm.time_points import TimePoint, time_points
+from infantbrain.workflows.result import Folder, Run, choose_parameters
+
+
+class DBMResult(CohortResult):
+    """`outputs` has the cohort's tables, `atlas(age)` its maps, and `scan(subject, session)` one scan's results."""
+
+    def atlas(self, age: Age | None = None) -> FolderResult:
+        """Of the time point nearest `age`, or of the first."""
+        atlases = list(self.measures["atlases"].values())
+        chosen = min(atlases, key=lambda each: 0 if age is None else abs(each["age_months"] - parse_age(age)))
+        return FolderResult(self.folder / chosen["folder"], self._temporary)
+
+
+def dbm(
+    cohort: CohortSource,
+    *,
+    out: Folder | None = None,
+    ages: Sequence[Age] | None = None,
+    reference: str | None = None,
+    label_scheme: SchemeSource | None = None,
+    test: str | None = None,
+    covariates: Sequence[str] = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+    parameters: DBMParameters | None = None,
+    preset: str = "default",
+    progress: Progress | None = None,
+    **changes: Any,
+) -> DBMResult:
+    """Measure each subject's growth, and average anatomy, tissues and growth at each time point.
+
+    `cohort` and `out` are as for `ssr`. `ages` are the time points; without them, the scans' ages are
+    clustered. `reference` is the subject that each atlas starts from. `test` names a column with two
+    groups or with numbers, whose effect on growth is tested at each voxel, allowing for the columns
+    in `covariates`. Other keywords are fields of `DBMParameters`.
+    """
+    parameters = choose_parameters(DBMParameters, parameters, preset, changes)
+    months, covariates = parse_ages(ages or ()), [covariates] if isinstance(covariates, str) else list(covariates)
+    run = Run(cohort=cohort, ages_months=months, reference=reference, label_scheme=label_scheme, test=test, covariates=covariates)
+    table = read_cohort(cohort)
+    if reference is not None and reference not in table.subjects:
+        raise InputError(f"There is no subject {reference!r} to be the reference: choose from {', '.join(table.subjects)}.")
+    points = time_points(table.sessions, months)
+    check_columns(table.sessions, test, covariates)
+    if test is not None:
+        _check_testable(points, test, covariates)
+    label_scheme = label_scheme or table.label_table
+    scheme = None if label_scheme is None else read_scheme(label_scheme)
+
+    scans = [len(point.sessions) for point in points]
+    weights = [0.3 * sum(scans), 8 * sum(scans[1:]) + 0.1, 20 * sum(scans), 4 * sum(scans), 0.5 * sum(scans)]
+    reading, growing, averaging, measuring, summing = (progress or Progress()).split(weights)
+    with Runner(out, inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
+        study = Study(runner, points, scheme, parameters)
+        used = study.sessions
+        study.inspect(reading)
+        study.register_over_time(growing)
+        for point, part in zip(points, averaging.split(scans), strict=True):
+            study.find_average_space(point, reference, part)
+        for point, part in zip(study.points, measuring.split(scans), strict=False):
+            study.measure(point, part)
+        runner.require_survivors(used)
+        for point, later, part in zip(study.points, [*study.points[1:], None], summing.split(scans), strict=False):
+            study.make_atlases(point, later, test, covariates, part)
+
+        tables, warnings = tables_of(study), [*table.warnings, *study.warnings]
+        if absent := [subject for subject in table.subjects if subject not in study.series]:
+            warnings.append(f"Left out because they have no scan near any time point: {', '.join(absent)}.")
+        if flagged := dict.fromkeys(row["subject"] for row in tables.get("outliers", [])):
+            warnings.append(f"Unlike the rest of the cohort: {', '.join(flagged)}. See the table of outliers.")
+        atlases = {
+            name: {"folder": f"atlas/{name}"} | {k: each[k] for k in ("age_months", "subjects", "reference", "test") if k in each}
+            for name, each in study.atlases.items()
+        }
+        listed = [{key: each[key] for key in ("folder", "age_months", "subjects", "reference")} for each in atlases.values()]
+        return runner.finish(
+            DBMResult,
+            run,
+            parameters,
+            command="dbm",
+            measures={"atlases": atlases, "summary": tables.get("summary", [])},
+            warnings=warnings,
+            outputs=dict(tables),
+            title="Growth of a cohort",
+            sections=[Table("Atlases", "Each folder's report.html shows its maps and tests.", listed), *sections_of(tables)],
+            sessions=used,
+        )
+
+
+def _check_testable(points: Sequence[TimePoint], test: str, covariates: Sequence[str]) -> None:
+    """Before any long work: at least one interval has a design."""
+    problem = InputError("A test of growth needs two time points: this cohort has one.")
+    for earlier, later in pairwise(points):
+        try:
+            design([(s, later.sessions[k]) for k, s in earlier.sessions.items() if k in later.sessions], test, covariates)
+            return
+        except InputError as error:
+            problem = error
+    raise problem

@@ -1,0 +1,151 @@
+"""The tasks that segment each scan, and measure its growth."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample, sample
+from infantbrain.io.cohorts import Session
+from infantbrain.io.images import read_volume
+from infantbrain.io.labels import TISSUES, Scheme
+from infantbrain.io.outputs import Output, write_outputs
+from infantbrain.io.transforms import read_transform
+from infantbrain.methods.dbm.fields import carried_to_atlas
+from infantbrain.methods.growth import Growth
+from infantbrain.parameters import Parameters
+from infantbrain.progress import Progress
+from infantbrain.report.maps import tissue_map
+from infantbrain.segmentation.em import segment_em
+from infantbrain.segmentation.tissues import Tissues
+from infantbrain.workflows.dbm.files import Interval, Placement, Route, coarse_grid, read_mask
+from infantbrain.workflows.result import write_record
+from infantbrain.workflows.visits import Loaded, inputs_of, load
+
+_PRIOR_BLUR_MM = 2.0  # one child's folds say little of another's
+_PRIOR_TRUST = 0.7
+
+
+def propagate_labels(
+    stage: Path,
+    *,
+    source: Session,
+    scheme: Scheme | None,
+    atlas_to_source: Route,
+    mask: Path,
+    folder: str,
+    progress: Progress,
+) -> dict[int, str]:
+    """One subject's tissues, as priors in the atlas, and its regions. Returns the regions' names."""
+    loaded, grid, transform = load(source, scheme, need_tissues=False), read_mask(mask).grid, atlas_to_source.read()
+    visit = loaded.visit
+    tissues = visit.tissues
+    if tissues is None or not tissues.shares[0].any():
+        tissues = segment_em(visit.scan, visit.modalities, progress=progress).tissues
+    shares = tissues.onto(grid, transform).shares
+    outputs: dict[Path, Output] = {
+        stage / folder / f"prior_{name}.nii.gz": Volume(share, grid) for name, share in zip(TISSUES, shares, strict=True)
+    }
+    if loaded.labels is not None:
+        regions = resample(Volume(loaded.labels, visit.scan.grid), grid, transform, interpolation="label")
+        outputs[stage / folder / "regions.nii.gz"] = Volume(regions, grid)
+    write_outputs(outputs)
+    return loaded.scheme.names if loaded.scheme else {}
+
+
+def measure_scan(
+    stage: Path,
+    *,
+    session: Session,
+    scheme: Scheme | None,
+    placement: Placement,
+    mask: Path,
+    priors: list[Path],
+    regions: Path | None,
+    region_names: Mapping[str, str],
+    interval: Interval | None,
+    known: Mapping[str, Any],
+    parameters: Parameters,
+    sample_file: str,
+    progress: Progress,
+) -> dict[str, Any]:
+    """`known` holds the measures and warnings of this scan's registrations."""
+    started, (segmenting, measuring) = time.perf_counter(), progress.split([1, 1])
+    loaded, atlas = load(session, scheme, need_tissues=False), read_mask(mask)
+    scan, atlas_to_scan, scan_to_atlas = loaded.visit.scan, placement.atlas_to_scan.read(), placement.scan_to_atlas.read()
+    in_atlas = Tissues(np.array([read_volume(path).values for path in priors]), atlas.grid)
+    expected = in_atlas.smoothed(_PRIOR_BLUR_MM).onto(scan.grid, scan_to_atlas)
+    expected = Tissues(_PRIOR_TRUST * expected.shares + np.float32((1 - _PRIOR_TRUST) / 3), scan.grid)
+    tissues = segment_em(scan, loaded.visit.modalities, expected, progress=segmenting).tissues
+
+    measuring.report(0.0, "Measuring growth")
+    points = atlas_to_scan.map_points(atlas.grid.points_in(atlas.values))
+    arrays = {"shares": np.rint(255 * sample(Volume(tissues.shares, scan.grid), points)).astype(np.uint8)}
+    measures = {"age_months": session.age, "volume_ml": {"brain": scan.volume / 1000, **tissues.millilitres}}
+    measures |= known["measures"]
+    outputs: dict[str, Output] = {
+        "labels": loaded.label_map(tissues.labels),
+        **{f"probability_{name}": loaded.restored(tissues.share(code)) for name, code in TISSUES.items()},
+        "atlas_transform": atlas_to_scan,
+        "inverse_atlas_transform": scan_to_atlas,
+    }
+    files = {}
+    if interval is not None:
+        jacobian = read_volume(interval.jacobian)
+        growth = Growth(resample(jacobian, scan.grid, interpolation="nearest"), scan.grid, interval.months / 12)
+        labels, names = loaded.labels, loaded.scheme.names if loaded.scheme else {}
+        if labels is None and regions is not None:
+            labels = resample(read_volume(regions), scan.grid, scan_to_atlas, interpolation="label", where=scan.mask)
+            names = {int(label): name for label, name in region_names.items()}
+        measures |= _growth_measures(growth, loaded, tissues, labels, names)
+        yearly = Growth(sample(jacobian, points), scan.grid, growth.years)
+        arrays["log_growth"] = np.log(np.maximum(yearly.per_year, 1e-30))
+        transform, centre = read_transform(interval.transform), scan.points.mean(axis=0)
+        arrays["field"] = carried_to_atlas(transform, atlas_to_scan, scan_to_atlas, coarse_grid(atlas.grid), centre)
+        outputs["log_growth_in_atlas"] = Volume(unmasked(arrays["log_growth"], atlas.values), atlas.grid)
+        files = {role: f"growth/{role}.h5" for role in ("transform", "inverse_transform")}
+        files |= {role: f"growth/{role}.nii.gz" for role in ("jacobian", "jacobian_per_year", "warped")}
+        files["growth_report"] = "growth/report.html"
+    (stage / sample_file).parent.mkdir(parents=True)
+    np.savez(stage / sample_file, **arrays)  # type: ignore[arg-type]
+    write_record(
+        stage / session.folder,
+        command="dbm",
+        parameters=parameters,
+        inputs=inputs_of(session),
+        measures=measures,
+        warnings=known["warnings"],
+        seconds=time.perf_counter() - started,
+        outputs=outputs,
+        files=files,
+        title=session.name,
+        sections=[tissue_map("Tissues", "Found by EM, with the atlas's priors.", Volume(tissues.labels, scan.grid), scan)],
+    )
+    return measures
+
+
+def unmasked(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    volume = np.zeros((*values.shape[:-1], *mask.shape), np.float32)
+    volume[..., mask] = values
+    return volume
+
+
+def _growth_measures(
+    growth: Growth, loaded: Loaded, tissues: Tissues, labels: np.ndarray | None, names: Mapping[int, str]
+) -> dict[str, Any]:
+    factors = {"brain": growth.of_region(loaded.visit.scan.mask).factor}
+    factors |= {name: growth.of_region(tissues.share(code)).factor for name, code in TISSUES.items()}
+    regions = {} if labels is None else growth.of_labels(labels)
+    factors |= {str(label): region.factor for label, region in regions.items()}
+    return {
+        "interval_months": 12 * growth.years,
+        "growth_factor": factors,
+        "growth_per_year": {name: growth.yearly(factor) for name, factor in factors.items()},
+        "regions": {
+            str(label): {"name": names.get(label, f"label {label}"), "volume_ml": region.earlier_ml}
+            for label, region in regions.items()
+        },
+    }

@@ -1,0 +1,119 @@
+"""The tasks that register: each scan to the subject's next, and to its time point's average."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.transforms import Affine, Transform
+from infantbrain.io.cohorts import Session
+from infantbrain.io.labels import Scheme
+from infantbrain.io.outputs import Output, write_outputs
+from infantbrain.io.transforms import read_transform
+from infantbrain.methods.dbm.average_space import anatomical_atlas, average_space
+from infantbrain.parameters import RegistrationParameters
+from infantbrain.progress import Progress
+from infantbrain.registration.invertible import faded
+from infantbrain.registration.pairwise import Registration, align, deform
+from infantbrain.registration.quality import assess
+from infantbrain.workflows.growth import growth
+from infantbrain.workflows.visits import MODALITY_NAMES, check_series, check_shared, load
+
+_DRAFT_VOXELS = 2.0  # times the finest
+
+
+def register_over_time(
+    stage: Path, *, earlier: Session, later: Session, parameters: RegistrationParameters, progress: Progress
+) -> dict[str, Any]:
+    check_series([earlier, later])
+    check_shared(earlier, later)
+    shared = [modality for modality in earlier.images if modality in later.images]
+    result = growth(
+        [earlier.images[modality] for modality in shared],
+        [later.images[modality] for modality in shared],
+        ages=(earlier.age, later.age),
+        earlier_mask=earlier.mask,
+        later_mask=later.mask,
+        parameters=parameters,
+        progress=progress,
+    )
+    result._write(stage / earlier.folder / "growth")
+    return {"measures": result.measures, "warnings": result.warnings}
+
+
+def inspect(stage: Path, *, session: Session, scheme: Scheme | None, progress: Progress) -> dict[str, Any]:
+    """Finds a bad file before it can become a reference."""
+    progress.report(0.0, f"Reading {session.name}")
+    loaded = load(session, scheme, need_tissues=False)
+    tissues = loaded.visit.tissues
+    return {"has_tissues": tissues is not None and bool(tissues.shares[0].any()), "warnings": loaded.given.warnings}
+
+
+def register_to_reference(
+    stage: Path,
+    *,
+    reference: Session,
+    session: Session,
+    parameters: RegistrationParameters,
+    draft: bool,
+    folder: str,
+    progress: Progress,
+) -> dict[str, Any]:
+    """A `draft` serves only to move the average, so it works on larger voxels and is not inverted."""
+    if session.name == reference.name:
+        write_outputs({stage / folder / name: Affine() for name in ("transform.h5", "inverse_transform.h5")})
+        return {}
+    check_shared(reference, session)
+    aligning, deforming, checking = progress.split([1, 6, 1])
+    fixed, moving = load(reference).visit, load(session).visit
+    shared = fixed.shared_with(moving)
+    pair = align(fixed.only(shared), moving.only(shared), progress=aligning)
+    if draft:
+        pair = replace(pair, least_spacing=_DRAFT_VOXELS * pair.finest_spacing)
+        parameters = replace(parameters, control_spacing=min(_DRAFT_VOXELS * parameters.control_spacing, 40.0))
+    deformation = deform(pair, parameters, progress=deforming)
+    if draft:
+        transform = pair.affine if deformation is None else faded(deformation).then(pair.affine)
+        write_outputs({stage / folder / "transform.h5": transform})
+        return {}
+    checking.report(0.0, "Inverting the transform")
+    found = Registration.of(pair, deformation)
+    transforms = {"transform.h5": found.fixed_to_moving, "inverse_transform.h5": found.moving_to_fixed}
+    write_outputs({stage / folder / name: transform for name, transform in transforms.items()})
+    quality = assess(found, found.fixed_to_moving.jacobian_at(pair.fixed.points))
+    return {"similarity": quality.similarity, "folded_percent": quality.folded_percent, "warnings": quality.warnings()}
+
+
+def average_scans(
+    stage: Path,
+    *,
+    reference: Session,
+    sessions: Sequence[Session],
+    transforms: Sequence[Path],
+    control_spacing: float,
+    transforms_folder: str,
+    images_folder: str,
+    progress: Progress,
+) -> dict[str, Any]:
+    progress.report(0.0, "Averaging the transforms")
+    scan = load(reference).visit.scan
+    space = average_space(scan, map(read_transform, transforms), control_spacing)
+
+    def placed(number: int) -> tuple[Any, Transform]:
+        progress.report((number + 1) / (len(sessions) + 1), "Averaging the scans")
+        return load(sessions[number]).visit, space.to_reference.then(read_transform(transforms[number]))
+
+    modalities = [m for m in MODALITY_NAMES if any(m in session.images for session in sessions)]
+    images, mask = anatomical_atlas(map(placed, range(len(sessions))), space.grid, modalities)
+    outputs: dict[str, Output] = {
+        f"{transforms_folder}/from_reference.h5": space.from_reference,
+        f"{transforms_folder}/to_reference.h5": space.to_reference,
+        f"{images_folder}/mask.nii.gz": Volume(mask, space.grid),
+        **{f"{images_folder}/anatomy_{m}.nii.gz": Volume(image, space.grid) for m, image in images.items()},
+    }
+    write_outputs({stage / name: output for name, output in outputs.items()})
+    folded = 100 * float(np.mean(space.from_reference.jacobian_at(scan.points) <= 0))
+    return {"modalities": modalities, "folded_percent": folded}

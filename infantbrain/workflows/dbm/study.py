@@ -1,0 +1,238 @@
+"""The stages of `dbm`: which tasks there are, and what each is given."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from infantbrain.errors import InputError
+from infantbrain.io.cohorts import Session
+from infantbrain.io.labels import TISSUES, Scheme
+from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
+from infantbrain.parameters import DBMParameters, RegistrationParameters, part_of
+from infantbrain.progress import Progress
+from infantbrain.workflows.cohort import Runner, Task
+from infantbrain.workflows.dbm.atlases import make_atlases
+from infantbrain.workflows.dbm.design import Design, design
+from infantbrain.workflows.dbm.files import Interval, Placement, Route
+from infantbrain.workflows.dbm.measuring import measure_scan, propagate_labels
+from infantbrain.workflows.dbm.registering import average_scans, inspect, register_over_time, register_to_reference
+from infantbrain.workflows.dbm.time_points import TimePoint
+
+
+@dataclass(frozen=True)
+class _Space:
+    reference: str
+    atlas: Session
+    placements: dict[str, Placement]  # by subject
+    qualities: dict[str, dict[str, Any]]
+    folded_percent: float
+
+
+class Study:
+    """Each task is given no more than it reads, so that a change redoes no more than it must."""
+
+    def __init__(self, runner: Runner, points: Sequence[TimePoint], scheme: Scheme | None, parameters: DBMParameters) -> None:
+        self._runner, self._points, self._scheme, self._parameters = runner, points, scheme, parameters
+        self._engine = part_of(parameters, RegistrationParameters)
+        self.series: dict[str, list[Session]] = {}
+        for point in points:
+            for subject, session in point.sessions.items():
+                self.series.setdefault(subject, []).append(session)
+        self.next = {a.name: b for sessions in self.series.values() for a, b in pairwise(sessions)}
+        self.warnings: list[str] = []
+        self.scans: dict[str, dict[str, Any]] = {}  # measures, by the session's name
+        self.atlases: dict[str, dict[str, Any]] = {}  # measures, by the time point's name
+        self._spaces: dict[str, _Space] = {}
+
+    @property
+    def sessions(self) -> list[Session]:
+        return self._alive([session for sessions in self.series.values() for session in sessions])
+
+    @property
+    def points(self) -> list[TimePoint]:
+        """Without the subjects that have failed."""
+        alive = [TimePoint(p.age, {s.subject: s for s in self._alive(list(p.sessions.values()))}) for p in self._points]
+        return [point for point in alive if point.sessions]
+
+    def inspect(self, progress: Progress) -> None:
+        arguments = {s.name: {"session": _labelled(s), "scheme": self._scheme} for s in self.sessions}
+        self._inspected = self._for_sessions("read", inspect, arguments, progress)
+        self._runner.require_survivors(sessions[0] for sessions in self.series.values())
+
+    def register_over_time(self, progress: Progress) -> None:
+        arguments = {
+            s.name: {"earlier": _bare(s), "later": _bare(self.next[s.name]), "parameters": self._engine}
+            for s in self.sessions
+            if s.name in self.next
+        }
+        self._grown = self._for_sessions("growth", register_over_time, arguments, progress)
+
+    def find_average_space(self, point: TimePoint, wanted: str | None, progress: Progress) -> None:
+        """The first round's reference is a subject, and each later one's is the atlas so far."""
+        sessions, rounds = self._alive(list(point.sessions.values())), self._parameters.atlas_rounds
+        if not sessions:
+            return
+        first = min(sessions, key=lambda s: (s.subject != wanted, -len(s.images)))
+        if wanted is not None and first.subject != wanted:
+            self.warnings.append(f"{wanted} has no usable scan at {point.name}: {first.subject} is the reference there.")
+        reference, rounds = _bare(first), rounds if len(sessions) > 1 else 1
+        for number, part in enumerate(progress.split([1] * (rounds - 1) + [3]), 1):
+            (registering, averaging), work, draft = part.split([8, 1]), f"work/{point.name}/round-{number}", number < rounds
+            common = {"reference": reference, "parameters": self._engine, "draft": draft}
+            arguments = {s.name: {"session": _bare(s), "folder": f"{work}/{s.folder.as_posix()}", **common} for s in sessions}
+            found = self._for_sessions(f"round {number}", register_to_reference, arguments, registering)
+            if not (sessions := self._alive(sessions)):
+                return
+            images = work if draft else f"atlas/{point.name}"
+            average = self._one(
+                f"average {point.name} {number}",
+                average_scans,
+                averaging,
+                reference=reference,
+                sessions=[_bare(s) for s in sessions],
+                transforms=[self._path(work, s.folder, "transform.h5") for s in sessions],
+                control_spacing=self._engine.control_spacing * (2 if draft else 1),
+                transforms_folder=work,
+                images_folder=images,
+            )
+            atlas = {modality: self._path(images, f"anatomy_{modality}.nii.gz") for modality in average["modalities"]}
+            reference = Session("the atlas", point.name, point.age, dict(atlas), mask=self._path(images, "mask.nii.gz"))
+        placements = {
+            s.subject: Placement(
+                Route((self._path(work, "to_reference.h5"), self._path(work, s.folder, "transform.h5"))),
+                Route((self._path(work, s.folder, "inverse_transform.h5"), self._path(work, "from_reference.h5"))),
+            )
+            for s in sessions
+        }
+        qualities = {s.subject: found[s.name] for s in sessions}
+        self._spaces[point.name] = _Space(first.subject, reference, placements, qualities, average["folded_percent"])
+
+    def measure(self, point: TimePoint, progress: Progress) -> None:
+        space, work, (propagating, measuring) = self._spaces[point.name], f"work/{point.name}", progress.split([1, 8])
+        source, atlas_to_source = self._label_source(point, space)
+        names = self._one(
+            f"priors {point.name}",
+            propagate_labels,
+            propagating,
+            source=_labelled(source),
+            scheme=self._scheme,
+            atlas_to_source=atlas_to_source,
+            mask=space.atlas.mask,
+            folder=work,
+        )
+        common = {
+            "scheme": self._scheme,
+            "mask": space.atlas.mask,
+            "priors": [self._path(work, f"prior_{name}.nii.gz") for name in TISSUES],
+            "regions": None if source.labels is None else self._path(work, "regions.nii.gz"),
+            "region_names": names,
+            "parameters": self._engine,
+        }
+        arguments = {
+            s.name: {
+                "session": _labelled(s),
+                "placement": space.placements[s.subject],
+                "interval": self._interval(s),
+                "known": self._known(s, space),
+                "sample_file": f"{work}/samples/{s.folder.as_posix()}/in_atlas.npz",
+                **common,
+            }
+            for s in self._alive(list(point.sessions.values()))
+        }
+        self.scans |= self._for_sessions("measure", measure_scan, arguments, measuring)
+        self.warnings += [f"{name}: {text}" for name, each in arguments.items() for text in each["known"]["warnings"]]
+
+    def make_atlases(
+        self, point: TimePoint, later: TimePoint | None, test: str | None, covariates: Sequence[str], progress: Progress
+    ) -> None:
+        space, stretches, model = self._spaces[point.name], {}, None
+        known = {"age_months": point.age, "subjects": len(point.sessions), "reference": space.reference}
+        known["folded_percent"] = space.folded_percent
+        if later is not None:
+            both = {subject: (s, later.sessions[subject]) for subject, s in point.sessions.items() if subject in later.sessions}
+            stretches = {subject: (later.age - point.age) / (b.age - a.age) for subject, (a, b) in both.items()}
+            known["later_age_months"] = later.age
+            model = None if test is None else self._design(point, list(both.values()), test, covariates)
+        self.atlases[point.name] = self._one(
+            f"atlas {point.name}",
+            make_atlases,
+            progress,
+            folder=f"atlas/{point.name}",
+            anatomy=space.atlas.images,
+            mask=space.atlas.mask,
+            samples={k: self._path("work", point.name, "samples", s.folder, "in_atlas.npz") for k, s in point.sessions.items()},
+            stretches=stretches,
+            design=model,
+            known=known,
+            parameters=self._parameters,
+        )
+
+    def _design(self, point: TimePoint, visits: Sequence[Sequence[Session]], test: str, covariates: Sequence[str]) -> Design | None:
+        try:
+            model = design(visits, test, covariates)
+        except InputError as error:
+            self.warnings.append(f"Growth from {point.name} was not tested. {error}")
+            return None
+        if left := [each[0].subject for each in visits if each[0].subject not in model.subjects]:
+            self.warnings.append(f"The test of growth from {point.name} leaves out {', '.join(left)}, for a missing value.")
+        return model
+
+    def _label_source(self, point: TimePoint, space: _Space) -> tuple[Session, Route]:
+        """The scan whose labels are propagated, which may be of another age: labelled if one is, or else clear."""
+
+        def rank(session: Session) -> tuple[Any, ...]:
+            unclear = 0.0 if self._inspected[session.name]["has_tissues"] else 1 + max(CLEAR_CONTRAST_MONTHS - session.age, 0) // 3
+            here = point.sessions[session.subject]
+            return unclear, session.labels is None, session is not here, session.subject != space.reference, abs(session.age - here.age)
+
+        source = min((s for s in self.sessions if s.subject in point.sessions), key=rank)
+        if rank(source)[0] > 1:
+            self.warnings.append(
+                f"The tissue priors at {point.name} come from an automatic segmentation at {source.age:.3g} months, "
+                "when contrast is weak: check the tissue maps, or give labels for one scan."
+            )
+        here, series = point.sessions[source.subject], self.series[source.subject]
+        forward = [self._path(s.folder, "growth/transform.h5") for s in series if here.age <= s.age < source.age]
+        back = [self._path(s.folder, "growth/inverse_transform.h5") for s in series[::-1] if source.age <= s.age < here.age]
+        return source, space.placements[source.subject].atlas_to_scan.then(Route((*forward, *back)))
+
+    def _interval(self, session: Session) -> Interval | None:
+        if session.name not in self.next:
+            return None
+        files = (self._path(session.folder, "growth", name) for name in ("transform.h5", "jacobian.nii.gz"))
+        return Interval(next(files), next(files), self.next[session.name].age - session.age)
+
+    def _known(self, session: Session, space: _Space) -> dict[str, Any]:
+        grown, placed = self._grown.get(session.name, {}), space.qualities[session.subject]
+        measures = {name: grown["measures"][name] for name in ("similarity", "folded_percent") if grown}
+        measures |= {f"atlas_{name}": placed[name] for name in ("similarity", "folded_percent") if placed}
+        warnings = [*self._inspected[session.name]["warnings"], *grown.get("warnings", [])]
+        warnings += [f"With the atlas: {text}" for text in placed.get("warnings", [])]
+        return {"measures": measures, "warnings": list(dict.fromkeys(warnings))}
+
+    def _for_sessions(
+        self, stage: str, function: Any, arguments: Mapping[str, Mapping[str, Any]], progress: Progress
+    ) -> dict[str, Any]:
+        subjects = {session.name: session.subject for session in self.sessions}
+        tasks = {name: Task(f"{stage} {name}", function, each, subjects[name]) for name, each in arguments.items()}
+        done = self._runner.run(tasks.values(), progress)
+        return {name: done[task.name] for name, task in tasks.items() if task.name in done}
+
+    def _one(self, name: str, function: Any, progress: Progress, **arguments: Any) -> Any:
+        return self._runner.run([Task(name, function, arguments)], progress)[name]
+
+    def _alive(self, sessions: list[Session]) -> list[Session]:
+        return [session for session in sessions if session.subject not in self._runner.failed_subjects]
+
+    def _path(self, *parts: str | Path) -> Path:
+        return self._runner.folder.joinpath(*parts)
+
+
+def _labelled(session: Session) -> Session:
+    return replace(session, landmarks=None, columns={})
+
+
+def _bare(session: Session) -> Session:
+    return replace(_labelled(session), labels=None)

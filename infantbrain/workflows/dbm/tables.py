@@ -1,0 +1,146 @@
+"""The cohort's results as tidy tables and plots: the paper's Table 1 and Figures 11 to 13, and more."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from infantbrain.io.labels import TISSUES
+from infantbrain.methods.dbm.statistics import outlying
+from infantbrain.report.page import Picture, Table
+from infantbrain.report.plots import Plot, plots_png
+from infantbrain.workflows.dbm.study import Study
+
+Rows = list[dict[str, Any]]
+
+_REGIONS = ("brain", *TISSUES)
+
+
+def tables_of(study: Study) -> dict[str, Rows]:
+    """By role. A table with no rows is left out."""
+    growth = list(_growth(study))
+    tables = {
+        "volumes": list(_volumes(study)),
+        "growth": growth,
+        "summary": list(_summary(study, growth)),
+        "region_growth": list(_region_growth(study)),
+        "negative_jacobians": list(_negative_jacobians(study)),
+        "outliers": list(_outliers(study)),
+    }
+    return {role: rows for role, rows in tables.items() if rows}
+
+
+def sections_of(tables: dict[str, Rows]) -> Iterator[Picture | Table]:
+    if "outliers" in tables:
+        yield Table("Outlying subjects", "They are included in every result. Check their own reports.", tables["outliers"])
+    if "summary" in tables:
+        caption = (
+            "Growth factors per year, as the mean and SD over subjects: from the Jacobian, from the ratio of "
+            "segmented volumes, and from the atlases of growth and tissue."
+        )
+        yield Table("Growth", caption, tables["summary"])
+        yield Picture("Registration against segmentation", "Each point is one interval of one subject.", _agreement(tables["growth"]))
+    plots = []
+    for region in _REGIONS[:3]:
+        curves: dict[str, tuple[list[float], list[float]]] = {}
+        for row in (row for row in tables["volumes"] if row["region"] == region):
+            ages, volumes = curves.setdefault(row["subject"], ([], []))
+            ages.append(row["age_months"])
+            volumes.append(row["volume_ml"])
+        plots.append(Plot("Age (months)", f"{region} (ml)", curves, curves, legend=False))
+    yield Picture("Volumes", "Lines join one subject's scans.", plots_png(plots))
+    folded = tables["negative_jacobians"]
+    kinds = {row["transform"]: [r["percent"] for r in folded if r["transform"] == row["transform"]] for row in folded}
+    rows: Rows = [{"transform": kind, "count": len(v), "mean_percent": float(np.mean(v)), "max_percent": max(v)} for kind, v in kinds.items()]
+    yield Table("Negative Jacobians", "The share of the brain that folds.", rows)
+
+
+def _agreement(growth: Rows) -> bytes:
+    factors = {
+        region: tuple([row[method] for row in growth if row["region"] == region] for method in ("registration", "segmentation"))
+        for region in ("GM", "WM")
+    }
+    ends = [float(np.min(list(factors.values()))), float(np.max(list(factors.values())))]
+    return plots_png([Plot("Growth factor by registration", "By segmentation", {"equal": (ends, ends)}, factors)])  # type: ignore[arg-type]
+
+
+def _volumes(study: Study) -> Iterator[dict[str, Any]]:
+    for point in study.points:
+        for subject, session in point.sessions.items():
+            for region, volume in study.scans[session.name]["volume_ml"].items():
+                scan = {"subject": subject, "session": session.session, "time_point": point.name, "age_months": session.age}
+                yield {**scan, "region": region, "volume_ml": volume}
+
+
+def _intervals(study: Study) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]]:
+    """The columns that name each interval, and the measures of its two scans."""
+    names = {session.name: point.name for point in study.points for session in point.sessions.values()}
+    for session in study.sessions:
+        if later := study.next.get(session.name):
+            key = {"subject": session.subject, "session": session.session, "from": names[session.name], "to": names[later.name]}
+            yield {**key, "interval_months": later.age - session.age}, study.scans[session.name], study.scans[later.name]
+
+
+def _growth(study: Study) -> Iterator[dict[str, Any]]:
+    for key, earlier, later in _intervals(study):
+        for region in _REGIONS:
+            ratio = later["volume_ml"][region] / max(earlier["volume_ml"][region], 1e-9)
+            yield {
+                **key,
+                "region": region,
+                "registration": earlier["growth_factor"][region],
+                "segmentation": ratio,
+                "registration_per_year": earlier["growth_per_year"][region],
+                "segmentation_per_year": float(np.exp(min(np.log(max(ratio, 1e-3)) * 12 / key["interval_months"], 80))),
+            }
+
+
+def _region_growth(study: Study) -> Iterator[dict[str, Any]]:
+    for key, earlier, _ in _intervals(study):
+        for label, region in earlier["regions"].items():
+            factors = {name: earlier[name][label] for name in ("growth_factor", "growth_per_year")}
+            yield {**key, "label": int(label), "region": region["name"], "earlier_ml": region["volume_ml"], **factors}
+
+
+def _summary(study: Study, growth: Rows) -> Iterator[dict[str, Any]]:
+    for earlier, later in pairwise(study.points):
+        for region in _REGIONS:
+            key = {"from": earlier.name, "to": later.name, "region": region}
+            if rows := [row for row in growth if key.items() <= row.items()]:
+                summary: dict[str, Any] = {**key, "subjects": len(rows)}
+                for method in ("registration", "segmentation"):
+                    values = [row[f"{method}_per_year"] for row in rows]
+                    summary[method] = float(np.mean(values))
+                    summary[f"{method}_sd"] = float(np.std(values, ddof=1)) if len(rows) > 1 else None
+                yield {**summary, "atlas": study.atlases[earlier.name]["growth_per_year"][region]}
+
+
+def _negative_jacobians(study: Study) -> Iterator[dict[str, Any]]:
+    for point in study.points:
+        for subject, session in point.sessions.items():
+            for kind, name in (("longitudinal", "folded_percent"), ("cross-sectional", "atlas_folded_percent")):
+                if (percent := study.scans[session.name].get(name)) is not None:
+                    yield {"subject": subject, "time_point": point.name, "transform": kind, "percent": percent}
+        percent = study.atlases[point.name]["folded_percent"]
+        yield {"subject": None, "time_point": point.name, "transform": "average", "percent": percent}
+
+
+def _outliers(study: Study) -> Iterator[dict[str, Any]]:
+    for point in study.points:
+        scans = {subject: study.scans[session.name] for subject, session in point.sessions.items()}
+        distances = study.atlases[point.name].get("growth_distance", {})
+        # Each measure's values, the least spread that matters as a share of the median, and the sides that do.
+        measures = {
+            "brain volume (ml)": ({s: m["volume_ml"]["brain"] for s, m in scans.items()}, 0.05, (-1, 1)),
+            "brain growth per year": ({s: scans[s]["growth_per_year"]["brain"] for s in distances}, 0.015, (-1, 1)),
+            "distance from the median growth map": (distances, 0.15, (1,)),
+            "similarity to the next scan": ({s: scans[s]["similarity"] for s in distances}, 0.04, (-1,)),
+            "similarity to the atlas": ({s: m["atlas_similarity"] for s, m in scans.items() if "atlas_similarity" in m}, 0.08, (-1,)),
+        }
+        for name, (by_subject, least, sides) in measures.items():
+            values = np.array(list(by_subject.values()))
+            median = float(np.median(values)) if by_subject else 0.0
+            for (subject, value), side in zip(by_subject.items(), outlying(values, least_spread=least * median), strict=True):
+                if side in sides:
+                    yield {"subject": subject, "time_point": point.name, "measure": name, "value": value, "cohort_median": median}
