@@ -19,7 +19,8 @@ _Points = list[tuple[str, np.ndarray | None]]  # None for a point that was not p
 _TO_LPS = {"LPS": np.array([1.0, 1.0, 1.0]), "RAS": np.array([-1.0, -1.0, 1.0])}
 _AXES = {"lps": "LPS", "ras": "RAS", "xyz": "LPS"}
 _MILLIMETRES = {"mm": 1.0, "um": 1e-3}
-_FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label"
+_FCSV_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatednodeid"
+_FCSV_UNPLACED = ("0", "1", "3")  # undefined, being placed, skipped
 
 
 def _axes_in(columns: Collection[str]) -> str:
@@ -125,16 +126,24 @@ def _read_fcsv(path: Path, name: str) -> _Points:
     header = {
         key.lower(): value.strip(", \t\r") for key, value in re.findall(r"(?m)^#\s*(.+?)\s*=(.*)", text)
     }
-    system = header.get("coordinatesystem", "RAS")  # files older than that line are in RAS
+    versioned = "markups fiducial file version" in header  # or else from Slicer 3, which wrote RAS
+    if versioned and "coordinatesystem" not in header:  # Slicer's own default changed from RAS to LPS
+        raise InputError(
+            f"Cannot use {name}: add the line '# CoordinateSystem = LPS', or RAS, to the header."
+        )
+    system = header.get("coordinatesystem", "RAS")
     scale = _to_lps({"0": "RAS", "1": "LPS", "2": "IJK"}.get(system, system), name)
-    usual = _FCSV_COLUMNS if "markups fiducial file version" in header else "label,x,y,z"
-    columns = [column.strip().lower() for column in header.get("columns", usual).split(",")]
+    listed = header.get("columns", _FCSV_COLUMNS if versioned else "label,x,y,z")
+    columns = [column.strip().lower() for column in listed.split(",")]
+    if columns == _FCSV_COLUMNS.split(","):
+        columns.append("status")  # which Slicer writes without a heading
     points: _Points = []
     for line in text.splitlines():
         if line.strip(", \t") and not line.startswith("#"):
             row = dict(zip(columns, next(csv.reader([line[:100_000]])), strict=False))
-            label = row.get("label", "")
-            points.append((label, _point([row.get(axis) for axis in "xyz"], label, name) * scale))
+            label, position = row.get("label", ""), [row.get(axis) for axis in "xyz"]
+            placed = row.get("status") not in _FCSV_UNPLACED
+            points.append((label, _point(position, label, name) * scale if placed else None))
     return points
 
 

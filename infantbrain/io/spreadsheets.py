@@ -16,7 +16,8 @@ from infantbrain.io._integrity import check_file
 from infantbrain.io._xlsx import Lines, read_workbook
 
 MOST_ROWS = 100_000
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "cp949")
+# UTF-8 is here for a file with a few stray bytes.
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "cp949", "utf-8")
 
 _LARGEST_FILE = 128 << 20
 _MOST_TITLE_ROWS = 50

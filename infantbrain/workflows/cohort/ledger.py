@@ -69,7 +69,7 @@ class Ledger:
         old = earlier.files if earlier else []
         new = [_File(path, digest, *_stamp(done.stage / path)) for path, digest in done.digests.items()]
         self._write(Entry(name, None, [*old, *new]))
-        self._withdraw()
+        self._withdraw(done.digests)
         self._remove(old)
         self.move_in(done.stage, done.digests)
         self._write(Entry(name, fingerprint, new, done.value))
@@ -78,10 +78,8 @@ class Ledger:
 
     def move_in(self, stage: Path, paths: Collection[str]) -> None:
         """Records go first and return last, so that none vouches for a mixture of old and new files."""
-        ordered = sorted(paths, key=lambda path: (_is_record(path), -path.count("/")))
-        for path in filter(_is_record, reversed(ordered)):
-            (self.folder / path).unlink(missing_ok=True)
-        for path in ordered:
+        self._withdraw(paths)
+        for path in sorted(paths, key=lambda path: (_is_record(path), -path.count("/"))):
             (self.folder / path).parent.mkdir(parents=True, exist_ok=True)
             (stage / path).replace(self.folder / path)
         shutil.rmtree(stage, ignore_errors=True)
@@ -110,8 +108,10 @@ class Ledger:
             if self.owners.setdefault(path, name) != name:
                 raise RuntimeError(f"The tasks {self.owners[path]!r} and {name!r} both write {path}.")
 
-    def _withdraw(self) -> None:
-        (self.folder / RECORD_NAME).unlink(missing_ok=True)
+    def _withdraw(self, paths: Iterable[str] = ()) -> None:
+        """Remove the record of the whole run, and the records among `paths`."""
+        for path in (RECORD_NAME, *filter(_is_record, paths)):
+            (self.folder / path).unlink(missing_ok=True)
 
     def _remove(self, files: list[_File]) -> None:
         """A file that was changed since is the user's, and stays."""
