@@ -12,7 +12,10 @@ slicerMacroBuildScriptedModule(
     outputs.py
     panel.py
     parameter_form.py
+    plots.py
     sample.py
+    sequences.py
+    series.py
     snapshot.py
     state.py
     worker.py

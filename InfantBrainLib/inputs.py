@@ -40,13 +40,13 @@ def copy_labels(node: Regions, role: str, *, onto: Grid) -> Snapshot:
 
 def label_scheme_of(
     node: Regions, labels: Snapshot, scheme: str | os.PathLike[str] | None
-) -> str | TableFile:
-    """The core's `label_scheme`: the one given, or else a lookup table of the labels' names."""
+) -> str | TableFile | None:
+    """The core's `label_scheme`: the one given, or else a lookup table of any names that the labels have."""
     if scheme is None and labels.label_names:
         names = [(label, " ".join(name.split())) for label, name in labels.label_names.items()]
         return TableFile(labels.name, [("index", "name"), *names])
     if scheme is None:
-        raise InputError(f'The labels of "{labels.name}" have no names: choose their label scheme.')
+        return None
     if node.IsA("vtkMRMLSegmentationNode"):
         raise InputError(
             f'"{labels.name}" is a segmentation, so its tissues are known by the names of its segments, '

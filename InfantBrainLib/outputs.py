@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +15,29 @@ from InfantBrainLib.worker import WorkerError
 
 
 def read_volume(path: Path, *, labels: bool = False) -> slicer.vtkMRMLScalarVolumeNode:
+    return volume_from_image(_read_image(path), labels=labels)
+
+
+def read_components(path: Path, *, names: Sequence[str]) -> slicer.vtkMRMLSequenceNode:
+    """A vector image as a sequence of scalar volumes. Slicer can save a volume only of 1 or 3 components."""
+    image, sequence = _read_image(path), slicer.vtkMRMLSequenceNode()
+    sequence.SetIndexType(sequence.TextIndex)
+    sequence.SetIndexName("component")
+    sequence.SetIndexUnit("")
+    for number, name in enumerate(names):
+        sequence.SetDataNodeAtValue(volume_from_image(sitk.VectorIndexSelectionCast(image, number)), name)
+    return sequence
+
+
+def _read_image(path: Path) -> sitk.Image:
     try:
-        image = sitk.ReadImage(str(path))
+        return sitk.ReadImage(str(path))
     except RuntimeError as error:
         raise WorkerError(f"Cannot read the worker's {path.name}: run again.") from error
-    return volume_from_image(image, labels=labels)
 
 
 def volume_from_image(image: sitk.Image, *, labels: bool = False) -> slicer.vtkMRMLScalarVolumeNode:
-    if image.GetNumberOfComponentsPerPixel() > 1:
-        node = slicer.vtkMRMLVectorVolumeNode()
-    else:
-        node = slicer.vtkMRMLLabelMapVolumeNode() if labels else slicer.vtkMRMLScalarVolumeNode()
+    node = slicer.vtkMRMLLabelMapVolumeNode() if labels else slicer.vtkMRMLScalarVolumeNode()
     node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(Grid.of_image(image).ijk_to_ras))
     slicer.util.updateVolumeFromArray(node, sitk.GetArrayViewFromImage(image))
     node.SetIJKCoordinateSystemToRightHanded()  # as Slicer does to every volume that it loads

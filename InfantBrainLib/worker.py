@@ -94,6 +94,7 @@ class WorkerProcess:
                     stdin=subprocess.DEVNULL,
                     stdout=events,
                     stderr=log,
+                    env={**os.environ, "TMPDIR": str(folder)},  # a killed worker cannot tidy up
                     start_new_session=True,
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )
