@@ -28,6 +28,7 @@ slicerMacroBuildScriptedModule(
 
 add_subdirectory(InfantBrainLib)
 add_subdirectory(InfantDBM)
+add_subdirectory(LongitudinalSSR)
 ## NEXT_MODULE
 
 include(${Slicer_EXTENSION_GENERATE_CONFIG})

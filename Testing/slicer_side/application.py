@@ -2,13 +2,13 @@
 
 import importlib.util
 import sys
-import types
 import unittest
 from pathlib import Path
+from types import SimpleNamespace
 
 import slicer
 
-from Testing.slicer_side.pythonqt import make_qt
+from Testing.slicer_side.pythonqt import make_qt, wrap
 from Testing.slicer_side.widgets import STAND_INS
 
 
@@ -40,11 +40,26 @@ class ScriptedLoadableModuleTest(unittest.TestCase):
                 getattr(self, name)()
 
 
-def install(monkeypatch):
-    """Add `qt`, `slicer.ScriptedLoadableModule` and a `slicer.app` with no main window."""
+def install(monkeypatch, scene):
+    """Add `qt`, `slicer.ScriptedLoadableModule`, `slicer.modules` and a `slicer.app` with no main window.
+
+    `slicer.app.slots` holds what was connected, and `slicer.modules.sequences.shown` the toolbar's browsers.
+    """
     monkeypatch.setitem(sys.modules, "qt", make_qt(STAND_INS))
     monkeypatch.setitem(sys.modules, "slicer.ScriptedLoadableModule", sys.modules[__name__])
-    monkeypatch.setattr(slicer, "app", types.SimpleNamespace(layoutManager=lambda: None), raising=False)
+    slots, shown = {}, []
+    modules = {
+        name.lower(): SimpleNamespace(logic=lambda logic=logic: logic) for name, logic in scene.logics.items()
+    }
+    modules["sequences"] = SimpleNamespace(showSequenceBrowser=shown.append, shown=shown)
+    additions = {
+        "mrmlScene": scene,
+        "app": SimpleNamespace(layoutManager=lambda: None, connect=slots.__setitem__, slots=slots),
+        "modules": SimpleNamespace(**modules),
+        **{kind.__name__: lambda kind=kind: wrap(kind()) for kind in STAND_INS},
+    }
+    for name, value in additions.items():
+        monkeypatch.setattr(slicer, name, value, raising=False)
 
 
 def load_module(path):

@@ -4,13 +4,17 @@ import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+import SimpleITK as sitk
 import slicer
 
 from Testing.slicer_side import scenes, workers
 
 ROOT = Path(__file__).resolve().parents[2]
-sys.path.append(str(ROOT / "InfantDBM"))  # as Slicer does with each module's folder
+sys.path += [
+    str(ROOT / name) for name in ("InfantDBM", "LongitudinalSSR")
+]  # as Slicer does with each module's folder
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 
@@ -99,10 +103,55 @@ def qt_application():
 
 
 @pytest.fixture
-def dbm_module(qt_application, scene, monkeypatch):
-    """InfantDBM.py, loaded into the imitation of the application."""
+def load_module(qt_application, scene, monkeypatch):
+    """Loads a module, by name, into the imitation of the application."""
     from Testing.slicer_side import application
 
-    application.install(monkeypatch)
-    monkeypatch.setattr(slicer, "mrmlScene", scene, raising=False)
-    return application.load_module(ROOT / "InfantDBM/InfantDBM.py")
+    application.install(monkeypatch, scene)
+    return lambda name: application.load_module(ROOT / name / f"{name}.py")
+
+
+@pytest.fixture(scope="session")
+def child():
+    """The phantom's scans by age, and six LPS points at each age that mark the same tissue."""
+    from infantbrain.workflows.phantom import Phantom
+
+    brain, points = Phantom(seed=0), 25.0 * np.vstack([np.eye(3), -np.eye(3)])
+    ages = (0.5, 4.0, 8.0, 12.0)
+    return SimpleNamespace(
+        ages=ages,
+        scans={age: brain.scan(age, spacing=3.0) for age in ages},
+        points={age: brain.true_transform(12, age).map_points(points) for age in ages},
+        onset=brain.onset,
+    )
+
+
+@pytest.fixture
+def series(scene, child):
+    return [scenes.add_volume(scene, scan.t1w, f"T1 {age:g}") for age, scan in child.scans.items()]
+
+
+@pytest.fixture(scope="package")
+def ssr_run(child, tmp_path_factory):
+    """One run of the real worker. The first scan is under a transform, and the second has no T2w."""
+    from LongitudinalSSRLib import LongitudinalSSRLogic
+
+    folder, scene = tmp_path_factory.mktemp("ssr"), scenes.make_scene(tmp_path_factory.mktemp("cache"))
+    t1w = [scenes.add_volume(scene, scan.t1w, f"T1 {age:g}") for age, scan in child.scans.items()]
+    t2w = [
+        scenes.add_volume(scene, scan.t2w, "T2") if age != 4 else None for age, scan in child.scans.items()
+    ]
+    landmarks = [scenes.add_points(scene, scenes.FLIP * points) for points in child.points.values()]
+    moved = scenes.add_linear(scene, turn=10, shift=(20, -10, 5))
+    for node in (t1w[0], t2w[0], landmarks[0]):
+        scenes.put_under(node, moved)
+    labels = sitk.GetArrayFromImage(child.scans[12].labels)
+    segments = {'White\t"matter"': labels == 2, "Cortex é": labels == 1, "CSF": labels == 3}
+    result = LongitudinalSSRLogic(scene, workers.recording(folder)).ssr(
+        t1w,
+        t2w=t2w,
+        ages=["0.5mo", 4, "8mo", "1y"],
+        labels=scenes.add_segmentation(scene, t1w[-1], segments),
+        landmarks=landmarks,
+    )
+    return SimpleNamespace(scene=scene, t1w=t1w, result=result, folder=folder)

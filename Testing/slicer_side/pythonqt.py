@@ -111,6 +111,8 @@ def make_qt(custom_widgets=()):
             return widget
 
     def find(name):
+        if name == "Qt":
+            return QtCore.Qt
         homes = [home for home in (QtCore, QtGui, QtWidgets) if name.startswith("Q") and hasattr(home, name)]
         if not homes and name != "QUiLoader":
             raise AttributeError(f"module 'qt' has no attribute {name!r}")

@@ -64,6 +64,27 @@ def add_segmentation(scene, reference, segments):
     return node
 
 
+def add_points(scene, points, names=None):
+    node = scene.AddNewNodeByClass("vtkMRMLMarkupsFiducialNode", "points")
+    for point, name in zip(points, names or map(str, range(len(points))), strict=True):
+        node.AddControlPoint(point.tolist(), name)
+    return node
+
+
+def add_sequence(scene, nodes, *, unit, browser=None):
+    """`nodes` maps index values to nodes, which are moved into the sequence."""
+    sequence = scene.AddNewNodeByClass("vtkMRMLSequenceNode", "series")
+    sequence.SetIndexUnit(unit)
+    if any(value[-1].isalpha() for value in nodes):
+        sequence.SetIndexType(sequence.TextIndex)
+    for value, node in nodes.items():
+        sequence.SetDataNodeAtValue(node, value)
+        scene.RemoveNode(node)
+    if browser is not None:
+        browser.AddSynchronizedSequenceNode(sequence)
+    return sequence
+
+
 def add_linear(scene, *, turn=0.0, shift=(0, 0, 0), scale=(1, 1, 1)):
     motion = vtk.vtkTransform()
     motion.Translate(shift)

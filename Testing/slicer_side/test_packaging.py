@@ -9,9 +9,20 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-FOLDERS = sorted(path.parent for path in ROOT.glob("Infant*/CMakeLists.txt"))
+FOLDERS = sorted(path.parent for path in ROOT.glob("*/CMakeLists.txt"))
+MODULES = ("InfantDBM", "LongitudinalSSR")
 LIGHT_CORE = {
-    f"infantbrain{name}" for name in ("", ".errors", ".parameters", ".progress", ".io.ages", ".io.results")
+    f"infantbrain{name}"
+    for name in (
+        "",
+        ".errors",
+        ".parameters",
+        ".progress",
+        ".io.ages",
+        ".io.intensity_model",
+        ".io.results",
+        ".io.sessions",
+    )
 }
 BUNDLED = {"numpy", "SimpleITK", "vtk", "slicer", "qt", "ctk", *sys.stdlib_module_names}
 
@@ -29,9 +40,8 @@ def test_cmake_lists_every_file(folder):
 
 def test_the_root_adds_every_folder_and_globs_the_whole_core():
     text = (ROOT / "CMakeLists.txt").read_text()
-    assert set(re.findall(r"add_subdirectory\((\w+)\)", text)) == {
-        path.name for path in ROOT.glob("Infant*/")
-    }
+    assert set(re.findall(r"add_subdirectory\((\w+)\)", text)) == {folder.name for folder in FOLDERS}
+    assert {"InfantBrainLib", *MODULES} <= {folder.name for folder in FOLDERS}
     patterns = re.findall(r"^\s+infantbrain/(\S+)$", text, re.MULTILINE)
     core = ROOT / "infantbrain"
     assert {path for pattern in patterns for path in core.rglob(pattern)} == files_in(core)
@@ -46,21 +56,24 @@ def test_only_what_slicer_bundles_and_the_light_core_are_imported():
             elif isinstance(node, ast.ImportFrom):
                 imported.add(node.module)
     foreign = {
-        name for name in imported if name.partition(".")[0] not in BUNDLED and not name.startswith("Infant")
+        name
+        for name in imported
+        if name.partition(".")[0] not in BUNDLED and not name.startswith(("InfantBrainLib", *MODULES))
     }
     assert foreign <= LIGHT_CORE
 
 
-def test_a_checkout_loads_with_only_the_module_folder_on_the_path(tmp_path):
+@pytest.mark.parametrize("module", MODULES)
+def test_a_checkout_loads_with_only_the_module_folder_on_the_path(tmp_path, module):
     """With -S, an editable install of the core cannot help."""
     libraries = [entry for entry in sys.path if entry.endswith("-packages")]
     script = f"""
 import runpy, sys, types
 from unittest.mock import Mock
-sys.path += {[*libraries, str(ROOT / "InfantDBM")]!r}
+sys.path += {[*libraries, str(ROOT / module)]!r}
 bases = {{"ScriptedLoadableModule" + end: type(end, (), {{}}) for end in ("", "Widget", "Test")}}
 sys.modules.update({{"qt": Mock(), "slicer.ScriptedLoadableModule": types.SimpleNamespace(**bases)}})
-assert "InfantDBMLogic" in runpy.run_path({str(ROOT / "InfantDBM/InfantDBM.py")!r})
+assert "{module}Logic" in runpy.run_path({str(ROOT / module / f"{module}.py")!r})
 assert not {{"numba", "jinja2"}} & set(sys.modules)
 print(sys.modules["infantbrain"].__file__)
 """

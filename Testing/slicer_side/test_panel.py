@@ -1,19 +1,17 @@
 """The InfantDBM panel, through the PythonQt proxy."""
 
-import ast
-import sys
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import slicer
-from PySide6 import QtCore, QtGui, QtWidgets
+from PySide6 import QtCore, QtGui
 
 from infantbrain.parameters import PRESETS, RegistrationParameters, options_of
-from Testing.slicer_side.pythonqt import unwrap, wrap
+from Testing.slicer_side.panels import controls, find, opened, spin_until
+from Testing.slicer_side.pythonqt import unwrap
 from Testing.slicer_side.scenes import add_linear, add_volume, put_under, save_and_load
-from Testing.slicer_side.workers import Scripted, replaying, stalling
+from Testing.slicer_side.workers import Scripted, echoed, echoing, replaying, stalling
 
 OPTIONS = options_of(RegistrationParameters)
 NUMBER = next(
@@ -22,16 +20,9 @@ NUMBER = next(
 
 
 @pytest.fixture
-def panel(dbm_module, temporary):
-    qt = sys.modules["qt"]
-    parent = qt.QWidget()
-    qt.QVBoxLayout(parent)
-    panel = dbm_module.InfantDBMWidget(parent)
-    panel.setup()
-    parent.show()
-    yield panel
-    panel.cleanup()
-    parent.close()
+def panel(load_module, temporary):
+    with opened(load_module("InfantDBM").InfantDBMWidget) as panel:
+        yield panel
     assert not list(temporary.iterdir())
 
 
@@ -44,22 +35,13 @@ def filled(panel, pair):
 
 
 def editor(panel, name):
-    return wrap(unwrap(panel.parent).findChild(QtWidgets.QWidget, f"{name}Parameter"))
+    return find(panel, f"{name}Parameter")
 
 
 def shown(panel, option):
     return getattr(
         editor(panel, option.name), {str: "currentText", bool: "checked"}.get(option.kind, "value")
     )
-
-
-def spin_until(condition):
-    for _ in range(6000):
-        if condition():
-            return
-        QtWidgets.QApplication.processEvents()
-        time.sleep(0.01)
-    pytest.fail("The panel never got there.")
 
 
 def run(panel, worker):
@@ -81,12 +63,8 @@ def test_a_new_panel_is_idle_and_every_control_has_a_tooltip(panel, pair):
         widget.visible for widget in (panel.status.cancelButton, panel.status.errorLabel, panel.ui.tableView)
     )
     assert not panel.status.reportButton.enabled
-    endings = ("Selector", "Edit", "Button", "Parameter", "View")
-    controls = [
-        w for w in unwrap(panel.parent).findChildren(QtWidgets.QWidget) if w.objectName().endswith(endings)
-    ]
-    assert len(controls) > len(OPTIONS) + 10
-    assert [control.objectName() for control in controls if not control.toolTip()] == []
+    assert len(controls(panel)) > len(OPTIONS) + 10
+    assert [control.objectName() for control in controls(panel) if not control.toolTip()] == []
 
 
 def test_a_run_shows_its_map_table_and_report(scene, filled, pair, real_run, monkeypatch):
@@ -98,10 +76,10 @@ def test_a_run_shows_its_map_table_and_report(scene, filled, pair, real_run, mon
     assert filled.ui.tableView.visible
     assert filled.ui.tableView.mrmlTableNode().GetName() == "one to two table"
 
-    opened = []
-    monkeypatch.setattr(QtGui.QDesktopServices, "openUrl", lambda url: not opened.append(url.toLocalFile()))
+    urls = []
+    monkeypatch.setattr(QtGui.QDesktopServices, "openUrl", lambda url: not urls.append(url.toLocalFile()))
     filled.status.reportButton.click()
-    assert Path(opened[0]).read_text(encoding="utf-8") == real_run.result.report.GetText()
+    assert Path(urls[0]).read_text(encoding="utf-8") == real_run.result.report.GetText()
 
     scene.RemoveNode(filled.ui.tableView.mrmlTableNode())
     scene.RemoveNode(scene.GetFirstNodeByName("one to two report"))
@@ -118,9 +96,8 @@ def test_every_choice_reaches_the_worker(scene, filled, phantom):
     editor(filled, "preset").currentText = "paper"
     editor(filled, "method").currentText = "affine"
     editor(filled, NUMBER.name).value = NUMBER.kind(NUMBER.minimum)
-    run(filled, Scripted(script="print(json.dumps({'error': repr(job['arguments'])})); sys.exit(2)"))
-    # The panel shows the echo with each file's name replaced by its node's, in double quotes.
-    assert ast.literal_eval(filled.status.errorLabel.text.replace('"', "")) == {
+    run(filled, echoing())
+    assert echoed(filled.status.errorLabel.text) == {
         "earlier": ["one", "earlierSecond"],
         "later": ["two", "laterSecond"],
         "ages": [12, 24],
@@ -250,7 +227,8 @@ def test_unloading_the_module_stops_the_run(filled, temporary):
     assert not list(temporary.iterdir())
 
 
-def test_the_module_describes_itself_and_passes_its_self_test(dbm_module):
+def test_the_module_describes_itself_and_passes_its_self_test(load_module):
+    dbm_module = load_module("InfantDBM")
     description = SimpleNamespace()
     dbm_module.InfantDBM(description)
     assert description.title == "Infant DBM"

@@ -64,7 +64,7 @@ def test_signals_cannot_be_indexed(qt):
         qt.QSpinBox().valueChanged[int]
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("Infant*/Resources/UI/*.ui")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(ROOT.glob("*/Resources/UI/*.ui")), ids=lambda path: path.name)
 def test_ui_files_set_only_real_properties(qt, path):
     """QUiLoader silently accepts any name."""
     stand_ins = {kind.__name__: kind for kind in STAND_INS}

@@ -25,6 +25,7 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
         super().__init__(parent)
         self._values = {"nodeTypes": [], "noneEnabled": False, "noneDisplay": "None"}
         self._values |= dict.fromkeys(("showChildNodeTypes", "addEnabled", "removeEnabled"), True)
+        self._required = {}
         self._scene, self._box = None, QtWidgets.QComboBox(self)
         layout = QtWidgets.QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -47,6 +48,9 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
         scene.AddObserver(scene.NodeAboutToBeRemovedEvent, removing, -10.0)
         self.setEnabled(True)
 
+    def addAttribute(self, node_type, name):
+        self._required[node_type] = name
+
     def currentNode(self):
         return self._scene.GetNodeByID(self._box.currentData()) if self._box.currentData() else None
 
@@ -61,6 +65,8 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
         for node in self._scene.GetNodes():
             children = self.showChildNodeTypes and any(map(node.IsA, self.nodeTypes))
             offered = (children or node.GetClassName() in self.nodeTypes) and not node.GetHideFromEditors()
+            if attribute := self._required.get(node.GetClassName()):
+                offered = offered and node.GetAttribute(attribute) is not None
             if offered and self._box.findData(node.GetID()) < 0:
                 self._box.addItem(node.GetName(), node.GetID())
 

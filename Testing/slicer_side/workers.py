@@ -1,5 +1,6 @@
 """Workers that let many tests share one real run, or misbehave on purpose."""
 
+import ast
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,6 +38,15 @@ def recording(folder: Path):
 def replaying(folder: Path, then=""):
     """Answers any job with the result that was recorded in `folder`."""
     return Scripted(script=f"shutil.copytree({str(folder / 'out')!r}, job['out'])\n{then}")
+
+
+def echoing():
+    """Fails with its arguments as the message, in which each file's name becomes its node's."""
+    return Scripted(script="print(json.dumps({'error': repr(job['arguments'])})); sys.exit(2)")
+
+
+def echoed(message):
+    return ast.literal_eval(message.replace('"', ""))
 
 
 def stalling():

@@ -1,0 +1,149 @@
+"""The part of the panel that chooses the scans and starts a run."""
+
+from contextlib import suppress
+from typing import Any
+
+import qt
+import slicer
+import vtk
+
+from infantbrain.errors import InputError
+from infantbrain.io.sessions import name_for_age
+from infantbrain.parameters import SSRParameters
+from InfantBrainLib import Job
+from InfantBrainLib.panel import Panel
+from InfantBrainLib.sequences import ages_of
+from LongitudinalSSRLib.ssr_nodes import MODALITIES, SSRNodes
+
+_SOURCES = {"volumes": "Volumes with ages", "sequences": "Sequences"}
+_SCHEMES = {
+    "": "By names or values",
+    "bids": "BIDS",
+    "ibeat": "iBEAT",
+    "iseg": "iSeg",
+    "drawem": "Draw-EM",
+    "freesurfer": "FreeSurfer",
+}
+_USUAL_SCANS = 3
+_AGE_TIP = (
+    "The age, counted from term birth, with a unit: 45d, 2wk, 6mo, 1.5y, or 32pma for postmenstrual weeks."
+)
+_SELECTORS = {
+    "t1w": (["vtkMRMLScalarVolumeNode"], "The T1w image at this age. Give it, the T2w, or both."),
+    "t2w": (["vtkMRMLScalarVolumeNode"], "The T2w image at this age, already aligned with its T1w."),
+    "masks": (
+        ["vtkMRMLLabelMapVolumeNode", "vtkMRMLSegmentationNode"],
+        "The brain, for a scan that still has its skull. Every segment or non-zero label counts.",
+    ),
+    "landmarks": (
+        ["vtkMRMLMarkupsFiducialNode"],
+        "Points in this scan. They pair with the target's by name, or else by order, to measure the error.",
+    ),
+}
+
+
+class InputSection:
+    """Row n keeps its choices in the state as `age<n>`, `t1w<n>`, `t2w<n>`, `masks<n>` and `landmarks<n>`."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel, ui = panel, panel.ui
+        self._rows: list[dict[str, qt.QWidget]] = []
+        panel.bind_choice("source", ui.sourceBox, _SOURCES)
+        panel.bind_choice("labelScheme", ui.labelSchemeBox, _SCHEMES)
+        for role in ("t1wSequence", "t2wSequence", "labels"):
+            panel.bind_node(role, getattr(ui, f"{role}Selector"))
+        for key in ("targetAge", "labelsAge"):
+            panel.bind_text(key, getattr(ui, f"{key}Edit"))
+        self._form = panel.bind_parameters(
+            "parameters", SSRParameters, ui.advancedSection.layout(), {"model": ui.choices.layout()}
+        )
+        for grid in (ui.scanRows.layout(), ui.extraRows.layout()):
+            grid.setColumnStretch(1, 1)
+            grid.setColumnStretch(2, 1)
+        ui.countBox.connect("valueChanged(int)", lambda count: panel.state.set("scans", count))
+        panel.bind_view(self._draw)
+
+    def start(self) -> Job[SSRNodes]:
+        state = self._panel.state
+        inputs: dict[str, Any]
+        if self._uses_sequences():
+            ages: list[Any] = self._sequence_ages()
+            inputs = {key: state.get_node(f"{key}Sequence") for key in MODALITIES}
+            if not self._sequences():
+                raise InputError("Choose a T1w or a T2w sequence.")
+            for key in ("masks", "landmarks"):
+                inputs[key] = {age: state.get_node(f"{key}{row}") for row, age in enumerate(ages)}
+        else:
+            rows = range(self._panel.ui.countBox.value)
+            inputs = {key: [state.get_node(f"{key}{row}") for row in rows] for key in _SELECTORS}
+            ages = [state.get(f"age{row}", "").strip() for row in rows]
+            for row, age in enumerate(ages):
+                if not age and any(nodes[row] for nodes in inputs.values()):
+                    raise InputError(f"Type the age of scan {row + 1}, such as 2wk, 6mo or 1.5y.")
+                if age and not any(inputs[key][row] for key in MODALITIES):
+                    raise InputError(f"Choose a T1w or a T2w volume for scan {row + 1}, or clear its age.")
+            inputs["ages"] = ages
+        labels, labels_age = state.get_node("labels"), state.get("labelsAge", "").strip()
+        return self._panel.logic.start_ssr(
+            **inputs,
+            target_age=state.get("targetAge", "").strip() or None,
+            labels={labels_age: labels} if labels_age else labels,
+            label_scheme=state.get("labelScheme", "") or None,
+            **self._form.changes,
+        )
+
+    def _uses_sequences(self) -> bool:
+        return bool(self._panel.state.get("source", "") == "sequences")
+
+    def _sequences(self) -> list[slicer.vtkMRMLSequenceNode]:
+        return [node for key in MODALITIES if (node := self._panel.state.get_node(f"{key}Sequence"))]
+
+    def _sequence_ages(self) -> list[float]:
+        return sorted(
+            {name_for_age(age): age for each in self._sequences() for age in ages_of(each)}.values()
+        )
+
+    def _on_index_changed(self, *_: Any) -> None:
+        self._panel.state.node.Modified()
+
+    def _draw(self) -> None:
+        self._panel.removeObservers(self._on_index_changed)
+        for sequence in set(self._sequences()):
+            self._panel.addObserver(sequence, vtk.vtkCommand.ModifiedEvent, self._on_index_changed)
+        state, ui, sequences = self._panel.state, self._panel.ui, self._uses_sequences()
+        ui.volumeInputs.visible, ui.sequenceInputs.visible = not sequences, sequences
+        ui.countBox.value = state.get("scans", _USUAL_SCANS)
+        names = []
+        if sequences:
+            with suppress(InputError):  # starting a run says what is wrong with the index
+                names = [name_for_age(age) for age in self._sequence_ages()]
+        else:
+            names = [state.get(f"age{row}", "") or f"Scan {row + 1}" for row in range(ui.countBox.value)]
+        while len(self._rows) < len(names):
+            self._add_row(len(self._rows))
+        for number, row in enumerate(self._rows):
+            for widget in row.values():
+                widget.visible = number < len(names)
+        for row, name in zip(self._rows, names, strict=False):
+            row["name"].text = name
+
+    def _add_row(self, number: int) -> None:
+        row = {"age": qt.QLineEdit(), "name": qt.QLabel()}
+        row["name"].setTextFormat(qt.Qt.PlainText)
+        row["age"].objectName, row["age"].toolTip = f"age{number}Edit", _AGE_TIP
+        row["age"].placeholderText, row["age"].maximumWidth = "such as 6mo", 100
+        self._panel.bind_text(f"age{number}", row["age"])
+        for key, (node_types, tip) in _SELECTORS.items():
+            selector = row[key] = slicer.qMRMLNodeComboBox()
+            selector.objectName, selector.toolTip = f"{key}{number}Selector", tip
+            selector.nodeTypes, selector.noneEnabled = node_types, True
+            selector.showChildNodeTypes = selector.addEnabled = selector.removeEnabled = False
+            self._panel.bind_node(f"{key}{number}", selector)
+        ui = self._panel.ui
+        for rows, keys in (
+            (ui.scanRows, ("age", "t1w", "t2w")),
+            (ui.extraRows, ("name", "masks", "landmarks")),
+        ):
+            for column, key in enumerate(keys):
+                rows.layout().addWidget(row[key], number + 1, column)
+        self._rows.append(row)

@@ -1,0 +1,134 @@
+"""From the worker's folders to the nodes of a result."""
+
+import json
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import slicer
+import vtk
+
+from infantbrain.io.intensity_model import TERMS
+from InfantBrainLib.display import PLASMA, VIRIDIS, show_as_labels, show_as_scale, show_in_grey
+from InfantBrainLib.folder import Folder
+from InfantBrainLib.job import Loaded, Readers
+from InfantBrainLib.outputs import (
+    fill_outside,
+    read_components,
+    read_report,
+    read_table,
+    read_transform,
+    read_volume,
+)
+from InfantBrainLib.sequences import add_played, new_sequence
+from LongitudinalSSRLib.probe import add_probe
+from LongitudinalSSRLib.ssr_nodes import FACTS, MODALITIES, SSRNodes, model_image
+
+SUBJECT = "child"
+
+# The legend, the colours, and the value outside white matter. An onset may well be 0 or negative.
+_MAPS = {"onset": ("Onset (months)", VIRIDIS, -100.0), "rate": ("Rate (per month)", PLASMA, 0.0)}
+_WHITE = ("white matter", (0.98, 0.93, 0.75))
+_LABELS = {
+    "labels": {1: ("grey matter", (0.75, 0.45, 0.40)), 2: _WHITE, 3: ("CSF", (0.33, 0.62, 0.90))},
+    "white_matter": {1: _WHITE},
+}
+_COLUMN_TITLES = {
+    "session": "Scan",
+    "age_months": "Months",
+    "stage": "Stage",
+    "landmarks": "Points",
+    "mean_mm": "Mean (mm)",
+    "sd_mm": "SD (mm)",
+    "median_mm": "Median (mm)",
+    "p90_mm": "90% (mm)",
+}
+
+
+def ssr_readers(from_world: Mapping[str, vtk.vtkAbstractTransform]) -> Readers:
+    """`from_world` has each session's parent transforms, whose work its own transform takes over."""
+    readers: Readers = {
+        **{
+            f"{session}/transform": partial(read_transform, then=then) for session, then in from_world.items()
+        },
+        **dict.fromkeys(("*/warped", "*/normalised_*", *_MAPS), read_volume),
+        "model_*": partial(read_components, names=TERMS),
+        **dict.fromkeys(_LABELS, partial(read_volume, labels=True)),
+        "curves": partial(read_table, text_columns=(), titles={}),
+        "landmark_errors": partial(read_table, text_columns=("session", "stage"), titles=_COLUMN_TITLES),
+        "report": read_report,
+    }
+    return {f"{SUBJECT}/{role}": read for role, read in readers.items()}
+
+
+def add_ssr_nodes(loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str) -> SSRNodes:
+    child = loaded.folders[SUBJECT]
+    sessions = sorted(child.folders.items(), key=lambda item: item[1].record.measures["age_months"])
+    scans = {scan.record.measures["age_months"]: scan.outputs for _, scan in sessions}
+    normalised = [
+        node for scan in scans.values() for role, node in scan.items() if role.startswith("normalised")
+    ]
+    facts = {
+        "ages": list(scans),
+        "target_age": child.record.measures["target_age_months"],
+        "model": child.record.measures["model"],
+        "warnings": loaded.record.warnings,
+        "brightest": 1.1 * max(map(_high_value, normalised)),
+    }
+    browser = slicer.vtkMRMLSequenceBrowserNode()
+    browser.SetAttribute(FACTS, json.dumps(facts))
+    browser.SetPlaybackRateFps(2)
+    browser.SetPlaybackItemSkippingEnabled(False)
+
+    folder = Folder.new(scene, name)
+    result = SSRNodes(folder.add("browser", browser))
+    _add_sequences(result, folder, scans, child.outputs)
+    _add_maps(result, folder, child.outputs)
+    transforms = folder.subfolder("Transforms")
+    for number, (session, scan) in enumerate(sessions):
+        result.keep(f"transform_{number}", transforms.add(f"transform {session}", scan.outputs["transform"]))
+    add_probe(result, folder)
+    return result
+
+
+def _high_value(volume: slicer.vtkMRMLScalarVolumeNode) -> float:
+    values = slicer.util.arrayFromVolume(volume)
+    return float(np.percentile(values[values > 0], 99.5))
+
+
+def _add_sequences(
+    result: SSRNodes,
+    folder: Folder,
+    scans: Mapping[float, Mapping[str, slicer.vtkMRMLNode]],
+    outputs: Mapping[str, slicer.vtkMRMLNode],
+) -> None:
+    def add(role: str, name: str, frames: Mapping[float, slicer.vtkMRMLNode]) -> slicer.vtkMRMLNode:
+        proxy = add_played(result.browser, sequence := new_sequence(frames), folder, name)
+        result.keep(role, sequence)
+        return proxy
+
+    add(
+        "registered", "registered", {age: scan["warped"] for age, scan in scans.items()}
+    ).CreateDefaultDisplayNodes()
+    for key, modality in MODALITIES.items():
+        if (terms := outputs.get(f"model_{key}")) is None:
+            continue
+        role = f"normalised_{key}"
+        measured = {age: scan[role] for age, scan in scans.items() if role in scan}
+        show_in_grey(add(role, f"{modality} normalised", measured), result.brightest)
+        fitted = {age: model_image(terms, age) for age in scans}
+        show_in_grey(add(f"fitted_{key}", f"{modality} model", fitted), result.brightest)
+        result.keep(f"terms_{key}", folder.add(f"{modality} model terms", terms))
+    result.browser.SetSelectedItemNumber(result.ages.index(result.target_age))
+
+
+def _add_maps(result: SSRNodes, folder: Folder, outputs: Mapping[str, slicer.vtkMRMLNode]) -> None:
+    for role in (*_MAPS, *_LABELS, "curves", "landmark_errors", "report"):
+        if role in outputs:
+            result.keep(role, folder.add(role.replace("_", " "), outputs[role]))
+    for role, (title, colours, outside) in _MAPS.items():
+        if role in outputs:
+            fill_outside(outputs[role], outputs["white_matter"], outside)
+            show_as_scale(outputs[role], title, colours, clear_below=outside + 1e-3)
+    for role, labels in _LABELS.items():
+        show_as_labels(outputs[role], labels)

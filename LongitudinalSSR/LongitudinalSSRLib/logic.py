@@ -1,0 +1,129 @@
+"""Registration of one child's scans in the scene."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import slicer
+
+from infantbrain.errors import InputError
+from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.sessions import name_for_age
+from infantbrain.parameters import SSRParameters
+from infantbrain.progress import Progress
+from InfantBrainLib import Job, Worker
+from InfantBrainLib.inputs import (
+    Regions,
+    copy_labels,
+    copy_points,
+    copy_scan,
+    label_scheme_of,
+    resizing_warnings,
+)
+from InfantBrainLib.logic import Logic
+from InfantBrainLib.series import Series, by_age
+from InfantBrainLib.snapshot import Snapshot
+from LongitudinalSSRLib.loading import SUBJECT, add_ssr_nodes, ssr_readers
+from LongitudinalSSRLib.probe import follow_points
+from LongitudinalSSRLib.ssr_nodes import MODALITIES, SSRNodes
+
+
+class LongitudinalSSRLogic(Logic):
+    """Registers a series of scans in the scene, and keeps the plots of its results up to date."""
+
+    def __init__(self, scene: slicer.vtkMRMLScene | None = None, worker: Worker | None = None) -> None:
+        super().__init__(scene, worker)
+        follow_points(self.scene)
+
+    def ssr(self, t1w: Series | None = None, *, progress: Progress | None = None, **options: Any) -> SSRNodes:
+        """Register the scans, and wait for the result. The arguments are those of `start_ssr`.
+
+        >>> result = LongitudinalSSRLogic().ssr([first, second, third], ages=["2wk", "6mo", "12mo"])
+        >>> first.SetAndObserveTransformNodeID(result.transforms[0].GetID())
+        """
+        return self.start_ssr(t1w, **options).wait(progress)
+
+    def start_ssr(
+        self,
+        t1w: Series | None = None,
+        *,
+        t2w: Series | None = None,
+        ages: Sequence[Age] | None = None,
+        target_age: Age | None = None,
+        labels: Regions | Series | None = None,
+        label_scheme: str | os.PathLike[str] | None = None,
+        masks: Series | None = None,
+        landmarks: Series | None = None,
+        preset: str = "default",
+        **parameters: Any,
+    ) -> Job[SSRNodes]:
+        """Copy the inputs as the views show them, and return a job to poll, wait for or cancel.
+
+        Each series is a list that follows `ages` and has None for a gap, a dictionary by age, or a
+        sequence node. The target is the scan nearest `target_age`, or 12 months. `labels` are its
+        tissues, or another scan's if given as `{age: node}`. Without a `label_scheme` they are known
+        by their names. Other keywords are fields of `SSRParameters`.
+        """
+        checked = SSRParameters.preset(preset, **parameters)
+        wanted = 12.0 if target_age is None else parse_age(target_age)
+        scratch, of_target = slicer.vtkMRMLScene(), isinstance(labels, slicer.vtkMRMLDisplayableNode)
+        inputs = {"t1w": t1w, "t2w": t2w, "mask": masks, "landmarks": landmarks}
+        visits = by_age({**inputs, "labels": None if of_target else labels}, ages, scratch)
+        _check(visits)
+        target = min(reversed(visits), key=lambda age: abs(age - wanted))
+        if of_target:
+            visits[target]["labels"] = labels
+
+        rows = {age: _copy_visit(age, nodes) for age, nodes in visits.items()}
+        scans = {age: row.get("t1w") or row["t2w"] for age, row in rows.items()}
+        arguments = {"cohort": list(rows.values()), "target_age": target, "preset": preset}
+        arguments |= {name: getattr(checked, name) for name in parameters}
+        warnings = resizing_warnings(scans.values())
+        for age in (age for age, row in rows.items() if "labels" in row):
+            arguments["label_scheme"] = label_scheme_of(
+                visits[age]["labels"], rows[age]["labels"], label_scheme
+            )
+            warnings += rows[age]["labels"].warnings
+        return Job(
+            self.scene,
+            self.worker,
+            "ssr",
+            arguments,
+            readers=ssr_readers({name_for_age(age): scan.from_world for age, scan in scans.items()}),
+            finish=partial(add_ssr_nodes, scene=self.scene, name=f"{scans[target].name} SSR"),
+            warnings=warnings,
+        )
+
+
+def _check(visits: Mapping[float, Mapping[str, slicer.vtkMRMLNode]]) -> None:
+    used: list[slicer.vtkMRMLNode] = []
+    for age, nodes in visits.items():
+        if not nodes.keys() & MODALITIES:
+            raise InputError(
+                f"There is no scan at {age:.3g} months for the {' and '.join(nodes)}: "
+                "choose a T1w or T2w volume, or correct the age."
+            )
+        used += [nodes[key] for key in MODALITIES if isinstance(nodes.get(key), slicer.vtkMRMLNode)]
+    if twice := next((node for node in used if used.count(node) > 1), None):
+        raise InputError(f'"{twice.GetName()}" is chosen twice: choose each volume once.')
+    if len(visits) < 2:
+        raise InputError(
+            f"There is {'a single' if visits else 'no'} scan: choose two or more, at different ages."
+        )
+    if sum("labels" in nodes for nodes in visits.values()) > 1:
+        raise InputError("Several scans have labels: give those of one scan.")
+
+
+def _copy_visit(age: float, nodes: Mapping[str, slicer.vtkMRMLNode]) -> dict[str, Any]:
+    """A row of the core's cohort."""
+    session, keys = name_for_age(age), [key for key in MODALITIES if key in nodes]
+    channels: list[Snapshot] = copy_scan([nodes[key] for key in keys], f"scan at {session}")
+    row: dict[str, Any] = {"subject": SUBJECT, "session": session, "age_months": age}
+    row |= zip(keys, channels, strict=True)
+    for key, role in (("labels", "image of tissues"), ("mask", "mask")):
+        if key in nodes:
+            row[key] = copy_labels(nodes[key], f"{role} at {session}", onto=channels[0].grid)
+    if "landmarks" in nodes:
+        row["landmarks"] = copy_points(nodes["landmarks"], f"list of landmarks at {session}")
+    return row

@@ -1,0 +1,43 @@
+"""Driving a module's panel."""
+
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+from PySide6 import QtWidgets
+
+from Testing.slicer_side.pythonqt import unwrap, wrap
+
+
+@contextmanager
+def opened(widget_class):
+    qt = sys.modules["qt"]
+    parent = qt.QWidget()
+    qt.QVBoxLayout(parent)
+    panel = widget_class(parent)
+    panel.setup()
+    parent.show()
+    yield panel
+    panel.cleanup()
+    parent.close()
+
+
+def find(panel, name):
+    return wrap(unwrap(panel.parent).findChild(QtWidgets.QWidget, name))
+
+
+def controls(panel):
+    endings = ("Selector", "Edit", "Button", "Box", "Parameter", "View")
+    return [
+        w for w in unwrap(panel.parent).findChildren(QtWidgets.QWidget) if w.objectName().endswith(endings)
+    ]
+
+
+def spin_until(condition):
+    for _ in range(6000):
+        if condition():
+            return
+        QtWidgets.QApplication.processEvents()
+        time.sleep(0.01)
+    pytest.fail("The panel never got there.")
