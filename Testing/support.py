@@ -9,7 +9,11 @@ import SimpleITK as sitk
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from infantbrain.geometry.grid import Grid
+from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.io.cohorts import Session
+from infantbrain.io.labels import read_scheme
+from infantbrain.workflows.visits import load
 from infantbrain.geometry.transforms import Affine, BSpline, DenseField
 from infantbrain.io.images import read_volume
 from infantbrain.io.transforms import read_transform
@@ -99,3 +103,19 @@ def write(image, path):
 def brain_ml(path):
     volume = read_volume(path)
     return np.count_nonzero(volume.values) * volume.grid.voxel_volume / 1000
+
+
+@cache
+def visit(age, modalities=("t1w",), spacing=2.0, seed=0):
+    """With the true tissues."""
+    made = scan(age, spacing, seed)
+    return load(Session("s", "", age, {m: getattr(made, m) for m in modalities}, made.labels), read_scheme("bids")).visit
+
+
+def dice(found, truth, labels=(1, 2, 3)):
+    return np.mean([2 * np.sum((found == n) & (truth == n)) / (np.sum(found == n) + np.sum(truth == n)) for n in labels])
+
+
+def warped_by(volume, transform):
+    inside = resample(Volume(volume.values != 0, volume.grid), volume.grid, transform, interpolation="nearest")
+    return Volume(resample(volume, volume.grid, transform) * inside, volume.grid)

@@ -165,6 +165,18 @@ class DBMParameters(RegistrationParameters):
     _PAPER: ClassVar[Mapping[str, Any]] = {**RegistrationParameters._PAPER, "atlas_rounds": 1}
 
 
+_POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
+
+
+@dataclass(frozen=True, kw_only=True)
+class LibraryParameters(Parameters):
+    """Parameters of `build_library`."""
+
+    polish: bool = _switch(True, _POLISH)
+
+    _PAPER: ClassVar[Mapping[str, Any]] = {"polish": False}
+
+
 @dataclass(frozen=True, kw_only=True)
 class ApplyParameters(Parameters):
     interpolation: str = _choice(

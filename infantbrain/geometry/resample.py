@@ -10,7 +10,7 @@ from infantbrain.geometry._field_kernels import apply_matrix
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Transform, for_each_slice
 
-Interpolation = Literal["linear", "nearest", "label"]
+Interpolation = Literal["linear", "cubic", "nearest", "label"]
 
 
 def resample(
@@ -24,7 +24,7 @@ def resample(
     """The volume on `grid`, where `transform` maps the grid's points into the volume; zero outside it.
 
     `label` gives each voxel the value that holds the largest share of the linear weights, so it
-    invents no value. `linear` returns float32; the others keep the volume's type. Given the
+    invents no value. `cubic` is Catmull-Rom. It and `linear` return float32; the others keep the volume's type. Given the
     mask `where`, only those voxels are filled.
     """
     sampler = _Sampler(volume, interpolation)
@@ -53,7 +53,7 @@ def sample(volume: Volume, points: ArrayLike, *, interpolation: Interpolation = 
 class _Sampler:
     def __init__(self, volume: Volume, interpolation: Interpolation) -> None:
         self._to_index, self._interpolation = volume.grid.to_index, interpolation
-        self.dtype = np.dtype(np.float32) if interpolation == "linear" else volume.values.dtype
+        self.dtype = np.dtype(np.float32) if interpolation in ("linear", "cubic") else volume.values.dtype
         # One compiled version serves every type: the narrow ones are exact in float32.
         working = np.float32 if np.can_cast(self.dtype, np.float32) else np.float64
         self._values = np.ascontiguousarray(volume.values, working).reshape(-1, *volume.grid.shape)
@@ -63,6 +63,8 @@ class _Sampler:
         out = np.zeros((len(self._values), len(points)), self._values.dtype)
         if self._interpolation == "linear":
             _linear(self._values, points, out)
+        elif self._interpolation == "cubic":
+            _cubic(self._values, points, out)
         else:
             _discrete(self._values, points, self._interpolation == "label", out)
         return out
@@ -96,6 +98,30 @@ def _linear(values: np.ndarray, indices: np.ndarray, out: np.ndarray) -> None:
             f = values[c, k1, j1, i] + fx * (values[c, k1, j1, i1] - values[c, k1, j1, i])
             near, far = a + fy * (b - a), e + fy * (f - e)
             out[c, n] = near + fz * (far - near)
+
+
+@kernel
+def _cubic(values: np.ndarray, indices: np.ndarray, out: np.ndarray) -> None:
+    channels, nz, ny, nx = values.shape
+    taps, at = np.empty((3, 4), np.float32), np.empty((3, 4), np.uint64)
+    for n in range(indices.shape[0]):
+        if not _inside(values, indices[n, 0], indices[n, 1], indices[n, 2]):
+            continue
+        for axis, count in enumerate((nx, ny, nz)):
+            low, _, t = _neighbours(indices[n, axis], count)
+            taps[axis, 0], taps[axis, 1] = -0.5 * t * (1 - t) ** 2, 1 + t * t * (1.5 * t - 2.5)
+            taps[axis, 2], taps[axis, 3] = t * (0.5 + t * (2 - 1.5 * t)), -0.5 * t * t * (1 - t)
+            for tap in range(4):
+                at[axis, tap] = min(max(np.int64(low) + tap - 1, 0), count - 1)
+        for c in range(channels):
+            total = np.float32(0)
+            for k in range(4):
+                for j in range(4):
+                    row = np.float32(0)
+                    for i in range(4):
+                        row += taps[0, i] * values[c, at[2, k], at[1, j], at[0, i]]
+                    total += taps[2, k] * taps[1, j] * row
+            out[c, n] = total
 
 
 @kernel

@@ -41,6 +41,12 @@ def read_volume(source: ImageSource, role: str = "image") -> Volume:
     return Volume(values, grid)
 
 
+def read_channels(path: Path) -> Volume:
+    """A vector image that we wrote, with its components as the leading axis."""
+    image = _read_file(path, str(path))
+    return Volume(np.ascontiguousarray(np.moveaxis(sitk.GetArrayFromImage(image), -1, 0)), grid_of(image))
+
+
 def to_image(volume: Volume) -> sitk.Image:
     """A leading axis of the values becomes the components of a vector image."""
     values = volume.values.astype(np.uint8) if volume.values.dtype == bool else volume.values

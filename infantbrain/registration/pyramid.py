@@ -55,6 +55,13 @@ class Pair:
         return Level(grid, fixed * region, region, moving, self.affine)
 
 
+def working_grid(scan: Scan, margin: int = _MARGIN_VOXELS) -> Grid:
+    """The finest level's grid, with at least `margin` voxels around the brain."""
+    itself = Pair(scan, scan, Affine())
+    grid, more = itself.grid(itself.finest_spacing), max(margin - _MARGIN_VOXELS, 0)
+    return grid.window([-more] * 3, grid.size + 2 * more)
+
+
 def coarse_to_fine(
     pair: Pair,
     spacings: Sequence[float],

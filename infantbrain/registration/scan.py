@@ -18,6 +18,11 @@ class Scan:
     masks_brain: bool = True  # or else the mask is the whole head
     stripped: bool = True  # whether all is zero outside the mask, so that its outline can be matched
 
+    @classmethod
+    def of_shares(cls, shares: Volume) -> "Scan":
+        """With tissues for channels."""
+        return cls(shares.values, shares.values.sum(axis=0) > 0.5, shares.grid)
+
     @property
     def intensities(self) -> np.ndarray:
         """The channels without any pedestal, so that their ratios mean something."""

@@ -9,6 +9,7 @@ from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Transform
 from infantbrain.io.labels import CSF, GM, TISSUES, WM
+from infantbrain.registration.scan import Scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,10 @@ class Tissues:
         best = np.where(white > grey, np.uint8(WM), np.uint8(GM))
         best[fluid > np.maximum(grey, white)] = CSF
         return best * (grey + white + fluid > 0.5)
+
+    @property
+    def scan(self) -> Scan:
+        return Scan.of_shares(Volume(self.shares, self.grid))
 
     @property
     def millilitres(self) -> dict[str, float]:

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.ages import Age, parse_age, parse_ages
 from infantbrain.io.cohorts import CohortSource, read_cohort
-from infantbrain.io.images import grid_of, to_image
+from infantbrain.io.images import read_channels, to_image
 from infantbrain.io.intensity_model import predict
 from infantbrain.io.labels import SchemeSource, read_scheme
 from infantbrain.io.tables import Row
@@ -34,9 +33,8 @@ class SSRResult(CohortResult):
         modalities = found.measures["modalities"]
         if (modality := (modality or modalities[0]).lower()) not in modalities:
             raise InputError(f"There is no model of {modality}: choose {' or '.join(modalities)}.")
-        model = sitk.ReadImage(str(found.outputs[f"model_{modality}"]))
-        terms = np.moveaxis(sitk.GetArrayViewFromImage(model), -1, 0)
-        return to_image(Volume(predict(terms, parse_age(age)), grid_of(model)))
+        model = read_channels(found.outputs[f"model_{modality}"])
+        return to_image(Volume(predict(model.values, parse_age(age)), model.grid))
 
 
 def ssr(

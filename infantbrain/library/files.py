@@ -1,0 +1,52 @@
+"""How a library's images and transforms are stored: small, and as plain arrays."""
+
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from infantbrain.errors import InputError
+from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.transforms import Affine, BSpline, Chain, Transform
+from infantbrain.registration.scan import Scan
+
+FULL_SCALE = 1000
+
+
+def stored_images(scan: Scan) -> list[Volume]:
+    """Whole numbers from 1 inside the brain, and 0 outside."""
+    levels = np.maximum(np.rint(scan.intensities * FULL_SCALE), 1) * scan.mask
+    return [Volume(channel, scan.grid) for channel in levels.astype(np.int16)]
+
+
+def save_transform(path: Path, transform: Transform) -> None:
+    """Step n is `matrix_n`: an affine one, or the lattice of the B-spline `vectors_n`, in hundredths of a mm."""
+    arrays = {}
+    for n, step in enumerate(transform.steps):
+        if isinstance(step, Affine):
+            arrays[f"matrix_{n}"] = step.matrix
+        else:
+            assert isinstance(step, BSpline)
+            arrays[f"matrix_{n}"] = step.grid.to_world
+            arrays[f"vectors_{n}"] = np.clip(np.rint(100 * step.vectors), -32767, 32767).astype(np.int16)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.savez(path, **arrays)  # type: ignore[arg-type]
+
+
+def load_transform(path: Path) -> Transform:
+    try:
+        with np.load(path) as arrays:
+            steps: list[Transform] = []
+            while (name := f"matrix_{len(steps)}") in arrays:
+                matrix, vectors = arrays[name].reshape(4, 4).astype(float), arrays.get(f"vectors_{len(steps)}")
+                if not abs(np.linalg.det(matrix)) > 0 or (vectors is not None and (vectors.ndim != 4 or len(vectors) != 3)):
+                    raise ValueError(name)
+                steps.append(
+                    Affine(matrix) if vectors is None else BSpline(vectors.astype(np.float32) / 100, Grid(vectors.shape[1:], matrix))
+                )
+            if not steps:
+                raise ValueError("no step")
+    except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"Cannot read {path}: the library is damaged. Copy it again, or make it again.") from error
+    return Chain(tuple(steps))

@@ -1,0 +1,108 @@
+"""An opened library: its scans, its template, and which of them suit a new scan."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from infantbrain.errors import InputError
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.transforms import Transform
+from infantbrain.io.ages import since_conception
+from infantbrain.io.images import read_volume
+from infantbrain.io.manifests import LIBRARY_NAME, LibraryScan, damaged, read_library_manifest
+from infantbrain.library.files import FULL_SCALE, load_transform
+from infantbrain.registration.scan import Scan
+from infantbrain.segmentation.tissues import Tissues
+
+_SAME_AGE = 0.1  # in the logarithm of the age since conception: a month at birth, and two at one year
+
+
+def age_gap(one: float, other: float) -> float:
+    return abs(float(np.log(since_conception(one) / since_conception(other))))
+
+
+class Library:
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).absolute()
+        self.manifest = read_library_manifest(self.folder)
+        self.scans = self.manifest.scans
+        self.template = next(scan for scan in self.scans if scan.name == self.manifest.template)
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.folder / name for name in (LIBRARY_NAME, *self.manifest.files)]
+
+    @cached_property
+    def template_tissues(self) -> Tissues:
+        labels = self.tissues(self.template)
+        return Tissues.of_labels(labels.values, labels.grid)
+
+    def scan(self, entry: LibraryScan, modalities: Sequence[str]) -> Scan:
+        volumes = [self._volume(entry, modality) for modality in modalities]
+        if len({volume.grid.shape for volume in volumes}) > 1 or not volumes[0].values.any():
+            raise damaged(self.folder, "library", f"the images of {entry.name} are not its own")
+        intensities = np.array([volume.values for volume in volumes], np.float32) / FULL_SCALE
+        return Scan(intensities, volumes[0].values > 0, volumes[0].grid).showing(intensities)
+
+    def tissues(self, entry: LibraryScan) -> Volume:
+        volume = self._volume(entry, "tissues")
+        if volume.values.min() < 0 or not 0 < volume.values.max() <= 3:
+            raise damaged(self.folder, "library", f"{entry.files['tissues']} is not a tissue map")
+        return Volume(volume.values.astype(np.uint8), volume.grid)
+
+    def structures(self, entry: LibraryScan) -> Volume | None:
+        return self._volume(entry, "structures") if "structures" in entry.files else None
+
+    def to_template(self, entry: LibraryScan) -> Transform:
+        """From the scan's points, along its subject's trajectory."""
+        return self._transform(entry.files["to_mean"]).then(self._of_subject(entry, "mean_to_template"))
+
+    def from_template(self, entry: LibraryScan) -> Transform:
+        return self._of_subject(entry, "template_to_mean").then(self._transform(entry.files["from_mean"]))
+
+    def trajectory(self, start: LibraryScan, end: LibraryScan) -> Transform:
+        """Between two scans of one subject."""
+        return self._transform(start.files["to_mean"]).then(self._transform(end.files["from_mean"]))
+
+    def at_template_age(self, subject: str) -> LibraryScan:
+        own = (scan for scan in self.scans if scan.subject == subject)
+        return min(own, key=lambda scan: age_gap(scan.age_months, self.template.age_months))
+
+    def atlases_for(self, age: float, modalities: Sequence[str], at_most: int) -> tuple[tuple[str, ...], list[LibraryScan]]:
+        """The modalities to use, and the scans nearest in age that have them.
+
+        Two modalities are used if the scans with both are about as near and half as many as those with one.
+        """
+        choices = [tuple(modalities), *((modality,) for modality in modalities)]
+        gaps = {scan.name: age_gap(scan.age_months, age) for scan in self.scans if set(modalities) & set(scan.modalities)}
+        if not gaps:
+            has, lacks = (f"{each[0][:2].upper()}w" for each in (self.scans[0].modalities, modalities))
+            raise InputError(f"The library {self.folder} has no {lacks} scan: give a {has} image, or another library.")
+        reach = 1.5 * min(gaps.values()) + _SAME_AGE
+        near = sorted((scan for scan in self.scans if gaps.get(scan.name, np.inf) <= reach), key=lambda scan: gaps[scan.name])
+        found = {choice: [scan for scan in near if set(choice) <= set(scan.modalities)][:at_most] for choice in choices}
+        best = max(found, key=lambda choice: len(choice) * len(found[choice]))
+        return best, found[best]
+
+    def age_warnings(self, age: float, atlases: Sequence[LibraryScan]) -> list[str]:
+        ages, nearest = [scan.age_months for scan in self.scans], atlases[0].age_months
+        if not min(ages) <= age <= max(ages) and age_gap(age, nearest) > _SAME_AGE / 2:
+            return [f"The age, {age:.3g} months, is outside the library's range of {min(ages):.3g} to {max(ages):.3g}."]
+        if age_gap(age, nearest) > 1.5 * _SAME_AGE:
+            return [f"The library's nearest scan to {age:.3g} months is at {nearest:.3g}, so its contrast may differ."]
+        return []
+
+    def _volume(self, entry: LibraryScan, role: str) -> Volume:
+        try:
+            return read_volume(self.folder / entry.files[role])
+        except InputError as error:
+            raise damaged(self.folder, "library", f"{entry.files[role]} cannot be read") from error
+
+    def _of_subject(self, entry: LibraryScan, role: str) -> Transform:
+        return self._transform(self.manifest.subjects[entry.subject][role])
+
+    def _transform(self, name: str) -> Transform:
+        return load_transform(self.folder / name)

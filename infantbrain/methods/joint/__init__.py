@@ -1,0 +1,1 @@
+"""Joint segmentation and registration through learned growth trajectories (Dong 2017)."""

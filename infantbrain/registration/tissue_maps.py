@@ -1,0 +1,46 @@
+"""Registration of tissue maps, which look alike at every age. The scans' channels are GM, WM and CSF."""
+
+from infantbrain.geometry.lattice import lattice_over
+from infantbrain.geometry.transforms import BSpline
+from infantbrain.parameters import RegistrationParameters
+from infantbrain.progress import Progress
+from infantbrain.registration.ffd import fit_spline
+from infantbrain.registration.hammer.symmetric import NODE_VOXELS, register_hammer, through_nodes
+from infantbrain.registration.measure import Measure
+from infantbrain.registration.metrics import SquaredDifferences
+from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.smoothness import Stiffness
+
+ONE_CHILD = Stiffness(bending=0.3, stretching=0.003)
+TWO_CHILDREN = Stiffness(bending=0.03, stretching=0.003)
+
+
+def register_tissue_maps(
+    pair: Pair,
+    *,
+    start: BSpline | None = None,
+    polish: Stiffness | None = TWO_CHILDREN,
+    iterations: int = 60,
+    progress: Progress,
+) -> BSpline:
+    """HAMMER. To `polish` is to replace its finest level by a free-form fit to every voxel's shares."""
+    finest = pair.finest_spacing
+    sizes = [finest * step for step in (4, 2) if finest * step < 7]
+    if polish is None:
+        return register_hammer(pair, [*sizes, finest], start=start, progress=progress)
+    matching, polishing = progress.split([1, 2])
+    found = register_hammer(pair, sizes or [finest], start=start, progress=matching)
+    return polished(pair, found, polish, iterations=iterations, coarse=True, progress=polishing)
+
+
+def polished(
+    pair: Pair, start: BSpline, stiffness: Stiffness, *, iterations: int, coarse: bool = False, progress: Progress
+) -> BSpline:
+    """With `coarse`, a level of half the resolution goes first."""
+    finest = pair.finest_spacing
+    spacings = [max(NODE_VOXELS * finest / 2, min(NODE_VOXELS * finest, 2.5))]
+    spacings = [2 * spacings[0], *spacings] if coarse else spacings
+    lattice = lattice_over(pair.grid(finest), spacings[0])
+    start = start if lattice.matches(start.grid) else through_nodes(start, lattice)
+    parameters = RegistrationParameters(iterations=iterations)
+    return fit_spline(pair, parameters, Measure(SquaredDifferences), spacings, stiffness, start=start, progress=progress)

@@ -1,0 +1,184 @@
+"""The tasks that build a library."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infantbrain.errors import InputError
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.transforms import Affine, Transform
+from infantbrain.io.ages import since_conception
+from infantbrain.io.cohorts import Session
+from infantbrain.io.images import describe, read_channels, read_volume
+from infantbrain.io.labels import CSF, GM, Scheme
+from infantbrain.io.manifests import LIBRARY_NAME
+from infantbrain.io.outputs import LabelMap, Output, write_outputs
+from infantbrain.library.files import load_transform, save_transform, stored_images
+from infantbrain.library.store import age_gap
+from infantbrain.methods.labelling import completed, routes_to
+from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
+from infantbrain.progress import Progress
+from infantbrain.registration.groupwise import register_groupwise
+from infantbrain.registration.invertible import with_inverse
+from infantbrain.registration.pairwise import align
+from infantbrain.registration.scan import Scan
+from infantbrain.registration.tissue_maps import TWO_CHILDREN, register_tissue_maps
+from infantbrain.report.maps import tissue_map
+from infantbrain.segmentation.em import segment_em
+from infantbrain.segmentation.tissues import Tissues
+from infantbrain.workflows.result import write_record
+from infantbrain.workflows.visits import Loaded, check_series, inputs_of, load
+
+_ANCHOR_MONTHS = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Labels:
+    tissues: np.ndarray
+    structures: np.ndarray | None
+    scheme: Scheme | None
+
+
+def prepare_subject(
+    stage: Path, *, sessions: list[Session], scheme: Scheme | None, polish: bool, progress: Progress
+) -> dict[str, Any]:
+    """Labels for every scan, and the trajectories through them."""
+    labelling, following = progress.split([1 if all(s.labels is not None for s in sessions) else 10, 8])
+    labelling.report(0.0, "Reading the scans")
+    if len(sessions) > 1:
+        check_series(sessions)
+    scans, warnings = [load(session, scheme) for session in sessions], list[str]()
+    labels = _labels(scans, warnings, labelling)
+    maps = [Tissues.of_labels(each.tissues, scan.visit.scan.grid).scan for scan, each in zip(scans, labels, strict=True)]
+    anchor = int(np.argmin([age_gap(session.age, _ANCHOR_MONTHS) for session in sessions]))
+    mean, ways = maps[0], list[tuple[Transform, Transform]]([(Affine(), Affine())])
+    if len(scans) > 1:
+        times = np.log([since_conception(session.age) for session in sessions])
+        mean, found = register_groupwise(maps, times, anchor, polish=polish, progress=following)
+        inverted = [(*with_inverse(spline, mean.points, refine=False), affine) for spline, affine in found]
+        ways = [(forward.then(affine), affine.inverse().then(inverse)) for forward, inverse, affine in inverted]
+
+    entries, pictures = [], []
+    for scan, each, (from_mean, to_mean) in zip(scans, labels, ways, strict=True):
+        session, grid = scan.session, scan.visit.scan.grid
+        images: dict[str, Output] = dict(zip(scan.visit.modalities, stored_images(scan.visit.scan), strict=True))
+        images["tissues"] = tissues = LabelMap(each.tissues, grid)
+        finer = _structures(each)
+        if finer and each.structures is not None:
+            images["structures"] = Volume(each.structures, grid)
+        files = {role: (session.folder / f"{role}.nii.gz").as_posix() for role in images}
+        write_outputs({stage / files[role]: image for role, image in images.items()})
+        for role, transform in (("from_mean", from_mean), ("to_mean", to_mean)):
+            files[role] = (session.folder / f"{role}.npz").as_posix()
+            save_transform(stage / files[role], transform)
+        entry = {"subject": session.subject, "session": session.session, "age_months": session.age, "files": files}
+        entries.append({"entry": {**entry, "automatic": session.labels is None}, "structures": finer})
+        caption = "The labels are automatic." if session.labels is None else "The labels were given."
+        pictures.append(tissue_map(f"{session.session}, {session.age:.3g} months", caption, tissues, scan.visit.scan))
+        warnings += scan.given.warnings
+    write_record(
+        stage / sessions[0].folder.parent,
+        command="library build",
+        parameters={"polish": polish},
+        inputs={session.session: inputs_of(session) for session in sessions},
+        measures={},
+        warnings=warnings,
+        seconds=0.0,
+        outputs={"mean": Volume(np.rint(255 * mean.channels).astype(np.uint8), mean.grid)},
+        title=sessions[0].subject,
+        sections=pictures,
+    )
+    return {"scans": entries, "warnings": warnings}
+
+
+def map_to_template(
+    stage: Path, *, template: Path, mean: Path, own: Sequence[Path], folder: str, polish: bool, progress: Progress
+) -> dict[str, str]:
+    """If the template is one of this subject's scans, `own` are its transforms to and from the mean."""
+    if own:
+        to_mean, to_template = map(load_transform, own)
+    else:
+        aligning, deforming = progress.split([1, 8])
+        labels, shares = read_volume(template), read_channels(mean)
+        moving = Scan.of_shares(Volume(shares.values / np.float32(255), shares.grid))
+        pair = align(Tissues.of_labels(labels.values, labels.grid).scan, moving, progress=aligning)
+        spline = register_tissue_maps(pair, polish=TWO_CHILDREN if polish else None, progress=deforming)
+        forward, inverse = with_inverse(spline, pair.fixed.points, refine=False)
+        to_mean, to_template = forward.then(pair.affine), pair.affine.inverse().then(inverse)
+    files = {role: f"{folder}/{role}.npz" for role in ("template_to_mean", "mean_to_template")}
+    for name, transform in zip(files.values(), (to_mean, to_template), strict=True):
+        save_transform(stage / name, transform)
+    return files
+
+
+def copy_template(stage: Path, *, session: Session, tissues: Path, progress: Progress) -> dict[str, str]:
+    """On the grid that the user gave, which is that of every result in the template's space."""
+    scan = load(session)
+    images: dict[str, Output] = {
+        modality: scan.restored(image.values)
+        for modality, image in zip(scan.visit.modalities, stored_images(scan.visit.scan), strict=True)
+    }
+    images |= {"mask": scan.restored(scan.visit.scan.mask), "labels": scan.label_map(read_volume(tissues).values)}
+    write_outputs({stage / f"atlas/{role}.nii.gz": image for role, image in images.items()})
+    return {role: f"atlas/{role}.nii.gz" for role in images}
+
+
+def write_manifest(stage: Path, *, text: str, progress: Progress) -> None:
+    (stage / LIBRARY_NAME).write_text(text, encoding="utf-8")
+
+
+def _labels(scans: list[Loaded], warnings: list[str], progress: Progress) -> list[_Labels]:
+    """Each scan's own; or those of the nearest labelled scan, or of the oldest by EM, carried to it."""
+    known = {scan: _given(scan) for scan in scans if scan.labels is not None}
+    segmenting, carrying = progress.split([1, 4 * len(scans)])
+    if not known:
+        oldest = scans[-1].visit
+        tissues = segment_em(oldest.scan, oldest.modalities, progress=segmenting).tissues
+        known[scans[-1]] = _Labels(tissues.labels, None, None)
+        if oldest.age < CLEAR_CONTRAST_MONTHS - 3:
+            warnings.append(
+                f"Its automatic labels come from a scan at {oldest.age:.3g} months, when contrast is weak: check them."
+            )
+    nearest = {
+        scan: min(known, key=lambda source: age_gap(source.visit.age, scan.visit.age)) for scan in scans if scan not in known
+    }
+    sources = list(dict.fromkeys(nearest.values()))
+    for source, part in zip(sources, carrying.split([1] * len(sources)) if sources else [], strict=True):
+        labels, grid = known[source], source.visit.scan.grid
+        tissues, others = Tissues.of_labels(labels.tissues, grid), [scan for scan in nearest if nearest[scan] is source]
+        routes = routes_to(replace(source.visit, tissues=tissues), [scan.visit for scan in others], progress=part)
+        for scan, route in zip(others, routes, strict=True):
+            onto, structures = scan.visit.scan, labels.structures
+            if structures is not None:
+                structures = resample(Volume(structures, grid), onto.grid, route, interpolation="label", where=onto.mask)
+            carried = tissues.onto(onto.grid, route).labels
+            if labels.tissues[source.visit.scan.mask].all():
+                carried[carried == 0] = CSF
+            known[scan] = _Labels(carried * onto.mask, structures, labels.scheme)
+    return [known[scan] for scan in scans]
+
+
+def _given(scan: Loaded) -> _Labels:
+    assert scan.labels is not None and scan.scheme is not None and scan.session.labels is not None
+    tissues = scan.scheme.to_tissues(scan.labels)
+    if not (tissues == GM).any():
+        raise InputError(f"Cannot use {describe(scan.session.labels, 'label map')}: it has no grey matter. Check --label-scheme.")
+    unknown = (scan.labels > 0) & ~np.isin(scan.labels, list(scan.scheme.tissues))
+    return _Labels(completed(tissues, unknown, scan.visit.scan.mask), scan.labels, scan.scheme)
+
+
+def _structures(labels: _Labels) -> list[dict[str, Any]]:
+    """The table of the labels that are present, if they say more than the tissues do."""
+    if labels.structures is None or labels.scheme is None:
+        return []
+    present, scheme = np.flatnonzero(np.bincount(labels.structures.ravel()))[1:].tolist(), labels.scheme
+    rows = [
+        {"index": value, "name": scheme.names.get(value, f"label {value}"), "tissue": scheme.tissues.get(value, 0)}
+        for value in present
+        if scheme.tissues.get(value) != 0
+    ]
+    return rows if len(rows) > len({row["tissue"] for row in rows} - {0}) else []
