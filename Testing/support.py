@@ -11,13 +11,13 @@ from scipy.spatial.transform import Rotation
 
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.io.cohorts import Session
-from infantbrain.io.labels import read_scheme
-from infantbrain.workflows.visits import load
 from infantbrain.geometry.transforms import Affine, BSpline, DenseField
+from infantbrain.io.cohorts import Session
 from infantbrain.io.images import read_volume
+from infantbrain.io.labels import read_scheme
 from infantbrain.io.transforms import read_transform
 from infantbrain.workflows.phantom import Phantom
+from infantbrain.workflows.visits import load
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared/data"
@@ -109,13 +109,19 @@ def brain_ml(path):
 def visit(age, modalities=("t1w",), spacing=2.0, seed=0):
     """With the true tissues."""
     made = scan(age, spacing, seed)
-    return load(Session("s", "", age, {m: getattr(made, m) for m in modalities}, made.labels), read_scheme("bids")).visit
+    return load(
+        Session("s", "", age, {m: getattr(made, m) for m in modalities}, made.labels), read_scheme("bids")
+    ).visit
 
 
 def dice(found, truth, labels=(1, 2, 3)):
-    return np.mean([2 * np.sum((found == n) & (truth == n)) / (np.sum(found == n) + np.sum(truth == n)) for n in labels])
+    return np.mean(
+        [2 * np.sum((found == n) & (truth == n)) / (np.sum(found == n) + np.sum(truth == n)) for n in labels]
+    )
 
 
 def warped_by(volume, transform):
-    inside = resample(Volume(volume.values != 0, volume.grid), volume.grid, transform, interpolation="nearest")
+    inside = resample(
+        Volume(volume.values != 0, volume.grid), volume.grid, transform, interpolation="nearest"
+    )
     return Volume(resample(volume, volume.grid, transform) * inside, volume.grid)

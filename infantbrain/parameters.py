@@ -111,7 +111,9 @@ class RegistrationParameters(Parameters):
     update_smoothing: float = _number(1.5, 0.0, 10.0, "demons: the Gaussian sigma of each update, in voxels.")
     field_smoothing: float = _number(0.7, 0.0, 10.0, "demons: the Gaussian sigma of the field, in voxels.")
     lame_mu: float = _number(1.0, 0.001, 1000.0, "elastic: the Lamé constant that resists shear and stretch.")
-    lame_lambda: float = _number(0.0, 0.0, 1000.0, "elastic: the Lamé constant that resists change of volume.")
+    lame_lambda: float = _number(
+        0.0, 0.0, 1000.0, "elastic: the Lamé constant that resists change of volume."
+    )
     iterations: int = _number(60, 1, 1000, "The most iterations at each resolution; half that at the finest.")
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
@@ -131,13 +133,15 @@ class SSRParameters(RegistrationParameters):
         "logistic", ("logistic", "quadratic", "linear", "constant"), "How white matter changes with age."
     )
     pooling: float = _number(
-        3.0,
+        4.0,
         0.0,
         20.0,
         "The Gaussian sigma, in mm, over which voxels share a curve, each by its part of white matter. "
         "0 fits each voxel alone and takes the median over 3×3×3.",
     )
-    local_normalisation: bool = _switch(True, "Match grey matter region by region, which removes bias fields.")
+    local_normalisation: bool = _switch(
+        True, "Match grey matter region by region, which removes bias fields."
+    )
     temporal_smoothing: float = _number(
         0.0, 0.0, 1.0, "How far each deformation is drawn towards what those of the ages beside it imply."
     )
@@ -157,8 +161,12 @@ class SSRParameters(RegistrationParameters):
 class DBMParameters(RegistrationParameters):
     """Parameters of `dbm`."""
 
-    atlas_rounds: int = _number(3, 1, 20, "How often the scans are registered and averaged. All but the last are coarse.")
-    smoothing: float = _number(3.0, 0.0, 30.0, "test: the Gaussian sigma, in mm, with which log growth is smoothed.")
+    atlas_rounds: int = _number(
+        3, 1, 20, "How often the scans are registered and averaged. All but the last are coarse."
+    )
+    smoothing: float = _number(
+        3.0, 0.0, 30.0, "test: the Gaussian sigma, in mm, with which log growth is smoothed."
+    )
     permutations: int = _number(2000, 19, 1_000_000, "test: how many random permutations.")
     seed: int = _number(0, 0, 2**31 - 1, "test: the seed of the permutations.")
 

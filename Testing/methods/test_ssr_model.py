@@ -26,7 +26,9 @@ def test_the_logistic_fit_is_as_good_as_scipys(random):
     truth = np.array([random.uniform(2, 10, 30), random.uniform(0.2, 0.8, 30)])
     values = curve(AGES[:, None], *truth) + random.normal(0, 0.03, (len(AGES), 30))
     found = np.array(fit_logistic(AGES, np.ones(len(AGES)), values))
-    best = np.array([curve_fit(curve, AGES, v, start)[0] for v, start in zip(values.T, truth.T, strict=True)]).T
+    best = np.array(
+        [curve_fit(curve, AGES, v, start)[0] for v, start in zip(values.T, truth.T, strict=True)]
+    ).T
     ours, theirs = (np.square(curve(AGES[:, None], *each) - values).mean(axis=0) for each in (found, best))
     assert np.all(ours < theirs + 5e-5)
 
@@ -50,7 +52,14 @@ def test_onset_and_rate_are_recovered_from_rising_t1w_and_falling_t2w(pooling):
 @pytest.mark.parametrize("pooling", [0.0, 2.0])
 @pytest.mark.parametrize(("kind", "degree"), [("linear", 1), ("quadratic", 2)])
 def test_polynomial_models_are_exact_for_their_own_curves(kind, degree, pooling):
-    model = fit_model({"t1w": series(lambda age: 0.8 + (age / 24) ** degree)}, 12.0, WHITE, GRID, kind=kind, pooling_mm=pooling)
+    model = fit_model(
+        {"t1w": series(lambda age: 0.8 + (age / 24) ** degree)},
+        12.0,
+        WHITE,
+        GRID,
+        kind=kind,
+        pooling_mm=pooling,
+    )
     np.testing.assert_allclose(model.at("t1w", 18)[WHITE > 0], 0.8 + 0.75**degree, atol=1e-3)
 
 

@@ -73,7 +73,10 @@ def test_the_affine_cost(count, level, random):
 def test_the_free_form_cost(name, level, random):
     lattice, metric = lattice_over(level.grid, 8.0), METRICS[name](level)
     cost = FreeFormCost(
-        level, metric, lattice, Stiffness(bending=metric.scale, stretching=0.1 * metric.scale)
+        level,
+        metric,
+        lattice,
+        Stiffness(bending=metric.scale, stretching=0.1 * metric.scale, dilation=metric.scale),
     )
     point = cost.unknowns(BSpline(smooth_noise(random, (3, *lattice.shape), 0.7), lattice))
     step = 2e-3 * np.abs(point).max()

@@ -39,11 +39,27 @@ def study(tmp_path_factory):
         for age in (12, 24):
             image = scan(age, seed=seed).t1w
             path = write(swollen(image) if seed % 2 and age == 24 else image, folder / f"{seed}-{age}.nii.gz")
-            rows.append({"subject": f"s{seed}", "session": f"m{age}", "age_months": age, "t1w": path, "group": "ab"[seed % 2], "site": "xy"[seed // 4]})
+            rows.append(
+                {
+                    "subject": f"s{seed}",
+                    "session": f"m{age}",
+                    "age_months": age,
+                    "t1w": path,
+                    "group": "ab"[seed % 2],
+                    "site": "xy"[seed // 4],
+                }
+            )
     rows[2]["labels"] = write(scan(12, seed=1).labels, folder / "labels.nii.gz")
     (folder / "bad.nii.gz").write_text("not an image")
     rows.insert(0, {"subject": "bad", "age_months": 12, "t1w": folder / "bad.nii.gz"})
-    rows.append({"subject": "once", "session": "m24", "age_months": 24.5, "t1w": write(scan(24, seed=8).t1w, folder / "once.nii.gz")})
+    rows.append(
+        {
+            "subject": "once",
+            "session": "m24",
+            "age_months": 24.5,
+            "t1w": write(scan(24, seed=8).t1w, folder / "once.nii.gz"),
+        }
+    )
     return rows, infantbrain.dbm(rows, out=folder / "out", test="group", **QUICK)
 
 
@@ -51,7 +67,11 @@ def test_each_subjects_growth_is_the_true_one(study):
     for seed in SEEDS[::2]:
         labels, found = read_volume(scan(12, seed=seed).labels), study[1].scan(f"s{seed}", "m12")
         true = child(seed).true_transform(12, 24).jacobian_determinant(labels.grid)
-        for region, where in (("brain", labels.values > 0), ("GM", labels.values == 1), ("2", labels.values == 2)):
+        for region, where in (
+            ("brain", labels.values > 0),
+            ("GM", labels.values == 1),
+            ("2", labels.values == 2),
+        ):
             assert found.measures["growth_factor"][region] == pytest.approx(true[where].mean(), rel=0.015)
         assert dice(read_volume(found.outputs["labels"]).values, labels.values, (1, 2)) > 0.8
         assert all(path.is_file() for path in found.outputs.values())
@@ -108,16 +128,42 @@ def test_another_test_redoes_no_registration_and_finds_nothing(study):
 def test_three_ages_from_the_command_line_with_a_gap_and_a_bad_subject(tmp_path):
     lines = ["subject,age_months,t1w", "lost,12,absent.nii.gz"]
     for seed, ages in enumerate([(6, 12, 24), (6, 24)]):
-        lines += [f"s{seed},{age},{write(scan(age, seed=seed).t1w, tmp_path / f'{seed}-{age}.nii').name}" for age in ages]
+        lines += [
+            f"s{seed},{age},{write(scan(age, seed=seed).t1w, tmp_path / f'{seed}-{age}.nii').name}"
+            for age in ages
+        ]
     (tmp_path / "cohort.csv").write_text("\n".join(lines))
-    command = ["dbm", "cohort.csv", "--ages", "6mo", "1y", "2y", "--out", "out", "--preset", "paper", "--control-spacing", "10", "--jobs", "2"]
-    done = subprocess.run([sys.executable, "-m", "infantbrain", *command], cwd=tmp_path, capture_output=True, text=True)
+    command = [
+        "dbm",
+        "cohort.csv",
+        "--ages",
+        "6mo",
+        "1y",
+        "2y",
+        "--out",
+        "out",
+        "--preset",
+        "paper",
+        "--control-spacing",
+        "10",
+        "--jobs",
+        "2",
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", "infantbrain", *command], cwd=tmp_path, capture_output=True, text=True
+    )
     assert done.returncode == 1, done.stderr
     assert "absent.nii.gz" in done.stderr
-    found = {(r["subject"], r["from"], r["to"]): r for r in table(tmp_path / "out/growth.tsv") if r["region"] == "brain"}
+    found = {
+        (r["subject"], r["from"], r["to"]): r
+        for r in table(tmp_path / "out/growth.tsv")
+        if r["region"] == "brain"
+    }
     assert list(found) == [("s0", "6mo", "12mo"), ("s0", "12mo", "24mo"), ("s1", "6mo", "24mo")]
     true = child(1).true_transform(6, 24).jacobian_at(brain_points(scan(6, seed=1).labels)).mean()
-    assert float(found["s1", "6mo", "24mo"]["registration_per_year"]) == pytest.approx(true ** (1 / 1.5), rel=0.03)
+    assert float(found["s1", "6mo", "24mo"]["registration_per_year"]) == pytest.approx(
+        true ** (1 / 1.5), rel=0.03
+    )
 
 
 @pytest.mark.parametrize(
@@ -133,7 +179,13 @@ def test_three_ages_from_the_command_line_with_a_gap_and_a_bad_subject(tmp_path)
 )
 def test_a_bad_request_is_refused_before_any_work(options, message, tmp_path):
     rows = [
-        {"subject": f"s{n}", "age_months": age, "t1w": "absent.nii", "group": "ab"[n % 2], "subject_code": f"c{n}"}
+        {
+            "subject": f"s{n}",
+            "age_months": age,
+            "t1w": "absent.nii",
+            "group": "ab"[n % 2],
+            "subject_code": f"c{n}",
+        }
         for n in range(6)
         for age in (12, 24)
     ]
@@ -151,7 +203,9 @@ def test_ages_cluster_into_time_points(random):
         if n == 0 or random.random() < 0.8
     ]
     points = time_points(sessions, None)
-    assert [{s.session for s in point.sessions.values()} for point in points] == [{str(age)} for age in nominal]
+    assert [{s.session for s in point.sessions.values()} for point in points] == [
+        {str(age)} for age in nominal
+    ]
     chosen = time_points(sessions, [12, 24])
     assert {s.session for s in chosen[0].sessions.values()} <= {"12", "9"}
     assert chosen[0].sessions["s0"].session == "12"

@@ -14,7 +14,15 @@ AGES = (0.5, 3, 6, 12)
 
 
 def rows(ages=AGES, kinds=("t1w",), spacing=3.0):
-    return [{"subject": "s", "session": f"m{age}", "age_months": age, **{k: getattr(scan(age, spacing), k) for k in kinds}} for age in ages]
+    return [
+        {
+            "subject": "s",
+            "session": f"m{age}",
+            "age_months": age,
+            **{k: getattr(scan(age, spacing), k) for k in kinds},
+        }
+        for age in ages
+    ]
 
 
 def error(result, age, target=12):
@@ -26,7 +34,13 @@ def result():
     cohort, points = rows(kinds=("t1w", "t2w"), spacing=2.0), brain_points(scan(12).labels)[::100]
     del cohort[1]["t1w"]
     for row in cohort:
-        row["landmarks"] = dict(zip(map(str, range(99)), child().true_transform(12, row["age_months"]).map_points(points).tolist(), strict=False))
+        row["landmarks"] = dict(
+            zip(
+                map(str, range(99)),
+                child().true_transform(12, row["age_months"]).map_points(points).tolist(),
+                strict=False,
+            )
+        )
     return infantbrain.ssr(cohort, predict_ages=["9mo"])
 
 
@@ -67,12 +81,16 @@ def test_landmarks_give_the_papers_table(result):
     back = read_transform(result.scan("s", "m0.5").outputs["inverse_transform"])
     distances = np.linalg.norm(child().true_transform(12, 0.5).then(back).map_points(points) - points, axis=1)
     found = [float(table["m0.5", "after"][name]) for name in ("mean_mm", "sd_mm", "median_mm", "p90_mm")]
-    assert found == pytest.approx([distances.mean(), distances.std(ddof=1), *np.percentile(distances, [50, 90])], rel=1e-3)
+    assert found == pytest.approx(
+        [distances.mean(), distances.std(ddof=1), *np.percentile(distances, [50, 90])], rel=1e-3
+    )
     assert float(table["m0.5", "before"]["mean_mm"]) > float(table["m0.5", "affine"]["mean_mm"]) > found[0]
 
 
 @pytest.mark.parametrize(
-    "options", [{"preset": "paper"}, {"method": "demons"}, {"model": "quadratic", "temporal_smoothing": 0.5}], ids=str
+    "options",
+    [{"preset": "paper"}, {"method": "demons"}, {"model": "quadratic", "temporal_smoothing": 0.5}],
+    ids=str,
 )
 def test_other_engines_and_models_improve_on_the_affine_stage(options, affine_error):
     assert error(infantbrain.ssr(rows(), **options), 0.5) < 0.85 * affine_error
@@ -81,11 +99,15 @@ def test_other_engines_and_models_improve_on_the_affine_stage(options, affine_er
 def test_two_scans_use_the_linear_model_and_labels_of_either_age():
     cohort = rows((3, 12))
     values = sitk.GetArrayFromImage(scan(12).labels)
-    cohort[1]["labels"] = with_values(scan(12).labels, np.array([0, 2, 3, 1], np.uint8)[values])  # iBEAT's coding
+    cohort[1]["labels"] = with_values(
+        scan(12).labels, np.array([0, 2, 3, 1], np.uint8)[values]
+    )  # iBEAT's coding
     result = infantbrain.ssr(cohort, target_age="3mo")
     assert "the linear one was used" in result.warnings[0]
     assert "onset" not in result.subject("s").outputs
-    found, truth = (read_volume(each).values for each in (result.subject("s").outputs["labels"], scan(3).labels))
+    found, truth = (
+        read_volume(each).values for each in (result.subject("s").outputs["labels"], scan(3).labels)
+    )
     assert np.mean((found == truth)[truth > 0]) > 0.7
 
 
@@ -106,11 +128,22 @@ def test_an_unusable_series_is_refused_and_leaves_nothing(cohort, message, tmp_p
 @needs_data
 def test_real_templates_myelinate_from_the_back_and_centre_to_the_front():
     cohort = [
-        {"age_months": month, **{k.lower(): sitk.BinShrink(sitk.ReadImage(str(DATA / f"bcp_templates/month-{month:02d}_{k}.nii.gz")), [2] * 3) for k in ("T1w", "T2w")}}
+        {
+            "age_months": month,
+            **{
+                k.lower(): sitk.BinShrink(
+                    sitk.ReadImage(str(DATA / f"bcp_templates/month-{month:02d}_{k}.nii.gz")), [2] * 3
+                )
+                for k in ("T1w", "T2w")
+            },
+        }
         for month in (0, 3, 6, 12, 24)
     ]
     outputs = infantbrain.ssr(cohort).subject("subject").outputs
     onset, white = read_volume(outputs["onset"]), read_volume(outputs["white_matter"]).values > 0
     points, months = onset.grid.points_in(white), onset.values[white]
-    central, frontal = np.linalg.norm(points - points.mean(axis=0), axis=1) < 25, points[:, 1] < points[:, 1].min() + 25
+    central, frontal = (
+        np.linalg.norm(points - points.mean(axis=0), axis=1) < 25,
+        points[:, 1] < points[:, 1].min() + 25,
+    )
     assert np.median(months[central]) < np.median(months[frontal]) - 1.5

@@ -8,10 +8,25 @@ from typing import Annotated, Any
 import typer
 
 import infantbrain
-from infantbrain.cli.options import BrainMask, Cohort, Jobs, LabelScheme, OutFolder, Scheduler, given, with_parameters
+from infantbrain.cli.options import (
+    BrainMask,
+    Cohort,
+    Jobs,
+    LabelScheme,
+    OutFolder,
+    Scheduler,
+    given,
+    with_parameters,
+)
 from infantbrain.cli.running import run
 from infantbrain.errors import InputError
-from infantbrain.parameters import ApplyParameters, DBMParameters, RegistrationParameters, SSRParameters, options_of
+from infantbrain.parameters import (
+    ApplyParameters,
+    DBMParameters,
+    RegistrationParameters,
+    SSRParameters,
+    options_of,
+)
 from infantbrain.progress import Progress
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -107,7 +122,8 @@ def ssr(
         str, typer.Option(metavar="AGE", help="Each child's scan nearest this age is the fixed one.")
     ] = "12mo",
     predict_age: Annotated[
-        list[str] | None, typer.Option(metavar="AGE", help="Also write the model's image at this age. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="AGE", help="Also write the model's image at this age. Repeatable."),
     ] = None,
     label_scheme: LabelScheme = None,
     jobs: Jobs = 1,
@@ -128,24 +144,40 @@ def dbm(
     out: OutFolder,
     ages: Annotated[
         list[str] | None,
-        typer.Option(metavar="AGE...", help="The time points, such as 12mo 24mo. By default, all that there are."),
+        typer.Option(
+            metavar="AGE...", help="The time points, such as 12mo 24mo. By default, all that there are."
+        ),
     ] = None,
-    reference: Annotated[str | None, typer.Option(metavar="SUBJECT", help="The subject that each atlas starts from.")] = None,
+    reference: Annotated[
+        str | None, typer.Option(metavar="SUBJECT", help="The subject that each atlas starts from.")
+    ] = None,
     test: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Test growth at each voxel against two groups, or a number.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="Test growth at each voxel against two groups, or a number."),
     ] = None,
-    covariate: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Allow for this in the test. Repeatable.")] = None,
+    covariate: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Allow for this in the test. Repeatable.")
+    ] = None,
     label_scheme: LabelScheme = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     **parameters: Any,
 ) -> None:
     """Make a cohort's atlases of anatomy, tissue and growth, with its growth factors."""
-    options = given(parameters) | {"ages": ages, "reference": reference, "test": test, "covariates": covariate or []}
+    options = given(parameters) | {
+        "ages": ages,
+        "reference": reference,
+        "test": test,
+        "covariates": covariate or [],
+    }
     options |= {"label_scheme": label_scheme, "out": out, "jobs": jobs, "scheduler": scheduler}
     result = run(lambda progress: infantbrain.dbm(cohort, progress=progress, **options), out)
     for row in result.measures["summary"]:
-        print("{from} to {to}, {region}: {registration:.3f} a year by registration, {segmentation:.3f} by segmentation".format(**row))
+        print(
+            "{from} to {to}, {region}: {registration:.3f} a year by registration, {segmentation:.3f} by segmentation".format(
+                **row
+            )
+        )
     print(f"Report: {out / 'report.html'}")
 
 
@@ -181,7 +213,11 @@ def _one_age_each(arguments: list[str]) -> list[str]:
     """`dbm --ages A B C` takes any number of values, which typer can only read as a repeated option."""
     spread: list[str] = []
     for argument in arguments:
-        if spread[:1] == ["dbm"] and spread[-2:-1] == ["--ages"] and re.fullmatch(r"-?[\d.]+[a-zA-Z]*", argument):
+        if (
+            spread[:1] == ["dbm"]
+            and spread[-2:-1] == ["--ages"]
+            and re.fullmatch(r"-?[\d.]+[a-zA-Z]*", argument)
+        ):
             spread.append("--ages")
         spread.append(argument)
     return spread

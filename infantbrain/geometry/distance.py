@@ -11,7 +11,9 @@ def signed_distance(inside: np.ndarray, cap: int) -> np.ndarray:
     spare = np.empty_like(squares)
     _, nz, ny, nx = squares.shape
     for outer, count, inner in ((2 * nz * ny, nx, 1), (2 * nz, ny, nx), (2, nz, ny * nx)):
-        threaded(_nearest, outer, squares.reshape(outer, -1), inner, min(cap, count - 1), spare.reshape(outer, -1))
+        threaded(
+            _nearest, outer, squares.reshape(outer, -1), inner, min(cap, count - 1), spare.reshape(outer, -1)
+        )
         squares, spare = spare, squares
     return (np.sqrt(squares.max(axis=0)) - np.float32(0.5)) * np.where(inside, np.float32(1), np.float32(-1))
 

@@ -96,7 +96,9 @@ class Volume:
     def placed_on(self, grid: Grid) -> "Volume":
         """Undoes `cropped`, with zeros around."""
         first = np.rint(grid.indices_at(self.grid.origin)).astype(int)[::-1]
-        widths = [(a, whole - a - part) for a, whole, part in zip(first, grid.shape, self.grid.shape, strict=True)]
+        widths = [
+            (a, whole - a - part) for a, whole, part in zip(first, grid.shape, self.grid.shape, strict=True)
+        ]
         return Volume(np.pad(self.values, [(0, 0)] * (self.values.ndim - 3) + widths), grid)
 
     def padded(self, voxels: int) -> "Volume":

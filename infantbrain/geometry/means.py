@@ -25,7 +25,9 @@ def rigid_part(affine: Affine, centre: np.ndarray) -> Affine:
     return Affine.of(polar(affine.linear)[0], centre, affine.map_points(centre))
 
 
-def mean_transform(transforms: Iterable[Transform], lattice: Grid, centre: np.ndarray) -> tuple[BSpline, Affine]:
+def mean_transform(
+    transforms: Iterable[Transform], lattice: Grid, centre: np.ndarray
+) -> tuple[BSpline, Affine]:
     """Of transforms from one fixed space that each end with their affine part. They are read one by one.
 
     Rotation and translation are left out. The local parts precede the affine ones, so they are free

@@ -47,7 +47,9 @@ def _nested(tissues: np.ndarray) -> bool:
     """Whether white matter keeps away from the outline, and CSF lines it more than grey matter does."""
     inside = tissues > 0
     rim = inside & ~ndimage.binary_erosion(inside)
-    at_rim = np.bincount(tissues[rim], minlength=4)[1:] / np.maximum(np.bincount(tissues[inside], minlength=4)[1:], 1)
+    at_rim = np.bincount(tissues[rim], minlength=4)[1:] / np.maximum(
+        np.bincount(tissues[inside], minlength=4)[1:], 1
+    )
     grey, white, fluid = at_rim
     return bool(
         (tissues == WM).any()

@@ -59,7 +59,9 @@ def read_library_manifest(folder: Path) -> LibraryManifest:
             and manifest.subjects[scan.subject].keys() >= {"mean_to_template", "template_to_mean"}
             for scan in manifest.scans
         )
-        sound &= all(row["index"] > 0 and row["tissue"] in range(4) and "name" in row for row in manifest.structures)
+        sound &= all(
+            row["index"] > 0 and row["tissue"] in range(4) and "name" in row for row in manifest.structures
+        )
         sound &= manifest.template_files.keys() >= {"mask", "labels"}
         files = manifest.files
     except (KeyError, TypeError, AttributeError):
@@ -75,18 +77,27 @@ def read_manifest(folder: Path, name: str, kind: str, known_format: int) -> dict
         content = json.loads((folder / name).read_text(encoding="utf-8"))
         newer = content["format"] > known_format
     except OSError as error:
-        raise InputError(f"{folder} is not a {kind}: cannot read its {name} ({error.strerror}). Choose a {kind}'s folder.") from error
+        raise InputError(
+            f"{folder} is not a {kind}: cannot read its {name} ({error.strerror}). Choose a {kind}'s folder."
+        ) from error
     except (ValueError, KeyError, TypeError) as error:
         raise damaged(folder, kind, f"{name} cannot be understood") from error
     if newer:
-        raise InputError(f"The {kind} {folder} has format {content['format']}, newer than {known_format}: update InfantBrain.")
+        raise InputError(
+            f"The {kind} {folder} has format {content['format']}, newer than {known_format}: update InfantBrain."
+        )
     return content
 
 
 def check_files(folder: Path, kind: str, names: list[str]) -> None:
     """Each is there, and lies within the folder."""
     for name in names:
-        if not isinstance(name, str) or "\0" in name or PureWindowsPath(name).anchor or not _within(folder / name, folder):
+        if (
+            not isinstance(name, str)
+            or "\0" in name
+            or PureWindowsPath(name).anchor
+            or not _within(folder / name, folder)
+        ):
             raise damaged(folder, kind, f"it names {name!r}, which lies outside its folder")
         if not os.path.isfile(folder / name):  # noqa: PTH113 (Path raises on long text)
             raise damaged(folder, kind, f"{name} is missing")

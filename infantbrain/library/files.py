@@ -39,14 +39,23 @@ def load_transform(path: Path) -> Transform:
         with np.load(path) as arrays:
             steps: list[Transform] = []
             while (name := f"matrix_{len(steps)}") in arrays:
-                matrix, vectors = arrays[name].reshape(4, 4).astype(float), arrays.get(f"vectors_{len(steps)}")
-                if not abs(np.linalg.det(matrix)) > 0 or (vectors is not None and (vectors.ndim != 4 or len(vectors) != 3)):
+                matrix, vectors = (
+                    arrays[name].reshape(4, 4).astype(float),
+                    arrays.get(f"vectors_{len(steps)}"),
+                )
+                if not abs(np.linalg.det(matrix)) > 0 or (
+                    vectors is not None and (vectors.ndim != 4 or len(vectors) != 3)
+                ):
                     raise ValueError(name)
                 steps.append(
-                    Affine(matrix) if vectors is None else BSpline(vectors.astype(np.float32) / 100, Grid(vectors.shape[1:], matrix))
+                    Affine(matrix)
+                    if vectors is None
+                    else BSpline(vectors.astype(np.float32) / 100, Grid(vectors.shape[1:], matrix))
                 )
             if not steps:
                 raise ValueError("no step")
     except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"Cannot read {path}: the library is damaged. Copy it again, or make it again.") from error
+        raise InputError(
+            f"Cannot read {path}: the library is damaged. Copy it again, or make it again."
+        ) from error
     return Chain(tuple(steps))

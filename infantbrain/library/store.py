@@ -71,28 +71,46 @@ class Library:
         own = (scan for scan in self.scans if scan.subject == subject)
         return min(own, key=lambda scan: age_gap(scan.age_months, self.template.age_months))
 
-    def atlases_for(self, age: float, modalities: Sequence[str], at_most: int) -> tuple[tuple[str, ...], list[LibraryScan]]:
+    def atlases_for(
+        self, age: float, modalities: Sequence[str], at_most: int
+    ) -> tuple[tuple[str, ...], list[LibraryScan]]:
         """The modalities to use, and the scans nearest in age that have them.
 
         Two modalities are used if the scans with both are about as near and half as many as those with one.
         """
         choices = [tuple(modalities), *((modality,) for modality in modalities)]
-        gaps = {scan.name: age_gap(scan.age_months, age) for scan in self.scans if set(modalities) & set(scan.modalities)}
+        gaps = {
+            scan.name: age_gap(scan.age_months, age)
+            for scan in self.scans
+            if set(modalities) & set(scan.modalities)
+        }
         if not gaps:
             has, lacks = (f"{each[0][:2].upper()}w" for each in (self.scans[0].modalities, modalities))
-            raise InputError(f"The library {self.folder} has no {lacks} scan: give a {has} image, or another library.")
+            raise InputError(
+                f"The library {self.folder} has no {lacks} scan: give a {has} image, or another library."
+            )
         reach = 1.5 * min(gaps.values()) + _SAME_AGE
-        near = sorted((scan for scan in self.scans if gaps.get(scan.name, np.inf) <= reach), key=lambda scan: gaps[scan.name])
-        found = {choice: [scan for scan in near if set(choice) <= set(scan.modalities)][:at_most] for choice in choices}
+        near = sorted(
+            (scan for scan in self.scans if gaps.get(scan.name, np.inf) <= reach),
+            key=lambda scan: gaps[scan.name],
+        )
+        found = {
+            choice: [scan for scan in near if set(choice) <= set(scan.modalities)][:at_most]
+            for choice in choices
+        }
         best = max(found, key=lambda choice: len(choice) * len(found[choice]))
         return best, found[best]
 
     def age_warnings(self, age: float, atlases: Sequence[LibraryScan]) -> list[str]:
         ages, nearest = [scan.age_months for scan in self.scans], atlases[0].age_months
         if not min(ages) <= age <= max(ages) and age_gap(age, nearest) > _SAME_AGE / 2:
-            return [f"The age, {age:.3g} months, is outside the library's range of {min(ages):.3g} to {max(ages):.3g}."]
+            return [
+                f"The age, {age:.3g} months, is outside the library's range of {min(ages):.3g} to {max(ages):.3g}."
+            ]
         if age_gap(age, nearest) > 1.5 * _SAME_AGE:
-            return [f"The library's nearest scan to {age:.3g} months is at {nearest:.3g}, so its contrast may differ."]
+            return [
+                f"The library's nearest scan to {age:.3g} months is at {nearest:.3g}, so its contrast may differ."
+            ]
         return []
 
     def _volume(self, entry: LibraryScan, role: str) -> Volume:

@@ -38,8 +38,12 @@ def routes_to(source: Visit, others: Sequence[Visit], *, progress: Progress) -> 
         used = tuple(m for m in source.modalities if any(m in visit.modalities for visit in alike))
         model = "logistic" if len(alike) + 1 >= FEWEST_SCANS["logistic"] else "linear"
         target = replace(source, scan=source.only(used), modalities=used)
-        found = dict(register_series(target, alike, SSRParameters(model=model), progress=together).registrations)
+        found = dict(
+            register_series(target, alike, SSRParameters(model=model), progress=together).registrations
+        )
     for visit, part in zip(others, apart, strict=True):
         if visit not in alike:
-            found[visit.age] = register_scans(source.scan, visit.scan, RegistrationParameters(), same_subject=True, progress=part)
+            found[visit.age] = register_scans(
+                source.scan, visit.scan, RegistrationParameters(), same_subject=True, progress=part
+            )
     return [found[visit.age].moving_to_fixed for visit in others]

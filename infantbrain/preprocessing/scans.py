@@ -73,7 +73,9 @@ class Input:
         for volume, name in zip(self.volumes, self.names, strict=True):
             values = volume.values[box] if volume.grid.matches(self.grid) else resample(volume, inside.grid)
             channels.append(_scaled(values, inside.values, name))
-        scan = Scan(np.array(channels), inside.values, inside.grid, masks_brain=self.has_outline, stripped=strip)
+        scan = Scan(
+            np.array(channels), inside.values, inside.grid, masks_brain=self.has_outline, stripped=strip
+        )
         return scan.showing(scan.channels)
 
 

@@ -33,7 +33,7 @@ _BARRIER = 20.0
 # is kept if the bending energy then has its usual value, and lowered by the square of any excess.
 _TRIAL_SPACINGS = [20.0, 10.0, 5.0]
 _TRIAL_WEIGHT, _SOFTEST, _STIFFEST = 10.0, 0.3, 20.0
-_ROUGH = 0.9  # a weight below this means that the folds differ
+_ROUGH = 1.3  # a weight below this means that the folds differ
 _USUAL_BENDING = 0.002  # per mm², as a mean over the brain
 _STRETCHING = 0.05  # steadies the softest weights
 
@@ -55,7 +55,6 @@ def register_ffd(
     first, second, third = progress.split([2, 1, 5])
     trial = fit(measure, _TRIAL_SPACINGS, automatic(_TRIAL_WEIGHT), finish=False, progress=first)
     bending = bending_energy(trial) / pair.fixed.volume
-    print(round(bending,4),end=" ")
     weight = _TRIAL_WEIGHT * (_USUAL_BENDING / max(bending, 1e-9)) ** 2
     weight = float(np.clip(weight, _TRIAL_WEIGHT if same_subject else _SOFTEST, _STIFFEST))
     stiffness, rough = automatic(weight), weight < _ROUGH
@@ -73,7 +72,7 @@ def register_ffd(
     return fit(finish, spacings[-1:], stiffness, start=start, progress=third)
 
 
-def thin_plate(parameters: RegistrationParameters, scale: float, weight: float = _TRIAL_WEIGHT) -> Stiffness:
+def thin_plate(parameters: RegistrationParameters, scale: float, weight: float = _STIFFEST) -> Stiffness:
     """The user's bending weight, or else `weight` for a measure of this scale."""
     if parameters.bending_weight:
         return Stiffness(bending=parameters.bending_weight)

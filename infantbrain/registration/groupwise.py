@@ -30,7 +30,11 @@ def register_groupwise(
     """The mean, with the pose and size of `scans[anchor]`, and the way from it to each scan."""
     aligning, matching, polishing = progress.split([1, 2, 3])
     pairs = [
-        Pair(scans[anchor], scan, Affine() if n == anchor else register_affine(scans[anchor], scan, progress=part))
+        Pair(
+            scans[anchor],
+            scan,
+            Affine() if n == anchor else register_affine(scans[anchor], scan, progress=part),
+        )
         for (n, scan), part in zip(enumerate(scans), aligning.split([1] * len(scans)), strict=True)
     ]
     finest, along_time = pairs[0].finest_spacing, _time_smoother(times)
@@ -52,15 +56,30 @@ def register_groupwise(
                 weights.append(weight)
             smoothed = np.tensordot(along_time, paths - np.mean(paths, axis=0), 1)
             splines = [
-                thin_plate_spline(points, path, weight, lattice, length_mm=_STIFFER * length * size, volume=scans[anchor].volume)
+                thin_plate_spline(
+                    points,
+                    path,
+                    weight,
+                    lattice,
+                    length_mm=_STIFFER * length * size,
+                    volume=scans[anchor].volume,
+                )
                 for path, weight in zip(smoothed, weights, strict=True)
             ]
     found_splines = [spline for spline in splines if spline is not None]
     mean_scan = _mean(pairs, found_splines)
     if polish:
         found_splines = [
-            polished(replace(pair, fixed=mean_scan), spline, ONE_CHILD, iterations=_POLISH_ITERATIONS, progress=part)
-            for pair, spline, part in zip(pairs, found_splines, polishing.split([1] * len(pairs)), strict=True)
+            polished(
+                replace(pair, fixed=mean_scan),
+                spline,
+                ONE_CHILD,
+                iterations=_POLISH_ITERATIONS,
+                progress=part,
+            )
+            for pair, spline, part in zip(
+                pairs, found_splines, polishing.split([1] * len(pairs)), strict=True
+            )
         ]
         mean_scan = _mean(pairs, found_splines)
     return mean_scan, [(spline, pair.affine) for spline, pair in zip(found_splines, pairs, strict=True)]
@@ -77,5 +96,7 @@ def _time_smoother(times: np.ndarray) -> np.ndarray:
 
 def _mean(pairs: Sequence[Pair], splines: Sequence[BSpline]) -> Scan:
     grid = pairs[0].grid(pairs[0].finest_spacing)
-    shares = sum(resample(pair.moving.image, grid, s.then(pair.affine)) for pair, s in zip(pairs, splines, strict=True))
+    shares = sum(
+        resample(pair.moving.image, grid, s.then(pair.affine)) for pair, s in zip(pairs, splines, strict=True)
+    )
     return Scan.of_shares(Volume(shares / np.float32(len(pairs)), grid))

@@ -86,11 +86,15 @@ def deform_under(
         return None
     if parameters.method == "demons":
         return register_demons(pair, parameters, measure, start=start, finish=finish, progress=progress)
-    stiffness = (elasticity if parameters.method == "elastic" else thin_plate)(parameters, measure.metric.scale)
+    stiffness = (elasticity if parameters.method == "elastic" else thin_plate)(
+        parameters, measure.metric.scale
+    )
     spacings = control_spacings(parameters.control_spacing)
     spacings = spacings if finish else spacings[:-1] or spacings
     spacings = spacings if start is None else spacings[-1:]
-    return fit_spline(pair, parameters, measure, spacings, stiffness, start=start, finish=finish, progress=progress)
+    return fit_spline(
+        pair, parameters, measure, spacings, stiffness, start=start, finish=finish, progress=progress
+    )
 
 
 def _carried(source: Scan, onto: Scan, affine: Affine) -> np.ndarray:

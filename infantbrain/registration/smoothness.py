@@ -30,7 +30,12 @@ class Divergence:
 
         value, slope = np.array([1, 4, 1]) / 6, np.array([-0.5, 0, 0.5])
         self._slopes = [
-            Separable([taps(n, slope / lattice.spacing[a] if a == axis else value) for a, n in enumerate(lattice.size)])
+            Separable(
+                [
+                    taps(n, slope / lattice.spacing[a] if a == axis else value)
+                    for a, n in enumerate(lattice.size)
+                ]
+            )
             for axis in range(3)
         ]
         self._transposed = [slope.transposed() for slope in self._slopes]

@@ -34,7 +34,13 @@ def register_tissue_maps(
 
 
 def polished(
-    pair: Pair, start: BSpline, stiffness: Stiffness, *, iterations: int, coarse: bool = False, progress: Progress
+    pair: Pair,
+    start: BSpline,
+    stiffness: Stiffness,
+    *,
+    iterations: int,
+    coarse: bool = False,
+    progress: Progress,
 ) -> BSpline:
     """With `coarse`, a level of half the resolution goes first."""
     finest = pair.finest_spacing
@@ -43,4 +49,6 @@ def polished(
     lattice = lattice_over(pair.grid(finest), spacings[0])
     start = start if lattice.matches(start.grid) else through_nodes(start, lattice)
     parameters = RegistrationParameters(iterations=iterations)
-    return fit_spline(pair, parameters, Measure(SquaredDifferences), spacings, stiffness, start=start, progress=progress)
+    return fit_spline(
+        pair, parameters, Measure(SquaredDifferences), spacings, stiffness, start=start, progress=progress
+    )

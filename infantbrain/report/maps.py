@@ -12,7 +12,9 @@ from infantbrain.report.slices import Cuts, colour_bar, coloured, grey, png
 _TISSUE_COLOURS = np.array([(0, 0, 0), (0.9, 0.45, 0.2), (0.95, 0.95, 0.75), (0.2, 0.5, 0.95)])
 
 
-def value_map(title: str, caption: str, values: Volume, where: np.ndarray, scan: Scan, colours: str) -> Picture:
+def value_map(
+    title: str, caption: str, values: Volume, where: np.ndarray, scan: Scan, colours: str
+) -> Picture:
     """The scale holds all but the extreme values inside `where`."""
     cuts = Cuts(scan.extent)
     low, high = np.percentile(values.values[where], [2, 98]) if where.any() else (0.0, 1.0)
@@ -31,7 +33,9 @@ def tissue_map(title: str, caption: str, labels: Volume, scan: Scan) -> Picture:
     return Picture(title, f"{caption} GM is orange, WM pale and CSF blue.", png(np.vstack([under, over])))
 
 
-def gallery(title: str, caption: str, rows: Sequence[Sequence[Volume]], scan: Scan, *, white: float) -> Picture:
+def gallery(
+    title: str, caption: str, rows: Sequence[Sequence[Volume]], scan: Scan, *, white: float
+) -> Picture:
     """One axial cut of each volume, all on one grey scale."""
     cuts = Cuts(scan.extent, views=1, pixels=min(330, 1000 // len(rows[0])))
     picture = np.vstack([np.hstack([cuts.of(volume) for volume in row]) for row in rows])
@@ -41,9 +45,18 @@ def gallery(title: str, caption: str, rows: Sequence[Sequence[Volume]], scan: Sc
 def signed_map(title: str, caption: str, values: Volume, marked: np.ndarray, scan: Scan) -> Picture:
     """Pale, except where `marked`. The cuts go through the largest value."""
     peak = np.unravel_index(np.abs(values.values).argmax(), values.grid.shape)
-    cuts, reach = Cuts(scan.extent, through=values.grid.points_at(peak[::-1])), max(abs(float(values.values[peak])), 1e-6)
+    cuts, reach = (
+        Cuts(scan.extent, through=values.grid.points_at(peak[::-1])),
+        max(abs(float(values.values[peak])), 1e-6),
+    )
     under, inside = cuts.of(scan.first_channel), cuts.of(Volume(scan.mask, scan.grid)) > 0.5
     picture = coloured(cuts.of(values, interpolation="nearest"), (-reach, reach), "RdBu_r", inside, under)
     strong = cuts.of(Volume(marked, values.grid), interpolation="nearest")[..., None]
     ticks = [f"{value:.3g}" for value in np.linspace(-reach, reach, 5)]
-    return Picture(title, caption, png(np.where(strong, picture, 0.35 * picture + 0.4 * grey(under))), png(colour_bar("RdBu_r")), ticks)
+    return Picture(
+        title,
+        caption,
+        png(np.where(strong, picture, 0.35 * picture + 0.4 * grey(under))),
+        png(colour_bar("RdBu_r")),
+        ticks,
+    )

@@ -65,9 +65,14 @@ def myelination_sections(
         ]
         caption = f"The scans at {', '.join(f'{age:.3g}' for age in sorted(images))} months, above the model of each."
         brightest = float(np.percentile(series.model.target[modality][scan.mask], 99.5))
-        sections.append(gallery(f"Registered series, {modality[:2].upper()}w", caption, rows, scan, white=1.1 * brightest))
+        sections.append(
+            gallery(f"Registered series, {modality[:2].upper()}w", caption, rows, scan, white=1.1 * brightest)
+        )
     labels = Volume(series.tissues.labels, scan.grid)
-    return [*sections, tissue_map("Tissues", "The target scan. The model changes its white matter alone.", labels, scan)]
+    return [
+        *sections,
+        tissue_map("Tissues", "The target scan. The model changes its white matter alone.", labels, scan),
+    ]
 
 
 def _white_matter_plot(series: RegisteredSeries, modality: str, white: np.ndarray) -> Plot:
@@ -77,8 +82,15 @@ def _white_matter_plot(series: RegisteredSeries, modality: str, white: np.ndarra
     terms, ages = model.terms[modality][:, used], sorted(images)
     onset, between = terms[TERMS.index("onset")], np.linspace(ages[0], ages[-1], 60)
     thirds = np.array_split(np.argsort(onset, kind="stable"), 3)
-    groups = dict(zip(("early", "middle", "late"), thirds, strict=True)) if onset.any() else {"all": np.arange(len(used))}
-    lines = {name: (between, predict(terms[:, part], between[:, None]).mean(axis=1)) for name, part in groups.items()}
+    groups = (
+        dict(zip(("early", "middle", "late"), thirds, strict=True))
+        if onset.any()
+        else {"all": np.arange(len(used))}
+    )
+    lines = {
+        name: (between, predict(terms[:, part], between[:, None]).mean(axis=1))
+        for name, part in groups.items()
+    }
     points = {
         name: (ages, [images[age].ravel()[model.voxels[used[part]]].mean() for age in ages])
         for name, part in groups.items()

@@ -33,7 +33,12 @@ def plots_png(plots: Sequence[Plot]) -> bytes:
         axes.set(xlabel=_plain(plot.x_label), ylabel=_plain(plot.y_label))
         axes.spines[["top", "right"]].set_visible(False)
         if plot.legend and len(names) > 1:
-            axes.legend([handles[name] for name in names], [f" {_plain(name)}" for name in names], fontsize=8, frameon=False)
+            axes.legend(
+                [handles[name] for name in names],
+                [f" {_plain(name)}" for name in names],
+                fontsize=8,
+                frameon=False,
+            )
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", metadata={"Software": None})
     return buffer.getvalue()

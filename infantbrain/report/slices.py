@@ -23,7 +23,9 @@ _VIEWS = ((_L, _P), (_L, -_S), (_P, -_S))  # rightwards and downwards: axial, co
 class Cuts:
     """The patient's left is on the picture's right."""
 
-    def __init__(self, extent: np.ndarray, *, through: np.ndarray | None = None, views: int = 3, pixels: int = _PIXELS) -> None:
+    def __init__(
+        self, extent: np.ndarray, *, through: np.ndarray | None = None, views: int = 3, pixels: int = _PIXELS
+    ) -> None:
         size = 1.1 * float(np.max(extent[1] - extent[0]))
         centre = extent.mean(axis=0) + (0.12 * _L + 0.05 * _S) * size  # clear of the midline
         centre = centre if through is None else through

@@ -76,9 +76,13 @@ def segment_em(
 class _Mixture:
     """A voxel is bias * (its shares of the tissues' means + Gaussian noise)."""
 
-    def __init__(self, values: np.ndarray, start: np.ndarray, shape: tuple[int, ...], sample: np.ndarray) -> None:
+    def __init__(
+        self, values: np.ndarray, start: np.ndarray, shape: tuple[int, ...], sample: np.ndarray
+    ) -> None:
         self._values = values
-        self._of_bias, self._of_myelin = (Polynomials(shape, sample, n) for n in (_BIAS_DEGREE, _MYELIN_DEGREE))
+        self._of_bias, self._of_myelin = (
+            Polynomials(shape, sample, n) for n in (_BIAS_DEGREE, _MYELIN_DEGREE)
+        )
         self._bias = np.tile(np.eye(self._of_bias.count)[0], (len(values), 1))
         self._myelin = np.zeros((len(values), self._of_myelin.count))  # added to white matter's mean
         members = [values[:, tissue > 0] if tissue.any() else values for tissue in start]
@@ -111,14 +115,18 @@ class _Mixture:
         self._means = np.linalg.solve(_CLASSES.T * totals @ _CLASSES, sums)
         for tissue, own in enumerate(_PURE):
             residuals = self._residuals(values, white, own)
-            self._covariances[tissue] = residuals * posterior[tissue] @ residuals.T / totals[tissue] + self._least
+            self._covariances[tissue] = (
+                residuals * posterior[tissue] @ residuals.T / totals[tissue] + self._least
+            )
         if not fields:
             return
         # Pure tissue says most about the fields, as a mixed voxel can explain anything by its shares.
         solid = posterior[_GREY] + posterior[_WHITE]
         for c, observed in enumerate(self._values):
             means = self._means[:, c]
-            level = (posterior[_GREY] * means[_GREY] + posterior[_WHITE] * (means[_WHITE] + white[c])) / (solid + 1e-9)
+            level = (posterior[_GREY] * means[_GREY] + posterior[_WHITE] * (means[_WHITE] + white[c])) / (
+                solid + 1e-9
+            )
             self._bias[c] = self._of_bias.fit(level, observed, solid, ridge=1e-4)
             corrected = observed / np.clip(self._of_bias.at_sample(self._bias[c]), 0.3, 3)
             self._myelin[c] = self._of_myelin.fit(
@@ -140,7 +148,9 @@ def _first_guess(values: np.ndarray, modality: str, depth: np.ndarray) -> np.nda
     wetness = values if modality == "t2w" else -values
     low, high = np.percentile(wetness, [42, 85])
     fluid, wetter, drier = wetness >= high, (wetness >= low) & (wetness < high), wetness < low
-    deeper_is_drier = np.median(depth[drier]) > np.median(depth[wetter]) if drier.any() and wetter.any() else True
+    deeper_is_drier = (
+        np.median(depth[drier]) > np.median(depth[wetter]) if drier.any() and wetter.any() else True
+    )
     return np.array([wetter, drier, fluid] if deeper_is_drier else [drier, wetter, fluid])
 
 

@@ -11,11 +11,21 @@ _AGAINST_THE_TISSUE = 1e-3  # the weight of a vote for a structure of another ti
 def fuse_tissues(code: Code, coding: Coding, labels: np.ndarray) -> np.ndarray:
     """(4, z, y, x): the votes for background, GM, WM and CSF, from the (atlas, z, y, x) labels."""
     votes = np.zeros((4, *labels.shape[1:]), np.float32)
-    _vote(code, coding, labels, np.zeros(4, np.uint8), np.empty((0, 0, 0), np.uint8), votes, np.empty((0, 0, 0), np.uint16))
+    _vote(
+        code,
+        coding,
+        labels,
+        np.zeros(4, np.uint8),
+        np.empty((0, 0, 0), np.uint8),
+        votes,
+        np.empty((0, 0, 0), np.uint16),
+    )
     return votes / np.maximum(votes.sum(axis=0), np.float32(1e-20))
 
 
-def fuse_structures(code: Code, coding: Coding, labels: np.ndarray, tissue_of: np.ndarray, tissues: np.ndarray) -> np.ndarray:
+def fuse_structures(
+    code: Code, coding: Coding, labels: np.ndarray, tissue_of: np.ndarray, tissues: np.ndarray
+) -> np.ndarray:
     """Each voxel's best label among those whose entry in `tissue_of` is the voxel's tissue, or is 0."""
     best = np.zeros(tissues.shape, np.uint16)
     _vote(code, coding, labels, tissue_of.astype(np.uint8), tissues, np.empty((0, 0, 0, 0), np.float32), best)
@@ -29,7 +39,9 @@ def _vote(code: Code, coding: Coding, labels: np.ndarray, *rest: np.ndarray) -> 
     rows = np.full(labels.shape[1:], -1, np.int32)
     rows.ravel()[code.centres] = np.arange(len(code.centres))
     flat = labels.astype(np.uint16, copy=False).ravel()
-    threaded(_count, len(rows), rows, code.atoms, code.weights, window, coding.margin, coding.stride, flat, *rest)
+    threaded(
+        _count, len(rows), rows, code.atoms, code.weights, window, coding.margin, coding.stride, flat, *rest
+    )
 
 
 @kernel
@@ -66,7 +78,11 @@ def _count(
                                 if atoms[row, n] < 0:
                                     break
                                 label, vote = labels[atoms[row, n] + shift], share * weights[row, n]
-                                if best.size and tissue_of[label] != tissues[z, y, x] and (tissue_of[label] or not label):
+                                if (
+                                    best.size
+                                    and tissue_of[label] != tissues[z, y, x]
+                                    and (tissue_of[label] or not label)
+                                ):
                                     vote *= np.float32(_AGAINST_THE_TISSUE)
                                 tally[label] += vote
                                 if tally[label] > tally[leader]:

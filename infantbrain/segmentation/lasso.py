@@ -20,7 +20,12 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.float32:
 
 @kernel
 def solve_lasso(
-    atoms: np.ndarray, target: np.ndarray, sparsity: float, ridge: float, chosen: np.ndarray, weights: np.ndarray
+    atoms: np.ndarray,
+    target: np.ndarray,
+    sparsity: float,
+    ridge: float,
+    chosen: np.ndarray,
+    weights: np.ndarray,
 ) -> int:
     """Minimise |target - atoms.T w|² + sparsity |w|₁ + ridge |w|² over w >= 0.
 
@@ -76,7 +81,9 @@ def _among(value: int, values: np.ndarray, count: int) -> bool:
 
 
 @kernel
-def _solve(gram: np.ndarray, right: np.ndarray, factored: int, count: int, factor: np.ndarray, out: np.ndarray) -> None:
+def _solve(
+    gram: np.ndarray, right: np.ndarray, factored: int, count: int, factor: np.ndarray, out: np.ndarray
+) -> None:
     """By Cholesky's method. The first `factored` rows of the factor are still good. Its diagonal is inverted."""
     for i in range(factored, count):
         for j in range(i + 1):

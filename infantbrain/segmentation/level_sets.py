@@ -23,7 +23,9 @@ _THINNEST_MM, _THICKEST_MM = 1.0, 6.5
 _FLOOR = 1e-3
 
 
-def refine_by_level_sets(image: np.ndarray, mask: np.ndarray, prior: Tissues, *, progress: Progress) -> Tissues:
+def refine_by_level_sets(
+    image: np.ndarray, mask: np.ndarray, prior: Tissues, *, progress: Progress
+) -> Tissues:
     """`image` is (channel, z, y, x) on the prior's grid, which is isotropic. `mask` is the brain."""
     grid, inside, spacing = prior.grid, np.flatnonzero(mask), float(prior.grid.spacing[0])
     cap = int(np.ceil(_THICKEST_MM / spacing)) + 1
@@ -68,7 +70,13 @@ def _data_force(levels: np.ndarray, costs: np.ndarray) -> np.ndarray:
     """On each surface: what the voxel costs outside it, less what it costs inside."""
     (h1, h2, h3), (grey, white, fluid, background) = _heaviside(3 * levels), costs
     tissue = h1 * white + (1 - h1) * grey
-    return np.array([h3 * (h2 * grey + (1 - h2) * np.minimum(grey, fluid) - white), h3 * (fluid - tissue), background - h2 * tissue - (1 - h2) * fluid])
+    return np.array(
+        [
+            h3 * (h2 * grey + (1 - h2) * np.minimum(grey, fluid) - white),
+            h3 * (fluid - tissue),
+            background - h2 * tissue - (1 - h2) * fluid,
+        ]
+    )
 
 
 def _outside_range(thickness: np.ndarray) -> np.ndarray:
@@ -95,7 +103,9 @@ def _intensity_costs(image: np.ndarray, shares: np.ndarray, grid: Grid, inside: 
             overall = sums.values.mean(axis=(1, 2, 3), keepdims=True)
             count, total, squares = sums.values + _F(0.05) * overall + _F(1e-12)
             mean = total / count
-            local = evaluator(sums.grid, grid, cubic=False)(np.array([mean, np.maximum(squares / count - mean**2, 1e-4)]))
+            local = evaluator(sums.grid, grid, cubic=False)(
+                np.array([mean, np.maximum(squares / count - mean**2, 1e-4)])
+            )
             mean, variance = _flat(local, inside)
             cost += np.minimum(np.square(values - mean) / (2 * variance), 12) + _F(0.5) * np.log(variance)
     return costs / _F(len(image))

@@ -64,7 +64,10 @@ def sparse_code(
     elements = channels * len(patch)
     # Chosen candidates are told apart by their brightness too: one more element holds the weights' sum near 1.
     anchor, ridge = (np.sqrt(elements), 2e-3 * elements) if coding.candidates else (0.0, 0.0)
-    atoms, weights = np.full((len(centres), _MOST_ATOMS), -1, np.int64), np.zeros((len(centres), _MOST_ATOMS), _F)
+    atoms, weights = (
+        np.full((len(centres), _MOST_ATOMS), -1, np.int64),
+        np.zeros((len(centres), _MOST_ATOMS), _F),
+    )
     shared = (
         np.ascontiguousarray(image).reshape(channels, -1),
         np.ascontiguousarray(atlases).reshape(len(atlases), channels, -1),
@@ -72,7 +75,11 @@ def sparse_code(
         (coding.patch, coding.candidates),
         (coding.sparsity / _FULL_SCALE**2, float(ridge), float(anchor)),
     )
-    given = np.empty((len(centres), 0), np.int64) if dictionary is None else np.ascontiguousarray(dictionary, np.int64)
+    given = (
+        np.empty((len(centres), 0), np.int64)
+        if dictionary is None
+        else np.ascontiguousarray(dictionary, np.int64)
+    )
     size = len(centres) // _STEPS + 1
     for first in range(0, len(centres), size):
         progress.report(first / len(centres))
@@ -95,7 +102,9 @@ def _gather(out: np.ndarray, values: np.ndarray, centre: int, offsets: np.ndarra
 
 
 @kernel
-def _add_distances(block: np.ndarray, target: np.ndarray, rows: np.ndarray, width: int, sums: np.ndarray) -> None:
+def _add_distances(
+    block: np.ndarray, target: np.ndarray, rows: np.ndarray, width: int, sums: np.ndarray
+) -> None:
     """Slides the patch along the flattened block. Two places in three are wasted, but the loop vectorises."""
     for r in range(len(rows)):
         i = 0
@@ -130,7 +139,11 @@ def _code(
     atoms: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    (patch, search, around, rows, places), (width, candidates), (sparsity, ridge, anchor) = offsets, sizes, terms
+    (patch, search, around, rows, places), (width, candidates), (sparsity, ridge, anchor) = (
+        offsets,
+        sizes,
+        terms,
+    )
     count, channels, voxels = atlases.shape
     size, side = len(patch), round(len(around) ** (1 / 3))
     most = given.shape[1] or min(candidates or count * len(search), count * len(search))
@@ -165,7 +178,9 @@ def _code(
                 numbers[k], distances[k] = atlas * voxels + centre + search[s], distance
         for k in range(held):
             for c in range(channels):
-                _gather(matrix[k, c * size :], atlases[numbers[k] // voxels, c], numbers[k] % voxels, patch, width)
+                _gather(
+                    matrix[k, c * size :], atlases[numbers[k] // voxels, c], numbers[k] % voxels, patch, width
+                )
         used = solve_lasso(matrix[:held], target, sparsity, ridge, chosen, found)
         total = found[:used].sum()
         for k in range(used):

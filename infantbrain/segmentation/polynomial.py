@@ -13,7 +13,9 @@ class Polynomials:
         self._axes = [legvander(np.linspace(-1, 1, count), degree) for count in shape]
         self._powers = np.array([p for p in product(range(degree + 1), repeat=3) if sum(p) <= degree]).T
         indices = np.unravel_index(sample, shape)
-        factors = [axis[at][:, power] for axis, at, power in zip(self._axes, indices, self._powers, strict=True)]
+        factors = [
+            axis[at][:, power] for axis, at, power in zip(self._axes, indices, self._powers, strict=True)
+        ]
         self._basis = factors[0] * factors[1] * factors[2]
         self.count = self._basis.shape[1]
 

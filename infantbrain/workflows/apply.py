@@ -8,7 +8,6 @@ from typing import cast, get_args
 import numpy as np
 import SimpleITK as sitk
 
-from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import Interpolation, resample
 from infantbrain.io.images import IMAGE_SUFFIXES, ImageSource, read_volume, to_image

@@ -35,7 +35,10 @@ def average_space(reference: Scan, to_subjects: Iterable[Transform], control_spa
     local, shape = mean_transform(to_subjects, lattice, reference.points.mean(axis=0))
     forward, inverse = with_inverse(local, reference.points, refine=False)
     points = forward.then(shape).map_points(reference.points)
-    low, high = np.floor(points.min(axis=0) / voxel) - _MARGIN_VOXELS, points.max(axis=0) / voxel + _MARGIN_VOXELS
+    low, high = (
+        np.floor(points.min(axis=0) / voxel) - _MARGIN_VOXELS,
+        points.max(axis=0) / voxel + _MARGIN_VOXELS,
+    )
     grid = Grid.of(np.ceil(high - low) + 1, voxel, low * voxel)
     return AverageSpace(grid, forward.then(shape), shape.inverse().then(inverse))
 
@@ -49,13 +52,18 @@ def anatomical_atlas(
     for visit, atlas_to_scan in visits:
         scan = visit.scan
         scores = [_z_scores(channel, scan.mask) for channel in scan.channels]
-        mask, *warped = resample(Volume(np.array([scan.mask, *scores], np.float32), scan.grid), grid, atlas_to_scan)
+        mask, *warped = resample(
+            Volume(np.array([scan.mask, *scores], np.float32), scan.grid), grid, atlas_to_scan
+        )
         inside, count = inside + mask, count + 1
         for modality, image in zip(visit.modalities, warped, strict=True):
             sums[modality] += image, mask
     brain = inside >= count / 2
     means = {modality: total / np.maximum(weight, 1e-3) for modality, (total, weight) in sums.items()}
-    images = {m: np.maximum(_ATLAS_MEAN + _ATLAS_SD * _z_scores(mean, brain), 1) * brain for m, mean in means.items()}
+    images = {
+        m: np.maximum(_ATLAS_MEAN + _ATLAS_SD * _z_scores(mean, brain), 1) * brain
+        for m, mean in means.items()
+    }
     return images, brain
 
 

@@ -19,7 +19,13 @@ class VoxelTest:
 
 
 def permutation_test(
-    values: np.ndarray, tested: np.ndarray, covariates: np.ndarray, *, permutations: int, seed: int, progress: Progress
+    values: np.ndarray,
+    tested: np.ndarray,
+    covariates: np.ndarray,
+    *,
+    permutations: int,
+    seed: int,
+    progress: Progress,
 ) -> VoxelTest:
     """Does `tested` explain `values`, given as (subject, voxel), beyond the (subject, k) `covariates`?
 
@@ -35,7 +41,9 @@ def permutation_test(
     total = np.einsum("sv,sv->v", residuals, residuals)
 
     def t_values(orders: np.ndarray) -> np.ndarray:
-        parts = (basis[orders].transpose(0, 2, 1).reshape(-1, count) @ residuals).reshape(len(orders), -1, len(total))
+        parts = (basis[orders].transpose(0, 2, 1).reshape(-1, count) @ residuals).reshape(
+            len(orders), -1, len(total)
+        )
         error = np.maximum(total - np.square(parts).sum(axis=1), 1e-6 * total + 1e-20)
         return parts[:, -1] / np.sqrt(error / (count - basis.shape[1]))
 
@@ -46,7 +54,9 @@ def permutation_test(
         largest += list(np.abs(t_values(orders)).max(axis=1))
     # A permutation that only reorders within the groups must count as a tie, despite rounding.
     smaller = np.searchsorted(np.sort(largest), np.abs(t) * (1 - 1e-3))
-    return VoxelTest(basis[:, -1] @ residuals / abs(own), t, (1 + permutations - smaller) / (1 + permutations))
+    return VoxelTest(
+        basis[:, -1] @ residuals / abs(own), t, (1 + permutations - smaller) / (1 + permutations)
+    )
 
 
 def outlying(values: np.ndarray, *, least_spread: float) -> np.ndarray:

@@ -40,20 +40,31 @@ class Atlases:
 
 
 def gather_atlases(
-    scan: Scan, modalities: Sequence[str], library: Library, entries: Sequence[LibraryScan], margin: int, *, progress: Progress
+    scan: Scan,
+    modalities: Sequence[str],
+    library: Library,
+    entries: Sequence[LibraryScan],
+    margin: int,
+    *,
+    progress: Progress,
 ) -> Atlases:
     """The registration is smooth, so that each cortex keeps its thickness: the patch search does the rest."""
     grid = working_grid(scan, margin)
     mask = resample(Volume(scan.mask, scan.grid), grid) >= 0.5
     image = resample(Volume(scan.intensities, scan.grid), grid, interpolation="cubic", where=mask)
-    images, tissues = np.empty((len(entries), *image.shape), np.float32), np.empty((len(entries), *grid.shape), np.uint8)
+    images, tissues = (
+        np.empty((len(entries), *image.shape), np.float32),
+        np.empty((len(entries), *grid.shape), np.uint8),
+    )
     to_atlas, from_atlas = [], []
     for n, (entry, part) in enumerate(zip(entries, progress.split([1] * len(entries)), strict=True)):
         aligning, deforming = part.split([1, 2])
         atlas = library.scan(entry, modalities)
         pair = align(scan, atlas, progress=aligning)
         pair = replace(pair, least_spacing=2 * pair.finest_spacing)
-        parameters = RegistrationParameters(control_spacing=max(2.5 * pair.finest_spacing, 4.0), bending_weight=_BENDING)
+        parameters = RegistrationParameters(
+            control_spacing=max(2.5 * pair.finest_spacing, 4.0), bending_weight=_BENDING
+        )
         deformation = deform_under(Measure(LocalCorrelation), pair, parameters, progress=deforming)
         assert deformation is not None
         deformation = faded(deformation)
@@ -62,8 +73,13 @@ def gather_atlases(
         quick = DenseField(evaluator(deformation.grid, grid)(deformation.vectors), grid).then(pair.affine)
         labels = library.tissues(entry)
         tissues[n] = resample(labels, grid, quick, interpolation="label")
-        warped = resample(Volume(atlas.intensities, atlas.grid), grid, quick, interpolation="cubic", where=tissues[n] > 0)
-        images[n] = [_matched(theirs, ours, mask & (tissues[n] > 0), grid) * (tissues[n] > 0) for theirs, ours in zip(warped, image, strict=True)]
+        warped = resample(
+            Volume(atlas.intensities, atlas.grid), grid, quick, interpolation="cubic", where=tissues[n] > 0
+        )
+        images[n] = [
+            _matched(theirs, ours, mask & (tissues[n] > 0), grid) * (tissues[n] > 0)
+            for theirs, ours in zip(warped, image, strict=True)
+        ]
     return Atlases(grid, mask, image, entries, images, tissues, to_atlas, from_atlas)
 
 
@@ -71,5 +87,7 @@ def _matched(atlas: np.ndarray, image: np.ndarray, common: np.ndarray, grid: Gri
     """With the image's scale and bias field."""
     sums = Volume(np.array([atlas * common, image * common]), grid)
     sums = blurred(blurred(sums, _BIAS_MM / 8, _BIAS_MM / 4), _BIAS_MM)
-    theirs, ours = sums.values + np.float32(0.02) * sums.values.mean(axis=(1, 2, 3), keepdims=True) + np.float32(1e-9)
+    theirs, ours = (
+        sums.values + np.float32(0.02) * sums.values.mean(axis=(1, 2, 3), keepdims=True) + np.float32(1e-9)
+    )
     return atlas * evaluator(sums.grid, grid, cubic=False)(ours / theirs)

@@ -25,7 +25,9 @@ def tissue_source(target: Visit, others: Sequence[Visit]) -> Visit:
     """The labelled visit nearest the target; or else the target if it is old enough, or the oldest visit."""
     if labelled := [visit for visit in (target, *others) if visit.tissues is not None]:
         return min(labelled, key=lambda visit: abs(visit.age - target.age))
-    return target if target.age >= CLEAR_CONTRAST_MONTHS else max(target, *others, key=lambda visit: visit.age)
+    return (
+        target if target.age >= CLEAR_CONTRAST_MONTHS else max(target, *others, key=lambda visit: visit.age)
+    )
 
 
 def target_tissues(target: Visit, others: Sequence[Visit], *, progress: Progress) -> Tissues:

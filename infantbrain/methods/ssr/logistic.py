@@ -18,7 +18,9 @@ def fit_logistic(ages: np.ndarray, weights: np.ndarray, values: np.ndarray) -> t
     starts = np.array([(onset, rate) for onset in onsets for rate in np.linspace(*bounds[1], 5)[1:-1]])
     curves = 1 / (1 + np.exp(np.minimum(-np.exp(starts[:, 1:]) * (ages - starts[:, :1]), 50)))
     rows, found = np.ascontiguousarray(values.T, np.float32), np.empty((2, values.shape[1]), np.float32)
-    threaded(_fit, len(rows), ages.astype(float), weights / weights.sum(), rows, starts, curves, bounds, found)
+    threaded(
+        _fit, len(rows), ages.astype(float), weights / weights.sum(), rows, starts, curves, bounds, found
+    )
     return found[0], np.exp(found[1])
 
 
@@ -67,5 +69,7 @@ def _fit(
             aa, bb = aa * (1 + damping), bb * (1 + damping)
             determinant = max(aa * bb - ab * ab, 1e-30)
             onset = min(max(onset + (bb * by_onset - ab * by_rate) / determinant, bounds[0, 0]), bounds[0, 1])
-            log_rate = min(max(log_rate + (aa * by_rate - ab * by_onset) / determinant, bounds[1, 0]), bounds[1, 1])
+            log_rate = min(
+                max(log_rate + (aa * by_rate - ab * by_onset) / determinant, bounds[1, 0]), bounds[1, 1]
+            )
         found[0, n], found[1, n] = kept[0], kept[1]

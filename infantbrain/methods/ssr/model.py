@@ -55,7 +55,9 @@ def fit_model(
     if pooling_mm:
         levels = _pooled_levels(series, target_age, white, voxels, pooling_mm / grid.spacing)
     else:
-        levels = {m: {age: image.ravel()[voxels] for age, image in images.items()} for m, images in series.items()}
+        levels = {
+            m: {age: image.ravel()[voxels] for age, image in images.items()} for m, images in series.items()
+        }
     if kind == "logistic":
         curves = _logistic_curves(levels)
     else:
@@ -95,7 +97,10 @@ def _logistic_curves(levels: Series) -> dict[str, np.ndarray]:
         rising = [direction * level[::7] for level in by_age.values()]
         low = min(np.percentile(level, _EXTREME_PERCENT) for level in rising)
         high = max(np.percentile(level, 100 - _EXTREME_PERCENT) for level in rising)
-        asymptotes[modality] = young, amplitude = direction * low, direction * max(high - low, _SMALLEST_AMPLITUDE)
+        asymptotes[modality] = young, amplitude = (
+            direction * low,
+            direction * max(high - low, _SMALLEST_AMPLITUDE),
+        )
         for age, level in by_age.items():
             ages.append(age)
             weights.append(amplitude**2)

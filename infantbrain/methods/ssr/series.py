@@ -60,7 +60,9 @@ class _Alternation:
     images: dict[str, dict[float, np.ndarray]]
     model: IntensityModel
 
-    def __init__(self, target: Visit, pairs: Mapping[Visit, Pair], tissues: Tissues, parameters: SSRParameters) -> None:
+    def __init__(
+        self, target: Visit, pairs: Mapping[Visit, Pair], tissues: Tissues, parameters: SSRParameters
+    ) -> None:
         self._target, self._pairs, self._tissues, self._parameters = target, pairs, tissues, parameters
         self.deformations: dict[Visit, Deformation | None] = dict.fromkeys(pairs)
         self._grey: dict[tuple[str, float], np.ndarray] = {}
@@ -74,7 +76,11 @@ class _Alternation:
             deformation = self.deformations[visit]
             transform = pair.affine if deformation is None else deformation.then(pair.affine)
             moving = Volume(pair.moving.intensities, pair.moving.grid)
-            self._add(visit, self._target.shared_with(visit), resample(moving, scan.grid, transform, where=scan.mask))
+            self._add(
+                visit,
+                self._target.shared_with(visit),
+                resample(moving, scan.grid, transform, where=scan.mask),
+            )
         self.model = fit_model(
             self.images,
             self._target.age,
@@ -94,8 +100,13 @@ class _Alternation:
         """Step 3. Each prediction is put on its scan's own intensity scale."""
         parameters = self._parameters
         measure = Measure.of(parameters) if parameters.match_contrast else Measure(METRICS[parameters.metric])
-        for (visit, pair), part in zip(self._pairs.items(), progress.split([1] * len(self._pairs)), strict=True):
-            predicted = [self.model.at(m, visit.age) * self._grey[m, visit.age] for m in self._target.shared_with(visit)]
+        for (visit, pair), part in zip(
+            self._pairs.items(), progress.split([1] * len(self._pairs)), strict=True
+        ):
+            predicted = [
+                self.model.at(m, visit.age) * self._grey[m, visit.age]
+                for m in self._target.shared_with(visit)
+            ]
             to_model = Pair(pair.fixed.showing(np.array(predicted)), pair.moving, pair.affine)
             self.deformations[visit] = deform_under(
                 measure, to_model, parameters, start=self.deformations[visit], finish=finish, progress=part
@@ -105,7 +116,9 @@ class _Alternation:
 
     def _add(self, visit: Visit, modalities: Sequence[str], images: np.ndarray) -> None:
         for modality, image in zip(modalities, images, strict=True):
-            grey = grey_level(image, self._tissues.share(GM), self._tissues.grid, local=self._parameters.local_normalisation)
+            grey = grey_level(
+                image, self._tissues.share(GM), self._tissues.grid, local=self._parameters.local_normalisation
+            )
             self._grey[modality, visit.age], self.images[modality][visit.age] = grey, image / grey
 
     def _smooth_over_time(self, strength: float) -> None:

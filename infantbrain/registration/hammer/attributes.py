@@ -58,7 +58,12 @@ def _invariants(start: int, stop: int, m: np.ndarray, first: int, out: np.ndarra
                 d, e, f = m[4, z, y, x], m[5, z, y, x], m[6, z, y, x]
                 minors = a * b + a * c + b * c - d * d - e * e - f * f
                 determinant = a * (b * c - f * f) - d * (d * c - e * f) + e * (d * f - b * e)
-                values = (m[0, z, y, x], (a + b + c) / _F(3), np.sqrt(max(minors, _F(0)) / _F(3)), _F(np.cbrt(determinant)))
+                values = (
+                    m[0, z, y, x],
+                    (a + b + c) / _F(3),
+                    np.sqrt(max(minors, _F(0)) / _F(3)),
+                    _F(np.cbrt(determinant)),
+                )
                 for n in range(4):
                     out[z, y, x, first + n] = np.uint8(min(max(values[n], _F(0)), _F(1)) * _F(255) + _F(0.5))
 

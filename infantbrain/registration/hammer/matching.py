@@ -8,10 +8,15 @@ from infantbrain.registration.hammer.attributes import EDGE, LENGTH, MOMENTS, TI
 _F = np.float32
 _PROMISING = 0.5  # of the best candidate's own similarity: the others' subvolumes are not compared
 _SHARPNESS = 6  # the power of the similarity by which candidates are averaged
-_SUBVOLUME = np.array([(0, 0, 0), *(2 * np.eye(3)), *(-2 * np.eye(3)), *(2 * np.indices((2, 2, 2)).reshape(3, -1).T - 1)], np.int64)
+_SUBVOLUME = np.array(
+    [(0, 0, 0), *(2 * np.eye(3)), *(-2 * np.eye(3)), *(2 * np.indices((2, 2, 2)).reshape(3, -1).T - 1)],
+    np.int64,
+)
 
 
-def matches(source: np.ndarray, target: np.ndarray, keys: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+def matches(
+    source: np.ndarray, target: np.ndarray, keys: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
     """For each (z, y, x) key point: the (x, y, z) step to its match, in voxels, and a weight from 0 to 1."""
     span = np.arange(-int(reach), int(reach) + 1)
     offsets = np.array(np.meshgrid(span, span, span, indexing="ij")).reshape(3, -1).T

@@ -21,7 +21,9 @@ RADIUS_VOXELS, NODE_VOXELS, MOST_KEY_POINTS = 3.5, 2.5, 40_000
 SCHEDULE = ((0.1, 3.8, 3.0), (0.25, 3.2, 2.2), (0.5, 2.5, 1.6), (1.0, 2.3, 1.2), (1.0, 1.8, 1.0))
 
 
-def register_hammer(pair: Pair, voxel_sizes: list[float], *, start: BSpline | None = None, progress: Progress) -> BSpline:
+def register_hammer(
+    pair: Pair, voxel_sizes: list[float], *, start: BSpline | None = None, progress: Progress
+) -> BSpline:
     """The deformation that precedes the pair's affine transform."""
 
     def solve(number: int, level: Level, previous: BSpline | None, progress: Progress) -> BSpline:
@@ -31,10 +33,14 @@ def register_hammer(pair: Pair, voxel_sizes: list[float], *, start: BSpline | No
         whole = whole if previous is None else whole.then(previous)
         return unfolded(through_nodes(whole, lattice))
 
-    return coarse_to_fine(pair, voxel_sizes, solve, start=start, measure=Measure(SquaredDifferences), progress=progress)
+    return coarse_to_fine(
+        pair, voxel_sizes, solve, start=start, measure=Measure(SquaredDifferences), progress=progress
+    )
 
 
-def _meet_halfway(level: Level, previous: BSpline | None, lattice: Grid, volume: float, progress: Progress) -> np.ndarray:
+def _meet_halfway(
+    level: Level, previous: BSpline | None, lattice: Grid, volume: float, progress: Progress
+) -> np.ndarray:
     """The control points of h, where x - h(x) in the fixed image matches x + h(x) in the moving one."""
     grid, expand = level.grid, evaluator(lattice, level.grid)
     still = attributes(level.fixed, RADIUS_VOXELS), attributes(level.warped(previous), RADIUS_VOXELS)
@@ -42,7 +48,9 @@ def _meet_halfway(level: Level, previous: BSpline | None, lattice: Grid, volume:
     for number, (share, reach, length) in enumerate(SCHEDULE):
         progress.report(number / len(SCHEDULE))
         field = expand(half)
-        fixed, moving = (_pulled(each, field, sign / level.spacing) for each, sign in zip(still, (-1, 1), strict=True))
+        fixed, moving = (
+            _pulled(each, field, sign / level.spacing) for each, sign in zip(still, (-1, 1), strict=True)
+        )
         places, steps, weights = [], [], []
         for source, target, sign in ((fixed, moving, 1), (moving, fixed, -1)):
             keys = key_points(source, share, MOST_KEY_POINTS)
@@ -51,7 +59,9 @@ def _meet_halfway(level: Level, previous: BSpline | None, lattice: Grid, volume:
             steps.append(sign * level.spacing * step / 2)
             weights.append(weight)
         found = (np.concatenate(each) for each in (places, steps, weights))
-        half += thin_plate_spline(*found, lattice, length_mm=length * level.spacing, volume=volume, iterations=8).vectors
+        half += thin_plate_spline(
+            *found, lattice, length_mm=length * level.spacing, volume=volume, iterations=8
+        ).vectors
     return half
 
 
@@ -68,7 +78,9 @@ def _pulled(vectors: np.ndarray, field: np.ndarray, per_mm: float) -> np.ndarray
 
 
 @kernel
-def _pull(start: int, stop: int, words: np.ndarray, field: np.ndarray, per_mm: np.float32, out: np.ndarray) -> None:
+def _pull(
+    start: int, stop: int, words: np.ndarray, field: np.ndarray, per_mm: np.float32, out: np.ndarray
+) -> None:
     nz, ny, nx, count = words.shape
     for z in range(start, stop):
         for y in range(ny):

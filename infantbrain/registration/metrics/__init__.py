@@ -6,7 +6,14 @@ from infantbrain.registration.metrics.correlation import LocalCorrelation
 from infantbrain.registration.metrics.information import MutualInformation
 from infantbrain.registration.metrics.squares import SquaredDifferences
 
-__all__ = ["METRICS", "CorrelationAndSquares", "LocalCorrelation", "Metric", "MutualInformation", "SquaredDifferences"]
+__all__ = [
+    "METRICS",
+    "CorrelationAndSquares",
+    "LocalCorrelation",
+    "Metric",
+    "MutualInformation",
+    "SquaredDifferences",
+]
 
 METRICS: dict[str, type[Metric]] = {
     "lcc": LocalCorrelation,

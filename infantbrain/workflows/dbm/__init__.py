@@ -53,11 +53,23 @@ def dbm(
     in `covariates`. Other keywords are fields of `DBMParameters`.
     """
     parameters = choose_parameters(DBMParameters, parameters, preset, changes)
-    months, covariates = parse_ages(ages or ()), [covariates] if isinstance(covariates, str) else list(covariates)
-    run = Run(cohort=cohort, ages_months=months, reference=reference, label_scheme=label_scheme, test=test, covariates=covariates)
+    months, covariates = (
+        parse_ages(ages or ()),
+        [covariates] if isinstance(covariates, str) else list(covariates),
+    )
+    run = Run(
+        cohort=cohort,
+        ages_months=months,
+        reference=reference,
+        label_scheme=label_scheme,
+        test=test,
+        covariates=covariates,
+    )
     table = read_cohort(cohort)
     if reference is not None and reference not in table.subjects:
-        raise InputError(f"There is no subject {reference!r} to be the reference: choose from {', '.join(table.subjects)}.")
+        raise InputError(
+            f"There is no subject {reference!r} to be the reference: choose from {', '.join(table.subjects)}."
+        )
     points = time_points(table.sessions, months)
     check_columns(table.sessions, test, covariates)
     if test is not None:
@@ -78,19 +90,27 @@ def dbm(
         for point, part in zip(study.points, measuring.split(scans), strict=False):
             study.measure(point, part)
         runner.require_survivors(used)
-        for point, later, part in zip(study.points, [*study.points[1:], None], summing.split(scans), strict=False):
+        for point, later, part in zip(
+            study.points, [*study.points[1:], None], summing.split(scans), strict=False
+        ):
             study.make_atlases(point, later, test, covariates, part)
 
         tables, warnings = tables_of(study), [*table.warnings, *study.warnings]
         if absent := [subject for subject in table.subjects if subject not in study.series]:
             warnings.append(f"Left out because they have no scan near any time point: {', '.join(absent)}.")
         if flagged := dict.fromkeys(row["subject"] for row in tables.get("outliers", [])):
-            warnings.append(f"Unlike the rest of the cohort: {', '.join(flagged)}. See the table of outliers.")
+            warnings.append(
+                f"Unlike the rest of the cohort: {', '.join(flagged)}. See the table of outliers."
+            )
         atlases = {
-            name: {"folder": f"atlas/{name}"} | {k: each[k] for k in ("age_months", "subjects", "reference", "test") if k in each}
+            name: {"folder": f"atlas/{name}"}
+            | {k: each[k] for k in ("age_months", "subjects", "reference", "test") if k in each}
             for name, each in study.atlases.items()
         }
-        listed = [{key: each[key] for key in ("folder", "age_months", "subjects", "reference")} for each in atlases.values()]
+        listed = [
+            {key: each[key] for key in ("folder", "age_months", "subjects", "reference")}
+            for each in atlases.values()
+        ]
         return runner.finish(
             DBMResult,
             run,
@@ -100,7 +120,10 @@ def dbm(
             warnings=warnings,
             outputs=dict(tables),
             title="Growth of a cohort",
-            sections=[Table("Atlases", "Each folder's report.html shows its maps and tests.", listed), *sections_of(tables)],
+            sections=[
+                Table("Atlases", "Each folder's report.html shows its maps and tests.", listed),
+                *sections_of(tables),
+            ],
             sessions=used,
         )
 
@@ -110,7 +133,11 @@ def _check_testable(points: Sequence[TimePoint], test: str, covariates: Sequence
     problem = InputError("A test of growth needs two time points: this cohort has one.")
     for earlier, later in pairwise(points):
         try:
-            design([(s, later.sessions[k]) for k, s in earlier.sessions.items() if k in later.sessions], test, covariates)
+            design(
+                [(s, later.sessions[k]) for k, s in earlier.sessions.items() if k in later.sessions],
+                test,
+                covariates,
+            )
             return
         except InputError as error:
             problem = error

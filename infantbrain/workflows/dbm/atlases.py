@@ -56,7 +56,9 @@ def make_atlases(
         logs = atlas.add_growth(growing, parameters.smoothing)
         atlas.add_deformation(growing, stretches)
         if design is not None:
-            atlas.add_test(logs[[list(growing).index(s) for s in design.subjects]], design, parameters, testing)
+            atlas.add_test(
+                logs[[list(growing).index(s) for s in design.subjects]], design, parameters, testing
+            )
     files = {f"anatomy_{modality}": path.name for modality, path in anatomy.items()}
     write_record(
         stage / folder,
@@ -89,11 +91,17 @@ class _Atlas:
 
     def add_tissues(self, samples: Mapping[str, Path]) -> None:
         total = sum(_read(path, "shares").astype(np.float32) for path in samples.values())
-        self._tissues = tissues = Tissues(unmasked(total / np.float32(255 * len(samples)), self.mask.values), self._grid)
-        self.outputs |= {f"probability_{name}": Volume(tissues.share(code), self._grid) for name, code in TISSUES.items()}
+        self._tissues = tissues = Tissues(
+            unmasked(total / np.float32(255 * len(samples)), self.mask.values), self._grid
+        )
+        self.outputs |= {
+            f"probability_{name}": Volume(tissues.share(code), self._grid) for name, code in TISSUES.items()
+        }
         self.outputs["labels"] = labels = LabelMap(tissues.labels, self._grid)
         self.measures["volume_ml"] = tissues.millilitres
-        self.sections.append(tissue_map("Anatomy and tissues", f"The mean of {len(samples)} scans.", labels, self._scan))
+        self.sections.append(
+            tissue_map("Anatomy and tissues", f"The mean of {len(samples)} scans.", labels, self._scan)
+        )
 
     def add_growth(self, samples: Mapping[str, Path], sigma_mm: float) -> np.ndarray:
         """Eq. 3. Returns each subject's smoothed log growth, on the coarse grid's part of the brain."""
@@ -109,12 +117,20 @@ class _Atlas:
             total += log
             row[:] = coarse(log) / weight
         growth = Growth(np.exp(total / len(samples)) * self.mask.values, self._grid, 1.0)
-        regions = {"brain": self.mask.values, **{name: self._tissues.share(code) for name, code in TISSUES.items()}}
+        regions = {
+            "brain": self.mask.values,
+            **{name: self._tissues.share(code) for name, code in TISSUES.items()},
+        }
         factors = {name: growth.of_region(region).factor for name, region in regions.items()}
         distances = np.sqrt(np.square(logs - np.median(logs, axis=0)).mean(axis=1))
-        self.measures |= {"growth_per_year": factors, "growth_distance": dict(zip(samples, distances.tolist(), strict=True))}
+        self.measures |= {
+            "growth_per_year": factors,
+            "growth_distance": dict(zip(samples, distances.tolist(), strict=True)),
+        }
         self.outputs["growth"] = image = Volume(growth.jacobian, self._grid)
-        caption = f"The geometric mean of {len(samples)} Jacobians, per year. White is the whole brain's factor."
+        caption = (
+            f"The geometric mean of {len(samples)} Jacobians, per year. White is the whole brain's factor."
+        )
         self.sections.append(ratio_map("Growth atlas", caption, image, self._scan, centre=factors["brain"]))
         return logs
 
@@ -134,9 +150,30 @@ class _Atlas:
         }
         length, where = self._fine(np.linalg.norm(mean, axis=0)[inside]), self.mask.values
         self.sections += [
-            value_map("Mean deformation", "Its length in mm, up to the next time point.", length, where, self._scan, "viridis"),
-            value_map("Divergence", "Of the mean deformation: how much tissue spreads.", spread, where, self._scan, "magma"),
-            value_map("Curl", "Its magnitude: twice the angle by which tissue turns.", turn, where, self._scan, "magma"),
+            value_map(
+                "Mean deformation",
+                "Its length in mm, up to the next time point.",
+                length,
+                where,
+                self._scan,
+                "viridis",
+            ),
+            value_map(
+                "Divergence",
+                "Of the mean deformation: how much tissue spreads.",
+                spread,
+                where,
+                self._scan,
+                "magma",
+            ),
+            value_map(
+                "Curl",
+                "Its magnitude: twice the angle by which tissue turns.",
+                turn,
+                where,
+                self._scan,
+                "magma",
+            ),
         ]
         modes = main_modes(fields, _MODES)
         self.measures["mode_variance_shares"] = modes.variance_shares.tolist()
@@ -152,9 +189,16 @@ class _Atlas:
                 for number, score in enumerate(scores, 1)
             ]
 
-    def add_test(self, logs: np.ndarray, design: Design, parameters: DBMParameters, progress: Progress) -> None:
+    def add_test(
+        self, logs: np.ndarray, design: Design, parameters: DBMParameters, progress: Progress
+    ) -> None:
         test = permutation_test(
-            logs, design.tested, design.covariates, permutations=parameters.permutations, seed=parameters.seed, progress=progress
+            logs,
+            design.tested,
+            design.covariates,
+            permutations=parameters.permutations,
+            seed=parameters.seed,
+            progress=progress,
         )
         t, p = self._fine(test.t, nearest=True), self._fine(1 - test.p, nearest=True)
         p = Volume(1 - p.values, self._grid)
@@ -180,7 +224,9 @@ class _Atlas:
     def _fine(self, values: np.ndarray, *, nearest: bool = False) -> Volume:
         """From the coarse grid's part of the brain to the atlas's grid."""
         both = Volume(unmasked(np.array([values, np.ones(len(values))]), self._inside), self._coarse)
-        total, weight = resample(both, self._grid, interpolation="nearest" if nearest else "linear", where=self.mask.values)
+        total, weight = resample(
+            both, self._grid, interpolation="nearest" if nearest else "linear", where=self.mask.values
+        )
         return Volume(total / np.maximum(weight, 1e-6), self._grid)
 
 

@@ -31,7 +31,9 @@ def design(visits: Sequence[Sequence[Session]], test: str, covariates: Sequence[
     rows = {each[0].subject: [_value(each, name.lower()) for name in (test, *covariates)] for each in visits}
     rows = {subject: row for subject, row in rows.items() if all(row)}
     if len(rows) < len(covariates) + 4:
-        raise InputError(f"Only {len(rows)} subjects have both scans and a value for {test}: that is too few to test.")
+        raise InputError(
+            f"Only {len(rows)} subjects have both scans and a value for {test}: that is too few to test."
+        )
     (levels, tested), *others = (_coded(column) for column in zip(*rows.values(), strict=True))
     if tested.shape[1] != 1:
         raise InputError(f"The column {test} holds {', '.join(levels)}: a test needs two groups, or numbers.")
@@ -59,4 +61,6 @@ def _coded(texts: Sequence[str]) -> tuple[list[str], np.ndarray]:
         pass
     folded = [text.casefold() for text in texts]
     levels = sorted(set(folded))
-    return [texts[folded.index(level)] for level in levels], (np.array(folded)[:, None] == levels[1:]).astype(float)
+    return [texts[folded.index(level)] for level in levels], (np.array(folded)[:, None] == levels[1:]).astype(
+        float
+    )

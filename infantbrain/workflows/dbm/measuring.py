@@ -40,14 +40,19 @@ def propagate_labels(
     progress: Progress,
 ) -> dict[int, str]:
     """One subject's tissues, as priors in the atlas, and its regions. Returns the regions' names."""
-    loaded, grid, transform = load(source, scheme, need_tissues=False), read_mask(mask).grid, atlas_to_source.read()
+    loaded, grid, transform = (
+        load(source, scheme, need_tissues=False),
+        read_mask(mask).grid,
+        atlas_to_source.read(),
+    )
     visit = loaded.visit
     tissues = visit.tissues
     if tissues is None or not tissues.shares[0].any():
         tissues = segment_em(visit.scan, visit.modalities, progress=progress).tissues
     shares = tissues.onto(grid, transform).shares
     outputs: dict[Path, Output] = {
-        stage / folder / f"prior_{name}.nii.gz": Volume(share, grid) for name, share in zip(TISSUES, shares, strict=True)
+        stage / folder / f"prior_{name}.nii.gz": Volume(share, grid)
+        for name, share in zip(TISSUES, shares, strict=True)
     }
     if loaded.labels is not None:
         regions = resample(Volume(loaded.labels, visit.scan.grid), grid, transform, interpolation="label")
@@ -75,7 +80,11 @@ def measure_scan(
     """`known` holds the measures and warnings of this scan's registrations."""
     started, (segmenting, measuring) = time.perf_counter(), progress.split([1, 1])
     loaded, atlas = load(session, scheme, need_tissues=False), read_mask(mask)
-    scan, atlas_to_scan, scan_to_atlas = loaded.visit.scan, placement.atlas_to_scan.read(), placement.scan_to_atlas.read()
+    scan, atlas_to_scan, scan_to_atlas = (
+        loaded.visit.scan,
+        placement.atlas_to_scan.read(),
+        placement.scan_to_atlas.read(),
+    )
     in_atlas = Tissues(np.array([read_volume(path).values for path in priors]), atlas.grid)
     expected = in_atlas.smoothed(_PRIOR_BLUR_MM).onto(scan.grid, scan_to_atlas)
     expected = Tissues(_PRIOR_TRUST * expected.shares + np.float32((1 - _PRIOR_TRUST) / 3), scan.grid)
@@ -95,16 +104,22 @@ def measure_scan(
     files = {}
     if interval is not None:
         jacobian = read_volume(interval.jacobian)
-        growth = Growth(resample(jacobian, scan.grid, interpolation="nearest"), scan.grid, interval.months / 12)
+        growth = Growth(
+            resample(jacobian, scan.grid, interpolation="nearest"), scan.grid, interval.months / 12
+        )
         labels, names = loaded.labels, loaded.scheme.names if loaded.scheme else {}
         if labels is None and regions is not None:
-            labels = resample(read_volume(regions), scan.grid, scan_to_atlas, interpolation="label", where=scan.mask)
+            labels = resample(
+                read_volume(regions), scan.grid, scan_to_atlas, interpolation="label", where=scan.mask
+            )
             names = {int(label): name for label, name in region_names.items()}
         measures |= _growth_measures(growth, loaded, tissues, labels, names)
         yearly = Growth(sample(jacobian, points), scan.grid, growth.years)
         arrays["log_growth"] = np.log(np.maximum(yearly.per_year, 1e-30))
         transform, centre = read_transform(interval.transform), scan.points.mean(axis=0)
-        arrays["field"] = carried_to_atlas(transform, atlas_to_scan, scan_to_atlas, coarse_grid(atlas.grid), centre)
+        arrays["field"] = carried_to_atlas(
+            transform, atlas_to_scan, scan_to_atlas, coarse_grid(atlas.grid), centre
+        )
         outputs["log_growth_in_atlas"] = Volume(unmasked(arrays["log_growth"], atlas.values), atlas.grid)
         files = {role: f"growth/{role}.h5" for role in ("transform", "inverse_transform")}
         files |= {role: f"growth/{role}.nii.gz" for role in ("jacobian", "jacobian_per_year", "warped")}
@@ -122,7 +137,11 @@ def measure_scan(
         outputs=outputs,
         files=files,
         title=session.name,
-        sections=[tissue_map("Tissues", "Found by EM, with the atlas's priors.", Volume(tissues.labels, scan.grid), scan)],
+        sections=[
+            tissue_map(
+                "Tissues", "Found by EM, with the atlas's priors.", Volume(tissues.labels, scan.grid), scan
+            )
+        ],
     )
     return measures
 

@@ -49,7 +49,10 @@ def inspect(stage: Path, *, session: Session, scheme: Scheme | None, progress: P
     progress.report(0.0, f"Reading {session.name}")
     loaded = load(session, scheme, need_tissues=False)
     tissues = loaded.visit.tissues
-    return {"has_tissues": tissues is not None and bool(tissues.shares[0].any()), "warnings": loaded.given.warnings}
+    return {
+        "has_tissues": tissues is not None and bool(tissues.shares[0].any()),
+        "warnings": loaded.given.warnings,
+    }
 
 
 def register_to_reference(
@@ -73,7 +76,9 @@ def register_to_reference(
     pair = align(fixed.only(shared), moving.only(shared), progress=aligning)
     if draft:
         pair = replace(pair, least_spacing=_DRAFT_VOXELS * pair.finest_spacing)
-        parameters = replace(parameters, control_spacing=min(_DRAFT_VOXELS * parameters.control_spacing, 40.0))
+        parameters = replace(
+            parameters, control_spacing=min(_DRAFT_VOXELS * parameters.control_spacing, 40.0)
+        )
     deformation = deform(pair, parameters, progress=deforming)
     if draft:
         transform = pair.affine if deformation is None else faded(deformation).then(pair.affine)
@@ -84,7 +89,11 @@ def register_to_reference(
     transforms = {"transform.h5": found.fixed_to_moving, "inverse_transform.h5": found.moving_to_fixed}
     write_outputs({stage / folder / name: transform for name, transform in transforms.items()})
     quality = assess(found, found.fixed_to_moving.jacobian_at(pair.fixed.points))
-    return {"similarity": quality.similarity, "folded_percent": quality.folded_percent, "warnings": quality.warnings()}
+    return {
+        "similarity": quality.similarity,
+        "folded_percent": quality.folded_percent,
+        "warnings": quality.warnings(),
+    }
 
 
 def average_scans(

@@ -17,7 +17,12 @@ from infantbrain.workflows.dbm.atlases import make_atlases
 from infantbrain.workflows.dbm.design import Design, design
 from infantbrain.workflows.dbm.files import Interval, Placement, Route
 from infantbrain.workflows.dbm.measuring import measure_scan, propagate_labels
-from infantbrain.workflows.dbm.registering import average_scans, inspect, register_over_time, register_to_reference
+from infantbrain.workflows.dbm.registering import (
+    average_scans,
+    inspect,
+    register_over_time,
+    register_to_reference,
+)
 from infantbrain.workflows.dbm.time_points import TimePoint
 
 
@@ -33,7 +38,9 @@ class _Space:
 class Study:
     """Each task is given no more than it reads, so that a change redoes no more than it must."""
 
-    def __init__(self, runner: Runner, points: Sequence[TimePoint], scheme: Scheme | None, parameters: DBMParameters) -> None:
+    def __init__(
+        self, runner: Runner, points: Sequence[TimePoint], scheme: Scheme | None, parameters: DBMParameters
+    ) -> None:
         self._runner, self._points, self._scheme, self._parameters = runner, points, scheme, parameters
         self._engine = part_of(parameters, RegistrationParameters)
         self.series: dict[str, list[Session]] = {}
@@ -53,7 +60,10 @@ class Study:
     @property
     def points(self) -> list[TimePoint]:
         """Without the subjects that have failed."""
-        alive = [TimePoint(p.age, {s.subject: s for s in self._alive(list(p.sessions.values()))}) for p in self._points]
+        alive = [
+            TimePoint(p.age, {s.subject: s for s in self._alive(list(p.sessions.values()))})
+            for p in self._points
+        ]
         return [point for point in alive if point.sessions]
 
     def inspect(self, progress: Progress) -> None:
@@ -76,12 +86,21 @@ class Study:
             return
         first = min(sessions, key=lambda s: (s.subject != wanted, -len(s.images)))
         if wanted is not None and first.subject != wanted:
-            self.warnings.append(f"{wanted} has no usable scan at {point.name}: {first.subject} is the reference there.")
+            self.warnings.append(
+                f"{wanted} has no usable scan at {point.name}: {first.subject} is the reference there."
+            )
         reference, rounds = _bare(first), rounds if len(sessions) > 1 else 1
         for number, part in enumerate(progress.split([1] * (rounds - 1) + [3]), 1):
-            (registering, averaging), work, draft = part.split([8, 1]), f"work/{point.name}/round-{number}", number < rounds
+            (registering, averaging), work, draft = (
+                part.split([8, 1]),
+                f"work/{point.name}/round-{number}",
+                number < rounds,
+            )
             common = {"reference": reference, "parameters": self._engine, "draft": draft}
-            arguments = {s.name: {"session": _bare(s), "folder": f"{work}/{s.folder.as_posix()}", **common} for s in sessions}
+            arguments = {
+                s.name: {"session": _bare(s), "folder": f"{work}/{s.folder.as_posix()}", **common}
+                for s in sessions
+            }
             found = self._for_sessions(f"round {number}", register_to_reference, arguments, registering)
             if not (sessions := self._alive(sessions)):
                 return
@@ -97,20 +116,36 @@ class Study:
                 transforms_folder=work,
                 images_folder=images,
             )
-            atlas = {modality: self._path(images, f"anatomy_{modality}.nii.gz") for modality in average["modalities"]}
-            reference = Session("the atlas", point.name, point.age, dict(atlas), mask=self._path(images, "mask.nii.gz"))
+            atlas = {
+                modality: self._path(images, f"anatomy_{modality}.nii.gz")
+                for modality in average["modalities"]
+            }
+            reference = Session(
+                "the atlas", point.name, point.age, dict(atlas), mask=self._path(images, "mask.nii.gz")
+            )
         placements = {
             s.subject: Placement(
                 Route((self._path(work, "to_reference.h5"), self._path(work, s.folder, "transform.h5"))),
-                Route((self._path(work, s.folder, "inverse_transform.h5"), self._path(work, "from_reference.h5"))),
+                Route(
+                    (
+                        self._path(work, s.folder, "inverse_transform.h5"),
+                        self._path(work, "from_reference.h5"),
+                    )
+                ),
             )
             for s in sessions
         }
         qualities = {s.subject: found[s.name] for s in sessions}
-        self._spaces[point.name] = _Space(first.subject, reference, placements, qualities, average["folded_percent"])
+        self._spaces[point.name] = _Space(
+            first.subject, reference, placements, qualities, average["folded_percent"]
+        )
 
     def measure(self, point: TimePoint, progress: Progress) -> None:
-        space, work, (propagating, measuring) = self._spaces[point.name], f"work/{point.name}", progress.split([1, 8])
+        space, work, (propagating, measuring) = (
+            self._spaces[point.name],
+            f"work/{point.name}",
+            progress.split([1, 8]),
+        )
         source, atlas_to_source = self._label_source(point, space)
         names = self._one(
             f"priors {point.name}",
@@ -142,17 +177,30 @@ class Study:
             for s in self._alive(list(point.sessions.values()))
         }
         self.scans |= self._for_sessions("measure", measure_scan, arguments, measuring)
-        self.warnings += [f"{name}: {text}" for name, each in arguments.items() for text in each["known"]["warnings"]]
+        self.warnings += [
+            f"{name}: {text}" for name, each in arguments.items() for text in each["known"]["warnings"]
+        ]
 
     def make_atlases(
-        self, point: TimePoint, later: TimePoint | None, test: str | None, covariates: Sequence[str], progress: Progress
+        self,
+        point: TimePoint,
+        later: TimePoint | None,
+        test: str | None,
+        covariates: Sequence[str],
+        progress: Progress,
     ) -> None:
         space, stretches, model = self._spaces[point.name], {}, None
         known = {"age_months": point.age, "subjects": len(point.sessions), "reference": space.reference}
         known["folded_percent"] = space.folded_percent
         if later is not None:
-            both = {subject: (s, later.sessions[subject]) for subject, s in point.sessions.items() if subject in later.sessions}
-            stretches = {subject: (later.age - point.age) / (b.age - a.age) for subject, (a, b) in both.items()}
+            both = {
+                subject: (s, later.sessions[subject])
+                for subject, s in point.sessions.items()
+                if subject in later.sessions
+            }
+            stretches = {
+                subject: (later.age - point.age) / (b.age - a.age) for subject, (a, b) in both.items()
+            }
             known["later_age_months"] = later.age
             model = None if test is None else self._design(point, list(both.values()), test, covariates)
         self.atlases[point.name] = self._one(
@@ -162,30 +210,47 @@ class Study:
             folder=f"atlas/{point.name}",
             anatomy=space.atlas.images,
             mask=space.atlas.mask,
-            samples={k: self._path("work", point.name, "samples", s.folder, "in_atlas.npz") for k, s in point.sessions.items()},
+            samples={
+                k: self._path("work", point.name, "samples", s.folder, "in_atlas.npz")
+                for k, s in point.sessions.items()
+            },
             stretches=stretches,
             design=model,
             known=known,
             parameters=self._parameters,
         )
 
-    def _design(self, point: TimePoint, visits: Sequence[Sequence[Session]], test: str, covariates: Sequence[str]) -> Design | None:
+    def _design(
+        self, point: TimePoint, visits: Sequence[Sequence[Session]], test: str, covariates: Sequence[str]
+    ) -> Design | None:
         try:
             model = design(visits, test, covariates)
         except InputError as error:
             self.warnings.append(f"Growth from {point.name} was not tested. {error}")
             return None
         if left := [each[0].subject for each in visits if each[0].subject not in model.subjects]:
-            self.warnings.append(f"The test of growth from {point.name} leaves out {', '.join(left)}, for a missing value.")
+            self.warnings.append(
+                f"The test of growth from {point.name} leaves out {', '.join(left)}, for a missing value."
+            )
         return model
 
     def _label_source(self, point: TimePoint, space: _Space) -> tuple[Session, Route]:
         """The scan whose labels are propagated, which may be of another age: labelled if one is, or else clear."""
 
         def rank(session: Session) -> tuple[Any, ...]:
-            unclear = 0.0 if self._inspected[session.name]["has_tissues"] else 1 + max(CLEAR_CONTRAST_MONTHS - session.age, 0) // 3
+            unclear = (
+                0.0
+                if self._inspected[session.name]["has_tissues"]
+                else 1 + max(CLEAR_CONTRAST_MONTHS - session.age, 0) // 3
+            )
             here = point.sessions[session.subject]
-            return unclear, session.labels is None, session is not here, session.subject != space.reference, abs(session.age - here.age)
+            return (
+                unclear,
+                session.labels is None,
+                session is not here,
+                session.subject != space.reference,
+                abs(session.age - here.age),
+            )
 
         source = min((s for s in self.sessions if s.subject in point.sessions), key=rank)
         if rank(source)[0] > 1:
@@ -194,8 +259,14 @@ class Study:
                 "when contrast is weak: check the tissue maps, or give labels for one scan."
             )
         here, series = point.sessions[source.subject], self.series[source.subject]
-        forward = [self._path(s.folder, "growth/transform.h5") for s in series if here.age <= s.age < source.age]
-        back = [self._path(s.folder, "growth/inverse_transform.h5") for s in series[::-1] if source.age <= s.age < here.age]
+        forward = [
+            self._path(s.folder, "growth/transform.h5") for s in series if here.age <= s.age < source.age
+        ]
+        back = [
+            self._path(s.folder, "growth/inverse_transform.h5")
+            for s in series[::-1]
+            if source.age <= s.age < here.age
+        ]
         return source, space.placements[source.subject].atlas_to_scan.then(Route((*forward, *back)))
 
     def _interval(self, session: Session) -> Interval | None:
@@ -216,7 +287,9 @@ class Study:
         self, stage: str, function: Any, arguments: Mapping[str, Mapping[str, Any]], progress: Progress
     ) -> dict[str, Any]:
         subjects = {session.name: session.subject for session in self.sessions}
-        tasks = {name: Task(f"{stage} {name}", function, each, subjects[name]) for name, each in arguments.items()}
+        tasks = {
+            name: Task(f"{stage} {name}", function, each, subjects[name]) for name, each in arguments.items()
+        }
         done = self._runner.run(tasks.values(), progress)
         return {name: done[task.name] for name, task in tasks.items() if task.name in done}
 

@@ -33,14 +33,22 @@ def tables_of(study: Study) -> dict[str, Rows]:
 
 def sections_of(tables: dict[str, Rows]) -> Iterator[Picture | Table]:
     if "outliers" in tables:
-        yield Table("Outlying subjects", "They are included in every result. Check their own reports.", tables["outliers"])
+        yield Table(
+            "Outlying subjects",
+            "They are included in every result. Check their own reports.",
+            tables["outliers"],
+        )
     if "summary" in tables:
         caption = (
             "Growth factors per year, as the mean and SD over subjects: from the Jacobian, from the ratio of "
             "segmented volumes, and from the atlases of growth and tissue."
         )
         yield Table("Growth", caption, tables["summary"])
-        yield Picture("Registration against segmentation", "Each point is one interval of one subject.", _agreement(tables["growth"]))
+        yield Picture(
+            "Registration against segmentation",
+            "Each point is one interval of one subject.",
+            _agreement(tables["growth"]),
+        )
     plots = []
     for region in _REGIONS[:3]:
         curves: dict[str, tuple[list[float], list[float]]] = {}
@@ -51,25 +59,41 @@ def sections_of(tables: dict[str, Rows]) -> Iterator[Picture | Table]:
         plots.append(Plot("Age (months)", f"{region} (ml)", curves, curves, legend=False))
     yield Picture("Volumes", "Lines join one subject's scans.", plots_png(plots))
     folded = tables["negative_jacobians"]
-    kinds = {row["transform"]: [r["percent"] for r in folded if r["transform"] == row["transform"]] for row in folded}
-    rows: Rows = [{"transform": kind, "count": len(v), "mean_percent": float(np.mean(v)), "max_percent": max(v)} for kind, v in kinds.items()]
+    kinds = {
+        row["transform"]: [r["percent"] for r in folded if r["transform"] == row["transform"]]
+        for row in folded
+    }
+    rows: Rows = [
+        {"transform": kind, "count": len(v), "mean_percent": float(np.mean(v)), "max_percent": max(v)}
+        for kind, v in kinds.items()
+    ]
     yield Table("Negative Jacobians", "The share of the brain that folds.", rows)
 
 
 def _agreement(growth: Rows) -> bytes:
     factors = {
-        region: tuple([row[method] for row in growth if row["region"] == region] for method in ("registration", "segmentation"))
+        region: tuple(
+            [row[method] for row in growth if row["region"] == region]
+            for method in ("registration", "segmentation")
+        )
         for region in ("GM", "WM")
     }
     ends = [float(np.min(list(factors.values()))), float(np.max(list(factors.values())))]
-    return plots_png([Plot("Growth factor by registration", "By segmentation", {"equal": (ends, ends)}, factors)])  # type: ignore[arg-type]
+    return plots_png(
+        [Plot("Growth factor by registration", "By segmentation", {"equal": (ends, ends)}, factors)]
+    )  # type: ignore[arg-type]
 
 
 def _volumes(study: Study) -> Iterator[dict[str, Any]]:
     for point in study.points:
         for subject, session in point.sessions.items():
             for region, volume in study.scans[session.name]["volume_ml"].items():
-                scan = {"subject": subject, "session": session.session, "time_point": point.name, "age_months": session.age}
+                scan = {
+                    "subject": subject,
+                    "session": session.session,
+                    "time_point": point.name,
+                    "age_months": session.age,
+                }
                 yield {**scan, "region": region, "volume_ml": volume}
 
 
@@ -78,8 +102,17 @@ def _intervals(study: Study) -> Iterator[tuple[dict[str, Any], dict[str, Any], d
     names = {session.name: point.name for point in study.points for session in point.sessions.values()}
     for session in study.sessions:
         if later := study.next.get(session.name):
-            key = {"subject": session.subject, "session": session.session, "from": names[session.name], "to": names[later.name]}
-            yield {**key, "interval_months": later.age - session.age}, study.scans[session.name], study.scans[later.name]
+            key = {
+                "subject": session.subject,
+                "session": session.session,
+                "from": names[session.name],
+                "to": names[later.name],
+            }
+            yield (
+                {**key, "interval_months": later.age - session.age},
+                study.scans[session.name],
+                study.scans[later.name],
+            )
 
 
 def _growth(study: Study) -> Iterator[dict[str, Any]]:
@@ -92,7 +125,9 @@ def _growth(study: Study) -> Iterator[dict[str, Any]]:
                 "registration": earlier["growth_factor"][region],
                 "segmentation": ratio,
                 "registration_per_year": earlier["growth_per_year"][region],
-                "segmentation_per_year": float(np.exp(min(np.log(max(ratio, 1e-3)) * 12 / key["interval_months"], 80))),
+                "segmentation_per_year": float(
+                    np.exp(min(np.log(max(ratio, 1e-3)) * 12 / key["interval_months"], 80))
+                ),
             }
 
 
@@ -100,7 +135,13 @@ def _region_growth(study: Study) -> Iterator[dict[str, Any]]:
     for key, earlier, _ in _intervals(study):
         for label, region in earlier["regions"].items():
             factors = {name: earlier[name][label] for name in ("growth_factor", "growth_per_year")}
-            yield {**key, "label": int(label), "region": region["name"], "earlier_ml": region["volume_ml"], **factors}
+            yield {
+                **key,
+                "label": int(label),
+                "region": region["name"],
+                "earlier_ml": region["volume_ml"],
+                **factors,
+            }
 
 
 def _summary(study: Study, growth: Rows) -> Iterator[dict[str, Any]]:
@@ -119,9 +160,17 @@ def _summary(study: Study, growth: Rows) -> Iterator[dict[str, Any]]:
 def _negative_jacobians(study: Study) -> Iterator[dict[str, Any]]:
     for point in study.points:
         for subject, session in point.sessions.items():
-            for kind, name in (("longitudinal", "folded_percent"), ("cross-sectional", "atlas_folded_percent")):
+            for kind, name in (
+                ("longitudinal", "folded_percent"),
+                ("cross-sectional", "atlas_folded_percent"),
+            ):
                 if (percent := study.scans[session.name].get(name)) is not None:
-                    yield {"subject": subject, "time_point": point.name, "transform": kind, "percent": percent}
+                    yield {
+                        "subject": subject,
+                        "time_point": point.name,
+                        "transform": kind,
+                        "percent": percent,
+                    }
         percent = study.atlases[point.name]["folded_percent"]
         yield {"subject": None, "time_point": point.name, "transform": "average", "percent": percent}
 
@@ -133,14 +182,30 @@ def _outliers(study: Study) -> Iterator[dict[str, Any]]:
         # Each measure's values, the least spread that matters as a share of the median, and the sides that do.
         measures = {
             "brain volume (ml)": ({s: m["volume_ml"]["brain"] for s, m in scans.items()}, 0.05, (-1, 1)),
-            "brain growth per year": ({s: scans[s]["growth_per_year"]["brain"] for s in distances}, 0.015, (-1, 1)),
+            "brain growth per year": (
+                {s: scans[s]["growth_per_year"]["brain"] for s in distances},
+                0.015,
+                (-1, 1),
+            ),
             "distance from the median growth map": (distances, 0.15, (1,)),
             "similarity to the next scan": ({s: scans[s]["similarity"] for s in distances}, 0.04, (-1,)),
-            "similarity to the atlas": ({s: m["atlas_similarity"] for s, m in scans.items() if "atlas_similarity" in m}, 0.08, (-1,)),
+            "similarity to the atlas": (
+                {s: m["atlas_similarity"] for s, m in scans.items() if "atlas_similarity" in m},
+                0.08,
+                (-1,),
+            ),
         }
         for name, (by_subject, least, sides) in measures.items():
             values = np.array(list(by_subject.values()))
             median = float(np.median(values)) if by_subject else 0.0
-            for (subject, value), side in zip(by_subject.items(), outlying(values, least_spread=least * median), strict=True):
+            for (subject, value), side in zip(
+                by_subject.items(), outlying(values, least_spread=least * median), strict=True
+            ):
                 if side in sides:
-                    yield {"subject": subject, "time_point": point.name, "measure": name, "value": value, "cohort_median": median}
+                    yield {
+                        "subject": subject,
+                        "time_point": point.name,
+                        "measure": name,
+                        "value": value,
+                        "cohort_median": median,
+                    }

@@ -38,7 +38,9 @@ def time_points(sessions: Sequence[Session], ages: Sequence[float] | None) -> li
         ]
         if not near:
             found = ", ".join(f"{_typical(group):g}" for group in _clusters(sessions))
-            raise InputError(f"No scan is near {age:.3g} months: the cohort's ages lie around {found} months.")
+            raise InputError(
+                f"No scan is near {age:.3g} months: the cohort's ages lie around {found} months."
+            )
         points.append(TimePoint(age, _by_subject(near, sessions)))
     return points
 

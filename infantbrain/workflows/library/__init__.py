@@ -13,7 +13,12 @@ from infantbrain.parameters import LibraryParameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Table
 from infantbrain.workflows.cohort import CohortResult, Runner, Task
-from infantbrain.workflows.library.tasks import copy_template, map_to_template, prepare_subject, write_manifest
+from infantbrain.workflows.library.tasks import (
+    copy_template,
+    map_to_template,
+    prepare_subject,
+    write_manifest,
+)
 from infantbrain.workflows.result import Folder, Run, choose_parameters
 
 _TEMPLATE_MONTHS = 12.0
@@ -52,22 +57,45 @@ def build_library(
     parameters = choose_parameters(LibraryParameters, parameters, preset, changes)
     run, table = Run(cohort=cohort, template=template, label_scheme=label_scheme), read_cohort(cohort)
     if template is not None and template not in [session.name for session in table.sessions]:
-        raise InputError(f"There is no scan {template!r} to be the template: name one like {table.sessions[0].name}.")
+        raise InputError(
+            f"There is no scan {template!r} to be the template: name one like {table.sessions[0].name}."
+        )
     label_scheme = label_scheme or table.label_table
-    common = {"scheme": None if label_scheme is None else read_scheme(label_scheme), "polish": parameters.polish}
+    common = {
+        "scheme": None if label_scheme is None else read_scheme(label_scheme),
+        "polish": parameters.polish,
+    }
     preparing, mapping = (progress or Progress()).split([len(table.sessions), 2 * len(table.subjects)])
     with Runner(out, inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
         tasks = [
-            Task(subject, prepare_subject, {"sessions": [replace(s, columns={}, landmarks=None) for s in sessions], **common}, subject, len(sessions))
+            Task(
+                subject,
+                prepare_subject,
+                {"sessions": [replace(s, columns={}, landmarks=None) for s in sessions], **common},
+                subject,
+                len(sessions),
+            )
             for subject, sessions in table.subjects.items()
         ]
         prepared = runner.run(tasks, preparing)
         runner.require_survivors(table.sessions)
-        chosen = _template([s for s in table.sessions if s.subject in prepared], template, runner.failed_subjects)
+        chosen = _template(
+            [s for s in table.sessions if s.subject in prepared], template, runner.failed_subjects
+        )
         scans, structures = _entries(prepared, chosen)
-        files = {role: runner.folder / name for role, name in next(s for s in scans if s.name == chosen.name).files.items()}
+        files = {
+            role: runner.folder / name
+            for role, name in next(s for s in scans if s.name == chosen.name).files.items()
+        }
 
-        tasks = [Task("the template", copy_template, {"session": replace(chosen, labels=None, columns={}), "tissues": files["tissues"]}, cost=0.2)]
+        tasks = [
+            Task(
+                "the template",
+                copy_template,
+                {"session": replace(chosen, labels=None, columns={}), "tissues": files["tissues"]},
+                cost=0.2,
+            )
+        ]
         for subject in prepared:
             folder = table.subjects[subject][0].folder.parent
             arguments = {
@@ -79,7 +107,9 @@ def build_library(
             }
             tasks.append(Task(f"{subject} to the template", map_to_template, arguments, subject))
         mapped = runner.run(tasks, mapping)
-        subjects = {name: mapped[f"{name} to the template"] for name in prepared if name not in runner.failed_subjects}
+        subjects = {
+            name: mapped[f"{name} to the template"] for name in prepared if name not in runner.failed_subjects
+        }
         _template([s for s in table.sessions if s.subject in subjects], chosen.name, runner.failed_subjects)
         manifest = LibraryManifest(
             template=chosen.name,
@@ -97,7 +127,10 @@ def build_library(
             parameters,
             command="library build",
             measures={key: value for key, value in described.items() if key != "contents"},
-            warnings=[*table.warnings, *(f"{name}: {text}" for name, each in prepared.items() for text in each["warnings"])],
+            warnings=[
+                *table.warnings,
+                *(f"{name}: {text}" for name, each in prepared.items() for text in each["warnings"]),
+            ],
             outputs={"contents": described["contents"]},
             files={"manifest": LIBRARY_NAME},
             title="Training library",
@@ -118,7 +151,11 @@ def _template(sessions: list[Session], wanted: str | None, failed: dict[str, str
 
 def _entries(prepared: dict[str, Any], template: Session) -> tuple[list[LibraryScan], list[dict[str, Any]]]:
     """One table of structures serves all. A scan whose labels contradict it keeps its tissues alone."""
-    found = [(LibraryScan(**scan["entry"]), scan["structures"]) for each in prepared.values() for scan in each["scans"]]
+    found = [
+        (LibraryScan(**scan["entry"]), scan["structures"])
+        for each in prepared.values()
+        for scan in each["scans"]
+    ]
     table: dict[int, dict[str, Any]] = {}
     for scan, rows in sorted(found, key=lambda item: item[0].name != template.name):
         if all(table.get(row["index"], row) == row for row in rows):

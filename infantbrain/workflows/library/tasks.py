@@ -53,19 +53,26 @@ def prepare_subject(
         check_series(sessions)
     scans, warnings = [load(session, scheme) for session in sessions], list[str]()
     labels = _labels(scans, warnings, labelling)
-    maps = [Tissues.of_labels(each.tissues, scan.visit.scan.grid).scan for scan, each in zip(scans, labels, strict=True)]
+    maps = [
+        Tissues.of_labels(each.tissues, scan.visit.scan.grid).scan
+        for scan, each in zip(scans, labels, strict=True)
+    ]
     anchor = int(np.argmin([age_gap(session.age, _ANCHOR_MONTHS) for session in sessions]))
     mean, ways = maps[0], list[tuple[Transform, Transform]]([(Affine(), Affine())])
     if len(scans) > 1:
         times = np.log([since_conception(session.age) for session in sessions])
         mean, found = register_groupwise(maps, times, anchor, polish=polish, progress=following)
         inverted = [(*with_inverse(spline, mean.points, refine=False), affine) for spline, affine in found]
-        ways = [(forward.then(affine), affine.inverse().then(inverse)) for forward, inverse, affine in inverted]
+        ways = [
+            (forward.then(affine), affine.inverse().then(inverse)) for forward, inverse, affine in inverted
+        ]
 
     entries, pictures = [], []
     for scan, each, (from_mean, to_mean) in zip(scans, labels, ways, strict=True):
         session, grid = scan.session, scan.visit.scan.grid
-        images: dict[str, Output] = dict(zip(scan.visit.modalities, stored_images(scan.visit.scan), strict=True))
+        images: dict[str, Output] = dict(
+            zip(scan.visit.modalities, stored_images(scan.visit.scan), strict=True)
+        )
         images["tissues"] = tissues = LabelMap(each.tissues, grid)
         finer = _structures(each)
         if finer and each.structures is not None:
@@ -75,10 +82,17 @@ def prepare_subject(
         for role, transform in (("from_mean", from_mean), ("to_mean", to_mean)):
             files[role] = (session.folder / f"{role}.npz").as_posix()
             save_transform(stage / files[role], transform)
-        entry = {"subject": session.subject, "session": session.session, "age_months": session.age, "files": files}
+        entry = {
+            "subject": session.subject,
+            "session": session.session,
+            "age_months": session.age,
+            "files": files,
+        }
         entries.append({"entry": {**entry, "automatic": session.labels is None}, "structures": finer})
         caption = "The labels are automatic." if session.labels is None else "The labels were given."
-        pictures.append(tissue_map(f"{session.session}, {session.age:.3g} months", caption, tissues, scan.visit.scan))
+        pictures.append(
+            tissue_map(f"{session.session}, {session.age:.3g} months", caption, tissues, scan.visit.scan)
+        )
         warnings += scan.given.warnings
     write_record(
         stage / sessions[0].folder.parent,
@@ -96,7 +110,14 @@ def prepare_subject(
 
 
 def map_to_template(
-    stage: Path, *, template: Path, mean: Path, own: Sequence[Path], folder: str, polish: bool, progress: Progress
+    stage: Path,
+    *,
+    template: Path,
+    mean: Path,
+    own: Sequence[Path],
+    folder: str,
+    polish: bool,
+    progress: Progress,
 ) -> dict[str, str]:
     """If the template is one of this subject's scans, `own` are its transforms to and from the mean."""
     if own:
@@ -122,7 +143,10 @@ def copy_template(stage: Path, *, session: Session, tissues: Path, progress: Pro
         modality: scan.restored(image.values)
         for modality, image in zip(scan.visit.modalities, stored_images(scan.visit.scan), strict=True)
     }
-    images |= {"mask": scan.restored(scan.visit.scan.mask), "labels": scan.label_map(read_volume(tissues).values)}
+    images |= {
+        "mask": scan.restored(scan.visit.scan.mask),
+        "labels": scan.label_map(read_volume(tissues).values),
+    }
     write_outputs({stage / f"atlas/{role}.nii.gz": image for role, image in images.items()})
     return {role: f"atlas/{role}.nii.gz" for role in images}
 
@@ -144,17 +168,26 @@ def _labels(scans: list[Loaded], warnings: list[str], progress: Progress) -> lis
                 f"Its automatic labels come from a scan at {oldest.age:.3g} months, when contrast is weak: check them."
             )
     nearest = {
-        scan: min(known, key=lambda source: age_gap(source.visit.age, scan.visit.age)) for scan in scans if scan not in known
+        scan: min(known, key=lambda source: age_gap(source.visit.age, scan.visit.age))
+        for scan in scans
+        if scan not in known
     }
     sources = list(dict.fromkeys(nearest.values()))
     for source, part in zip(sources, carrying.split([1] * len(sources)) if sources else [], strict=True):
         labels, grid = known[source], source.visit.scan.grid
-        tissues, others = Tissues.of_labels(labels.tissues, grid), [scan for scan in nearest if nearest[scan] is source]
-        routes = routes_to(replace(source.visit, tissues=tissues), [scan.visit for scan in others], progress=part)
+        tissues, others = (
+            Tissues.of_labels(labels.tissues, grid),
+            [scan for scan in nearest if nearest[scan] is source],
+        )
+        routes = routes_to(
+            replace(source.visit, tissues=tissues), [scan.visit for scan in others], progress=part
+        )
         for scan, route in zip(others, routes, strict=True):
             onto, structures = scan.visit.scan, labels.structures
             if structures is not None:
-                structures = resample(Volume(structures, grid), onto.grid, route, interpolation="label", where=onto.mask)
+                structures = resample(
+                    Volume(structures, grid), onto.grid, route, interpolation="label", where=onto.mask
+                )
             carried = tissues.onto(onto.grid, route).labels
             if labels.tissues[source.visit.scan.mask].all():
                 carried[carried == 0] = CSF
@@ -166,7 +199,9 @@ def _given(scan: Loaded) -> _Labels:
     assert scan.labels is not None and scan.scheme is not None and scan.session.labels is not None
     tissues = scan.scheme.to_tissues(scan.labels)
     if not (tissues == GM).any():
-        raise InputError(f"Cannot use {describe(scan.session.labels, 'label map')}: it has no grey matter. Check --label-scheme.")
+        raise InputError(
+            f"Cannot use {describe(scan.session.labels, 'label map')}: it has no grey matter. Check --label-scheme."
+        )
     unknown = (scan.labels > 0) & ~np.isin(scan.labels, list(scan.scheme.tissues))
     return _Labels(completed(tissues, unknown, scan.visit.scan.mask), scan.labels, scan.scheme)
 
@@ -177,7 +212,11 @@ def _structures(labels: _Labels) -> list[dict[str, Any]]:
         return []
     present, scheme = np.flatnonzero(np.bincount(labels.structures.ravel()))[1:].tolist(), labels.scheme
     rows = [
-        {"index": value, "name": scheme.names.get(value, f"label {value}"), "tissue": scheme.tissues.get(value, 0)}
+        {
+            "index": value,
+            "name": scheme.names.get(value, f"label {value}"),
+            "tissue": scheme.tissues.get(value, 0),
+        }
         for value in present
         if scheme.tissues.get(value) != 0
     ]

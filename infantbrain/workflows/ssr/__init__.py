@@ -75,8 +75,12 @@ def ssr(
     with Runner(out, inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
         done = runner.run(tasks, progress or Progress())
         rows: list[Row] = [{"subject": subject, **each["summary"]} for subject, each in done.items()]
-        errors: list[Row] = [{"subject": subject, **row} for subject, each in done.items() for row in each["errors"]]
-        sections = [Table("Subjects", "Each subject's folder, and each scan's, has a report of its own.", rows)]
+        errors: list[Row] = [
+            {"subject": subject, **row} for subject, each in done.items() for row in each["errors"]
+        ]
+        sections = [
+            Table("Subjects", "Each subject's folder, and each scan's, has a report of its own.", rows)
+        ]
         if errors:
             sections.append(Table("Landmark errors", "In millimetres, in the target scan.", errors))
         warnings = [f"{subject}: {text}" for subject, each in done.items() for text in each["warnings"]]

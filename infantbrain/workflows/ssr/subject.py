@@ -28,7 +28,9 @@ from infantbrain.workflows.register import RegistrationResult
 from infantbrain.workflows.result import Run, write_record
 from infantbrain.workflows.visits import MODALITY_NAMES, Loaded, check_series, check_shared, inputs_of, load
 
-_Landmarks = dict[str, tuple[list[str], np.ndarray, np.ndarray]]  # by session: names, target's points, its own
+_Landmarks = dict[
+    str, tuple[list[str], np.ndarray, np.ndarray]
+]  # by session: names, target's points, its own
 
 
 class _ScanResult(RegistrationResult):
@@ -57,7 +59,9 @@ def register_subject(
     sessions = _with_shared_modalities(sessions, chosen, warnings)
     chosen = next(session for session in sessions if session.age == chosen.age)
     landmarks = _landmarks(sessions, chosen, warnings)
-    labelled = min((s for s in sessions if s.labels is not None), key=lambda s: abs(s.age - chosen.age), default=None)
+    labelled = min(
+        (s for s in sessions if s.labels is not None), key=lambda s: abs(s.age - chosen.age), default=None
+    )
     scans = [load(s if s is labelled else replace(s, labels=None), scheme) for s in sessions]
     target = next(scan for scan in scans if scan.session.age == chosen.age)
     others = [scan.visit for scan in scans if scan is not target]
@@ -81,7 +85,9 @@ def register_subject(
     white = series.tissues.share(WM) > 0.5
     outputs = dict(_maps(target, series, parameters.model, predict_ages))
     outputs["curves"] = curves = curve_rows(series, white)
-    sections = myelination_sections(series, target.visit.scan, white, curves, logistic=parameters.model == "logistic")
+    sections = myelination_sections(
+        series, target.visit.scan, white, curves, logistic=parameters.model == "logistic"
+    )
     if errors:
         outputs["landmark_errors"] = errors
         sections.insert(0, Table("Landmark errors", "In millimetres, in the target scan.", errors))
@@ -133,7 +139,11 @@ def _landmark_errors(session: Session, landmarks: _Landmarks, series: Registered
         return
     _, fixed, moving = landmarks[session.session]
     found = series.registrations[session.age]
-    for stage, transform in (("before", Affine()), ("affine", found.pair.affine.inverse()), ("after", found.moving_to_fixed)):
+    for stage, transform in (
+        ("before", Affine()),
+        ("affine", found.pair.affine.inverse()),
+        ("after", found.moving_to_fixed),
+    ):
         distances = np.linalg.norm(transform.map_points(moving) - fixed, axis=1)
         yield {
             "session": session.session,
@@ -147,7 +157,9 @@ def _landmark_errors(session: Session, landmarks: _Landmarks, series: Registered
         }
 
 
-def _scan_result(scan: Loaded, target: Loaded, series: RegisteredSeries, parameters: SSRParameters) -> _ScanResult:
+def _scan_result(
+    scan: Loaded, target: Loaded, series: RegisteredSeries, parameters: SSRParameters
+) -> _ScanResult:
     age, fixed = scan.session.age, target.visit.scan
     registration = series.registrations.get(age) or Registration.of(Pair(fixed, fixed, Affine()), None)
     run = Run(fixed=inputs_of(target.session), moving=inputs_of(scan.session))
@@ -160,7 +172,9 @@ def _scan_result(scan: Loaded, target: Loaded, series: RegisteredSeries, paramet
     return result
 
 
-def _maps(target: Loaded, series: RegisteredSeries, kind: str, ages: Sequence[float]) -> Iterator[tuple[str, Output]]:
+def _maps(
+    target: Loaded, series: RegisteredSeries, kind: str, ages: Sequence[float]
+) -> Iterator[tuple[str, Output]]:
     white = series.tissues.share(WM) > 0.5
     yield "white_matter", target.restored(white)
     yield "labels", target.label_map(series.tissues.labels)
