@@ -60,7 +60,7 @@ class Bench:
         return Timed(out, seconds, megabytes)
 
     def peer(self, name: str, fixed: Path, moving: Path) -> Timed:
-        """The time is that spent in the peer's own calls, without starting Python or converting the result."""
+        """The time is that of the peer's own calls, without starting Python or converting the result."""
         if (name, fixed, moving) not in self._peer_runs:
             out = Path(tempfile.mkdtemp(dir=self.runs)) / "transform.h5"
             text, _, megabytes = self._run(self._peer_python, _TOOLS / "peers.py", name, fixed, moving, out)

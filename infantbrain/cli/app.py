@@ -74,7 +74,7 @@ def register(
 ) -> None:
     """Align two scans. The transform maps fixed points to moving points."""
     scans = [fixed, *(fixed_channel or [])], [moving, *(moving_channel or [])]
-    options = given(parameters) | {"fixed_mask": fixed_mask, "moving_mask": moving_mask}
+    options: dict[str, Any] = given(parameters) | {"fixed_mask": fixed_mask, "moving_mask": moving_mask}
     result = run(lambda progress: infantbrain.register(*scans, progress=progress, **options), out)
     print(
         "Similarity {similarity:.2f}, Jacobian {jacobian_min:.2f} to {jacobian_max:.2f}".format(
@@ -105,7 +105,7 @@ def growth(
 ) -> None:
     """Measure how much each part of the brain grew. A Jacobian above 1 is growth."""
     scans = [earlier, *(earlier_channel or [])], [later, *(later_channel or [])]
-    options = given(parameters) | {"labels": labels, "label_scheme": label_scheme}
+    options: dict[str, Any] = given(parameters) | {"labels": labels, "label_scheme": label_scheme}
     options |= {"earlier_mask": earlier_mask, "later_mask": later_mask}
     result = run(lambda progress: infantbrain.growth(*scans, ages=ages, progress=progress, **options), out)
     for region, factor in result.growth_factor.items():
@@ -131,7 +131,10 @@ def ssr(
     **parameters: Any,
 ) -> None:
     """Register each child's scans through myelination, and map its onset and rate."""
-    options = given(parameters) | {"target_age": target_age, "predict_ages": predict_age or []}
+    options: dict[str, Any] = given(parameters) | {
+        "target_age": target_age,
+        "predict_ages": predict_age or [],
+    }
     options |= {"label_scheme": label_scheme, "out": out, "jobs": jobs, "scheduler": scheduler}
     run(lambda progress: infantbrain.ssr(cohort, progress=progress, **options), out)
     print(f"Report: {out / 'report.html'}")
@@ -164,7 +167,7 @@ def dbm(
     **parameters: Any,
 ) -> None:
     """Make a cohort's atlases of anatomy, tissue and growth, with its growth factors."""
-    options = given(parameters) | {
+    options: dict[str, Any] = given(parameters) | {
         "ages": ages,
         "reference": reference,
         "test": test,
@@ -173,11 +176,8 @@ def dbm(
     options |= {"label_scheme": label_scheme, "out": out, "jobs": jobs, "scheduler": scheduler}
     result = run(lambda progress: infantbrain.dbm(cohort, progress=progress, **options), out)
     for row in result.measures["summary"]:
-        print(
-            "{from} to {to}, {region}: {registration:.3f} a year by registration, {segmentation:.3f} by segmentation".format(
-                **row
-            )
-        )
+        factors = "{registration:.3f} a year by registration, {segmentation:.3f} by segmentation"
+        print(("{from} to {to}, {region}: " + factors).format(**row))
     print(f"Report: {out / 'report.html'}")
 
 

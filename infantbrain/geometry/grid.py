@@ -108,8 +108,8 @@ class Volume:
 
 def bounding_box(mask: np.ndarray, margin: ArrayLike = 0) -> tuple[slice, ...]:
     """The slices that hold a non-empty mask and `margin` (x, y, z) more voxels, where there are any."""
-    plane = mask.any(axis=0)
-    profiles = mask.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0)
+    plane = np.logical_or.reduce(mask)
+    profiles = np.logical_or.reduce(mask, axis=(1, 2)), plane.any(axis=1), plane.any(axis=0)
     box = []
     for profile, extra in zip(profiles, np.broadcast_to(margin, 3)[::-1], strict=True):
         inside = np.flatnonzero(profile)

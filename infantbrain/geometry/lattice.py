@@ -28,7 +28,7 @@ def evaluator(lattice: Grid, grid: Grid, *, cubic: bool = True) -> Separable:
 
 
 def subdivided(spline: BSpline, lattice: Grid) -> BSpline:
-    """The same deformation on a lattice of half the spacing whose nodes include the old ones, or on its own."""
+    """The same deformation on its own lattice, or one of half the spacing that includes its nodes."""
     if lattice.matches(spline.grid):
         return spline
     matrices = []

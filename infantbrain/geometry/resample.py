@@ -24,8 +24,8 @@ def resample(
     """The volume on `grid`, where `transform` maps the grid's points into the volume; zero outside it.
 
     `label` gives each voxel the value that holds the largest share of the linear weights, so it
-    invents no value. `cubic` is Catmull-Rom. It and `linear` return float32; the others keep the volume's type. Given the
-    mask `where`, only those voxels are filled.
+    invents no value. `cubic` is Catmull-Rom. It and `linear` return float32; the others keep the
+    volume's type. Given the mask `where`, only those voxels are filled.
     """
     sampler = _Sampler(volume, interpolation)
     out = np.zeros((*volume.values.shape[:-3], *grid.shape), sampler.dtype)
@@ -112,7 +112,7 @@ def _cubic(values: np.ndarray, indices: np.ndarray, out: np.ndarray) -> None:
             taps[axis, 0], taps[axis, 1] = -0.5 * t * (1 - t) ** 2, 1 + t * t * (1.5 * t - 2.5)
             taps[axis, 2], taps[axis, 3] = t * (0.5 + t * (2 - 1.5 * t)), -0.5 * t * t * (1 - t)
             for tap in range(4):
-                at[axis, tap] = min(max(np.int64(low) + tap - 1, 0), count - 1)
+                at[axis, tap] = min(max(int(low) + tap - 1, 0), count - 1)
         for c in range(channels):
             total = np.float32(0)
             for k in range(4):

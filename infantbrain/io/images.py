@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import SimpleITK as sitk
@@ -11,7 +12,7 @@ from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.io._integrity import check_file, check_nifti_length, itk_messages_hidden
 
-ImageSource = str | os.PathLike[str] | sitk.Image
+ImageSource: TypeAlias = str | os.PathLike[str] | sitk.Image
 IMAGE_SUFFIXES = (".nii.gz", ".nii", ".nrrd", ".mha")
 
 _REMEDY = "Give a complete 3D NIfTI, NRRD or MetaImage file."

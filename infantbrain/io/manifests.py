@@ -84,7 +84,8 @@ def read_manifest(folder: Path, name: str, kind: str, known_format: int) -> dict
         raise damaged(folder, kind, f"{name} cannot be understood") from error
     if newer:
         raise InputError(
-            f"The {kind} {folder} has format {content['format']}, newer than {known_format}: update InfantBrain."
+            f"The {kind} {folder} has format {content['format']}, newer than {known_format}: "
+            "update InfantBrain."
         )
     return content
 

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import SimpleITK as sitk
@@ -12,7 +13,7 @@ from infantbrain.geometry.transforms import Affine, BSpline, Chain, Deformation,
 from infantbrain.io._integrity import check_file, check_nifti_length, itk_messages_hidden
 from infantbrain.io.images import IMAGE_SUFFIXES, grid_of, to_image
 
-TransformSource = str | os.PathLike[str] | sitk.Transform
+TransformSource: TypeAlias = str | os.PathLike[str] | sitk.Transform
 
 
 def to_itk(transform: Transform) -> sitk.Transform:

@@ -21,7 +21,7 @@ def stored_images(scan: Scan) -> list[Volume]:
 
 
 def save_transform(path: Path, transform: Transform) -> None:
-    """Step n is `matrix_n`: an affine one, or the lattice of the B-spline `vectors_n`, in hundredths of a mm."""
+    """Step n is `matrix_n`: an affine, or the lattice of the B-spline `vectors_n`, in 0.01 mm."""
     arrays = {}
     for n, step in enumerate(transform.steps):
         if isinstance(step, Affine):

@@ -105,11 +105,13 @@ class Library:
         ages, nearest = [scan.age_months for scan in self.scans], atlases[0].age_months
         if not min(ages) <= age <= max(ages) and age_gap(age, nearest) > _SAME_AGE / 2:
             return [
-                f"The age, {age:.3g} months, is outside the library's range of {min(ages):.3g} to {max(ages):.3g}."
+                f"The age, {age:.3g} months, is outside the library's range of "
+                f"{min(ages):.3g} to {max(ages):.3g}."
             ]
         if age_gap(age, nearest) > 1.5 * _SAME_AGE:
             return [
-                f"The library's nearest scan to {age:.3g} months is at {nearest:.3g}, so its contrast may differ."
+                f"The library's nearest scan to {age:.3g} months is at {nearest:.3g}, "
+                "so its contrast may differ."
             ]
         return []
 

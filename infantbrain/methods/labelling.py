@@ -30,7 +30,7 @@ def completed(tissues: np.ndarray, labelled: np.ndarray, mask: np.ndarray) -> np
 
 
 def routes_to(source: Visit, others: Sequence[Visit], *, progress: Progress) -> list[Transform]:
-    """From each other visit's points to the source's, which has tissues: by SSR where they share a modality."""
+    """From each other visit's points to the labelled source's: by SSR where they share a modality."""
     alike = [visit for visit in others if visit.shared_with(source)]
     together, *apart = progress.split([len(alike) + 1e-3, *(float(visit not in alike) for visit in others)])
     found = {}

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import SimpleITK as sitk
@@ -15,7 +16,7 @@ from infantbrain.io.images import ImageSource, describe, read_volume
 from infantbrain.preprocessing.foreground import constant_background, find_foreground
 from infantbrain.registration.scan import Scan
 
-Channels = ImageSource | Sequence[ImageSource]
+Channels: TypeAlias = ImageSource | Sequence[ImageSource]
 
 _MARGIN_MM = 10.0
 _SMALLEST_MASK = 500  # voxels
@@ -81,7 +82,7 @@ class Input:
 
 def as_channels(images: Channels) -> list[ImageSource]:
     single = isinstance(images, str | os.PathLike | sitk.Image) or not isinstance(images, Sequence)
-    return [images] if single else list(images)  # type: ignore[list-item]
+    return [images] if single else list(images)  # type: ignore[arg-type]
 
 
 def read_input(images: Channels, role: str, mask: ImageSource | None = None) -> Input:

@@ -54,7 +54,7 @@ def refine_affine(pair: Pair, *, progress: Progress) -> Affine:
 
 
 class AffineCost:
-    """The cost of small changes to a transform. Each unknown moves the brain's points by about its value in mm."""
+    """The cost of small changes to a transform. Each unknown moves the brain by about its value in mm."""
 
     def __init__(self, level: Level) -> None:
         self._level, self._warp, self._metric = level, Warp(level), MutualInformation(level)

@@ -86,7 +86,7 @@ def register_groupwise(
 
 
 def _time_smoother(times: np.ndarray) -> np.ndarray:
-    """Local linear regression, as a matrix. It leaves steady motion as it is, the first and last points included."""
+    """Local linear regression, as a matrix. It leaves steady motion as it is, even at the ends."""
     rows = []
     for time in times:
         root = np.exp(-0.25 * ((times - time) / _TIME_SIGMA) ** 2)
@@ -99,4 +99,4 @@ def _mean(pairs: Sequence[Pair], splines: Sequence[BSpline]) -> Scan:
     shares = sum(
         resample(pair.moving.image, grid, s.then(pair.affine)) for pair, s in zip(pairs, splines, strict=True)
     )
-    return Scan.of_shares(Volume(shares / np.float32(len(pairs)), grid))
+    return Scan.of_shares(Volume(np.divide(shares, len(pairs), dtype=np.float32), grid))

@@ -16,7 +16,7 @@ _INVERSE_TOLERANCE_MM = 0.1
 
 
 def with_inverse(deformation: Kind, points: np.ndarray, *, refine: bool = True) -> tuple[Kind, Kind]:
-    """With `refine`, the inverse of a B-spline gets a finer lattice if its own is not accurate at the `points`."""
+    """With `refine`, a B-spline's inverse gets a finer lattice if its own is inaccurate at `points`."""
     forward = unfolded(faded(deformation))
     inverse = forward.inverse()
     if forward.cubic and refine:

@@ -47,4 +47,4 @@ class Level:
         """(z, y, 2): the even range of x that holds each row's part of the region. Kernels skip the rest."""
         first = self.region.argmax(axis=2) // 2 * 2
         last = self.region.shape[2] - self.region[..., ::-1].argmax(axis=2) // 2 * 2
-        return np.stack([first, last], axis=2) * self.region.any(axis=2)[..., None]
+        return np.stack([first, last], axis=2) * self.region.any(axis=2, keepdims=True)

@@ -39,7 +39,8 @@ class Quality:
             )
         if not 1 / _PLAUSIBLE_VOLUME_RATIO < self.affine_volume_ratio < _PLAUSIBLE_VOLUME_RATIO:
             found.append(
-                f"One brain has {self.affine_volume_ratio:.2g} times the other's volume: check the voxel sizes."
+                f"One brain has {self.affine_volume_ratio:.2g} times the other's volume: "
+                "check the voxel sizes."
             )
         return found
 

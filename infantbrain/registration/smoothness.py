@@ -14,7 +14,7 @@ from infantbrain.geometry.transforms import BSpline
 
 @dataclass(frozen=True, kw_only=True)
 class Stiffness:
-    """The weights of the squared second derivatives, first derivatives and divergence, as means over the brain."""
+    """The weights of the brain's mean squared second derivatives, first derivatives and divergence."""
 
     bending: float = 0.0
     stretching: float = 0.0
@@ -26,7 +26,9 @@ class Divergence:
 
     def __init__(self, lattice: Grid) -> None:
         def taps(count: int, weights: np.ndarray) -> np.ndarray:
-            return sum(weight * np.eye(count - 2, count, shift) for shift, weight in enumerate(weights))
+            return np.tensordot(
+                weights, [np.eye(count - 2, count, shift) for shift in range(len(weights))], 1
+            )
 
         value, slope = np.array([1, 4, 1]) / 6, np.array([-0.5, 0, 0.5])
         self._slopes = [

@@ -52,7 +52,8 @@ def myelination_sections(
     sections += [
         Picture(
             "White matter and growth curves",
-            "Points are measured. Lines through the intensities are the model. Volumes are the target's tissues, "
+            "Points are measured. Lines through the intensities are the model. "
+            "Volumes are the target's tissues, "
             "carried to each age by its Jacobian.",
             plots_png([*plots, Plot("Age (months)", "Volume (ml)", volumes, volumes)]),  # type: ignore[arg-type]
         ),
@@ -63,7 +64,8 @@ def myelination_sections(
             [Volume(images[age], scan.grid) for age in sorted(images)],
             [Volume(series.model.at(modality, age), scan.grid) for age in sorted(images)],
         ]
-        caption = f"The scans at {', '.join(f'{age:.3g}' for age in sorted(images))} months, above the model of each."
+        months = ", ".join(f"{age:.3g}" for age in sorted(images))
+        caption = f"The scans at {months} months, above the model of each."
         brightest = float(np.percentile(series.model.target[modality][scan.mask], 99.5))
         sections.append(
             gallery(f"Registered series, {modality[:2].upper()}w", caption, rows, scan, white=1.1 * brightest)

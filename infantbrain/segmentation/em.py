@@ -27,6 +27,7 @@ _ITERATIONS, _BEFORE_FIELDS, _SMOOTHING_PASSES = 30, 4, 2
 _BIAS_DEGREE, _MYELIN_DEGREE = 3, 2
 _NEIGHBOUR_WEIGHT = 1.5
 _PRIOR_FLOOR = 0.02
+_FILLS = (0.8, 0.6)  # a voxel on the outline may hold this little brain, and be as much darker
 _CORTEX_MM = 2.0  # no white matter is expected nearer to the brain's outline
 
 
@@ -42,7 +43,9 @@ def segment_em(
     """Without priors, this needs grey and white matter to differ in the same way across the brain."""
     progress.report(0.0, "Segmenting tissues")
     inside = np.flatnonzero(scan.mask)
-    chosen = np.sort(np.random.default_rng(0).permutation(len(inside))[:_SAMPLE])
+    at_outline = _outline(scan.mask).ravel()[inside]
+    whole = np.arange(len(inside)) if at_outline.mean() > 0.9 else np.flatnonzero(~at_outline)
+    chosen = np.sort(np.random.default_rng(0).permutation(whole)[:_SAMPLE])
     values = scan.intensities.reshape(len(modalities), -1)[:, inside]
     if priors is None:
         depth = _depth_mm(scan).ravel()[inside]
@@ -59,9 +62,14 @@ def segment_em(
         mixture.improve(prior[:, chosen], fields=iteration >= _BEFORE_FIELDS)
 
     bias, white = mixture.fields()
-    likelihoods = mixture.likelihoods(
-        values / bias.reshape(len(bias), -1)[:, inside], white.reshape(len(bias), -1)[:, inside], prior
-    )
+    values, white = values / bias.reshape(len(bias), -1)[:, inside], white.reshape(len(bias), -1)[:, inside]
+    logs = mixture.log_likelihoods(values, white, prior)
+    for fill in _FILLS:
+        partly = mixture.log_likelihoods(
+            values[:, at_outline] / np.float32(fill), white[:, at_outline], prior[:, at_outline]
+        )
+        logs[:, at_outline] = np.logaddexp(logs[:, at_outline], partly)
+    likelihoods = np.exp(logs - logs.max(axis=0))
     shares = np.zeros((3, *scan.grid.shape), np.float32)
     neighbours = np.zeros_like(prior)
     for number in range(_SMOOTHING_PASSES + 1):
@@ -91,21 +99,22 @@ class _Mixture:
         self._covariances = np.array([np.diag(0.5 * each.var(axis=1)) + self._least for each in members])
         self._weights = np.where(_CLASSES.max(axis=1) == 1, 1.0, 0.3)
 
-    def likelihoods(self, values: np.ndarray, white: np.ndarray, prior: np.ndarray) -> np.ndarray:
-        """(class, voxel), priors included, each voxel's scaled so that the largest is 1."""
+    def log_likelihoods(self, values: np.ndarray, white: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        """(class, voxel), priors included."""
         logs = _CLASSES @ np.log(prior)
         for log, shares, weight in zip(logs, _CLASSES, self._weights, strict=True):
             covariance = np.tensordot(shares, self._covariances, 1)
             whitening = np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.float32)
             distance = np.square(whitening @ self._residuals(values, white, shares)).sum(axis=0)
             log += np.float32(np.log(weight) - 0.5 * np.linalg.slogdet(covariance)[1]) - 0.5 * distance
-        return np.exp(logs - logs.max(axis=0))
+        return logs
 
     def improve(self, prior: np.ndarray, *, fields: bool) -> None:
         bias = np.clip([self._of_bias.at_sample(each) for each in self._bias], 0.3, 3).astype(np.float32)
         white = np.array([self._of_myelin.at_sample(each) for each in self._myelin], np.float32)
         values = self._values / bias
-        posterior = self.likelihoods(values, white, prior)
+        logs = self.log_likelihoods(values, white, prior)
+        posterior = np.exp(logs - logs.max(axis=0))
         posterior /= posterior.sum(axis=0)
 
         totals, shares = posterior.sum(axis=1, dtype=float) + 1, _CLASSES.T @ posterior
@@ -159,8 +168,12 @@ def _depth_mm(scan: Scan) -> np.ndarray:
     spacing, mask = scan.grid.spacing[::-1], scan.mask
     coarse = ndimage.distance_transform_edt(np.pad(mask[::2, ::2, ::2], 1), 2 * spacing)[1:-1, 1:-1, 1:-1]
     depth = coarse.astype(np.float32).repeat(2, 0).repeat(2, 1).repeat(2, 2)[tuple(map(slice, mask.shape))]
-    at_outline = convolve(mask, [np.ones(3)] * 3) < 26.5
-    return np.where(at_outline, np.float32(spacing.min()), np.maximum(depth, np.float32(2 * spacing.min())))
+    least = np.float32(spacing.min())
+    return np.where(_outline(mask), least, np.maximum(depth, 2 * least))
+
+
+def _outline(mask: np.ndarray) -> np.ndarray:
+    return mask & ~ndimage.binary_erosion(mask)
 
 
 def _neighbour_mean(shares: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ def fuse_structures(
 
 
 def _vote(code: Code, coding: Coding, labels: np.ndarray, *rest: np.ndarray) -> None:
-    """With a patch at every voxel, each votes for its centre alone, as in the paper. Otherwise it votes throughout."""
+    """With a patch at every voxel, each votes for its centre, as in the paper; otherwise, throughout."""
     reach = 0 if coding.stride == 1 else max(coding.patch // 2, coding.stride - 1)
     window = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (0.3 * coding.patch)) ** 2).astype(np.float32)
     rows = np.full(labels.shape[1:], -1, np.int32)

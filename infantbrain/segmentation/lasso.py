@@ -84,7 +84,7 @@ def _among(value: int, values: np.ndarray, count: int) -> bool:
 def _solve(
     gram: np.ndarray, right: np.ndarray, factored: int, count: int, factor: np.ndarray, out: np.ndarray
 ) -> None:
-    """By Cholesky's method. The first `factored` rows of the factor are still good. Its diagonal is inverted."""
+    """By Cholesky's method. The factor's first `factored` rows are still good. Its diagonal is inverted."""
     for i in range(factored, count):
         for j in range(i + 1):
             total = gram[i, j]

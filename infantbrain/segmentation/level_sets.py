@@ -80,7 +80,7 @@ def _data_force(levels: np.ndarray, costs: np.ndarray) -> np.ndarray:
 
 
 def _outside_range(thickness: np.ndarray) -> np.ndarray:
-    """-1 to 1. It is bounded so that a sure prior wins, as it must at the ventricles and in deep grey matter."""
+    """-1 to 1, so that a sure prior wins, as it must at the ventricles and in deep grey matter."""
     return np.clip(thickness - np.clip(thickness, _THINNEST_MM, _THICKEST_MM), -1, 1)
 
 

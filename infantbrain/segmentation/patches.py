@@ -62,7 +62,7 @@ def sparse_code(
     rows = _offsets(coding.patch, side)[:: coding.patch] - _offsets(coding.patch, side)[0]
     places = _offsets(coding.search, side) - _offsets(coding.search, side)[0]
     elements = channels * len(patch)
-    # Chosen candidates are told apart by their brightness too: one more element holds the weights' sum near 1.
+    # Candidates are told apart by brightness too: one more element holds the weights' sum near 1.
     anchor, ridge = (np.sqrt(elements), 2e-3 * elements) if coding.candidates else (0.0, 0.0)
     atoms, weights = (
         np.full((len(centres), _MOST_ATOMS), -1, np.int64),

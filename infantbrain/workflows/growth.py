@@ -33,7 +33,7 @@ class GrowthResult(RegistrationResult):
 
     @property
     def growth_factor(self) -> dict[str, float]:
-        """Later volume over earlier volume: of `brain`, of each label by its number, and of any known tissues."""
+        """Later volume over earlier: of `brain`, of each label by its number, and of any known tissues."""
         return self.measures["growth_factor"]
 
     @cached_property
@@ -60,7 +60,8 @@ class GrowthResult(RegistrationResult):
                     self._add(name, None, by_tissue[tissue])
         if self.growth_factor["brain"] < _SHRINKAGE:
             self.warnings.append(
-                f"The brain shrank to {self.growth_factor['brain']:.0%} of its volume: is the earlier scan given first?"
+                f"The brain shrank to {self.growth_factor['brain']:.0%} of its volume: "
+                "is the earlier scan given first?"
             )
 
     def _add(self, name: str, label: int | None, region: RegionGrowth) -> None:

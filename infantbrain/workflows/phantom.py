@@ -52,7 +52,7 @@ class Phantom:
         return self.to_anatomy(fixed_age).then(self.to_anatomy(moving_age).inverse())
 
     def onset(self, points: np.ndarray) -> np.ndarray:
-        """The age at which white matter is half myelinated: first at the centre and back, last at the front."""
+        """When white matter is half myelinated: first at the centre and back, last at the front."""
         return 1.0 + 7.0 * np.linalg.norm((points - [0, 14, -8]) / _RADII_MM, axis=-1)
 
     def scan(self, age: float, *, spacing: float = 2.0) -> PhantomScan:

@@ -53,7 +53,8 @@ def load(session: Session, scheme: Scheme | None = None, *, need_tissues: bool =
             tissues = Tissues.of_labels(codes, scan.grid)
         elif need_tissues:
             raise InputError(
-                f"Cannot use {describe(session.labels, 'label map')}: it has no white matter. Check --label-scheme."
+                f"Cannot use {describe(session.labels, 'label map')}: it has no white matter. "
+                "Check --label-scheme."
             )
     return Loaded(session, given, Visit(session.age, scan, tuple(session.images), tissues), labels, scheme)
 

@@ -44,8 +44,8 @@ def target_tissues(target: Visit, others: Sequence[Visit], *, progress: Progress
             tissues = Tissues(shares, tissues.grid)
         tissues = tissues.smoothed(_LABEL_BLUR_VOXELS * float(tissues.grid.spacing.min()))
     if source is not target:
-        scans = (visit.only(target.shared_with(source)) for visit in (target, source))
-        found = register_scans(*scans, RegistrationParameters(), same_subject=True, progress=carrying)
+        fixed, moving = (visit.only(target.shared_with(source)) for visit in (target, source))
+        found = register_scans(fixed, moving, RegistrationParameters(), same_subject=True, progress=carrying)
         tissues = tissues.onto(target.scan.grid, found.fixed_to_moving)
     return Tissues(tissues.shares * target.scan.mask, tissues.grid)
 

@@ -6,7 +6,7 @@ from infantbrain._kernels import kernel, threaded
 
 _RATES = (0.03, 3.0)  # per month
 _BEYOND_MONTHS = 9.0  # how far outside the scans' ages an onset may lie
-# A curve that is flat at all the ages scanned fits any rate. A faint pull to the middle of the range settles it.
+# A curve that is flat at all the ages scanned fits any rate. A faint pull to the middle settles it.
 _PULL = 1e-4
 _STEPS = 12
 
@@ -14,8 +14,9 @@ _STEPS = 12
 def fit_logistic(ages: np.ndarray, weights: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The onset (the age at half height) and rate that fit `values`, given as (observation, voxel)."""
     bounds = np.array([[ages.min() - _BEYOND_MONTHS, ages.max() + _BEYOND_MONTHS], np.log(_RATES)])
-    onsets = np.concatenate([np.linspace(*bounds[0], 9), np.unique(ages)])
-    starts = np.array([(onset, rate) for onset in onsets for rate in np.linspace(*bounds[1], 5)[1:-1]])
+    onsets = np.concatenate([np.linspace(bounds[0, 0], bounds[0, 1], 9), np.unique(ages)])
+    rates = np.linspace(bounds[1, 0], bounds[1, 1], 5)[1:-1]
+    starts = np.array([(onset, rate) for onset in onsets for rate in rates])
     curves = 1 / (1 + np.exp(np.minimum(-np.exp(starts[:, 1:]) * (ages - starts[:, :1]), 50)))
     rows, found = np.ascontiguousarray(values.T, np.float32), np.empty((2, values.shape[1]), np.float32)
     threaded(

@@ -124,8 +124,7 @@ def _median_of_neighbours(terms: np.ndarray, voxels: np.ndarray, shape: tuple[in
     """Replace each parameter by its median over the 3 x 3 x 3 voxels around it that have a curve."""
     padded = tuple(n + 2 for n in shape)
     centres = np.ravel_multi_index(tuple(np.add(np.unravel_index(voxels, shape), 1)), padded)
-    offsets = np.ravel_multi_index(tuple(np.indices((3, 3, 3)).reshape(3, -1)), padded)
-    offsets -= offsets[13]
+    offsets = np.array([padded[1] * padded[2], padded[2], 1]) @ (np.indices((3, 3, 3)).reshape(3, -1) - 1)
     volume = np.full(np.prod(padded), np.inf, np.float32)
     for term in terms:
         if term.min() == term.max():

@@ -1,4 +1,4 @@
-"""Each voxel's attribute vector: its tissue, its edge type, and moment invariants of each tissue around it."""
+"""Each voxel's attribute vector: its tissue, its edge type, and moment invariants of the tissues."""
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def _tissues(start: int, stop: int, shares: np.ndarray, out: np.ndarray) -> None
 
 @kernel
 def _edges(start: int, stop: int, out: np.ndarray) -> None:
-    """An edge's type names its two sides. It is distinctive where it is far from flat: a crown or a fundus."""
+    """An edge's type names its two sides. It is distinctive where far from flat: a crown or a fundus."""
     nz, ny, nx, _ = out.shape
     counts = np.zeros(4, np.int64)
     for z in range(max(start, 1), min(stop, nz - 1)):

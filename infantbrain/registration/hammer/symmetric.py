@@ -17,7 +17,7 @@ from infantbrain.registration.pyramid import Pair, coarse_to_fine
 from infantbrain.registration.thin_plate import thin_plate_spline
 
 RADIUS_VOXELS, NODE_VOXELS, MOST_KEY_POINTS = 3.5, 2.5, 40_000
-# At each level: the share of edge voxels that drive, how far they search and how smooth the step is, in voxels.
+# By level: the share of edge voxels that drive, then their reach and the smoothness of a step, in voxels.
 SCHEDULE = ((0.1, 3.8, 3.0), (0.25, 3.2, 2.2), (0.5, 2.5, 1.6), (1.0, 2.3, 1.2), (1.0, 1.8, 1.0))
 
 
@@ -58,15 +58,15 @@ def _meet_halfway(
             places.append(grid.points_at(keys[:, ::-1] + step / 2))
             steps.append(sign * level.spacing * step / 2)
             weights.append(weight)
-        found = (np.concatenate(each) for each in (places, steps, weights))
+        at, by, trust = (np.concatenate(each) for each in (places, steps, weights))
         half += thin_plate_spline(
-            *found, lattice, length_mm=length * level.spacing, volume=volume, iterations=8
+            at, by, trust, lattice, length_mm=length * level.spacing, volume=volume, iterations=8
         ).vectors
     return half
 
 
 def through_nodes(transform: Transform, lattice: Grid) -> BSpline:
-    """The outermost nodes lie beyond the reach of a spline on this lattice, so they repeat their neighbours."""
+    """The outermost nodes lie beyond a spline's reach on this lattice, so they repeat their neighbours."""
     inner = transform.displacements(lattice.window([2, 2, 2], lattice.size - 4))
     return BSpline.through(np.pad(inner, [(0, 0)] + [(2, 2)] * 3, mode="edge"), lattice)
 

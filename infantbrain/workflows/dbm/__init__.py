@@ -20,7 +20,7 @@ from infantbrain.workflows.result import Folder, Run, choose_parameters
 
 
 class DBMResult(CohortResult):
-    """`outputs` has the cohort's tables, `atlas(age)` its maps, and `scan(subject, session)` one scan's results."""
+    """`outputs` has the cohort's tables, `atlas(age)` its maps, `scan(subject, session)` one scan's."""
 
     def atlas(self, age: Age | None = None) -> FolderResult:
         """Of the time point nearest `age`, or of the first."""

@@ -46,7 +46,7 @@ def make_atlases(
     parameters: DBMParameters,
     progress: Progress,
 ) -> dict[str, Any]:
-    """`stretches` lists the subjects with a scan at the next time point: the nominal interval over their own."""
+    """`stretches` has, for each subject scanned at the next time point, nominal over own interval."""
     started, (averaging, testing) = time.perf_counter(), progress.split([2, 1])
     averaging.report(0.0, "Averaging tissues and growth")
     atlas = _Atlas(read_mask(mask), next(iter(anatomy.values())), dict(known))
@@ -92,7 +92,7 @@ class _Atlas:
     def add_tissues(self, samples: Mapping[str, Path]) -> None:
         total = sum(_read(path, "shares").astype(np.float32) for path in samples.values())
         self._tissues = tissues = Tissues(
-            unmasked(total / np.float32(255 * len(samples)), self.mask.values), self._grid
+            unmasked(np.divide(total, 255 * len(samples), dtype=np.float32), self.mask.values), self._grid
         )
         self.outputs |= {
             f"probability_{name}": Volume(tissues.share(code), self._grid) for name, code in TISSUES.items()
@@ -216,8 +216,10 @@ class _Atlas:
             "significant_ml": np.count_nonzero(significant) * self._grid.voxel_volume / 1000,
         }
         caption = (
-            f"t for log growth per year, {design.contrast}, in {len(logs)} subjects. The smallest corrected p is "
-            f"{summary['smallest_p']:.3g}. Strong colours mark p ≤ {_ALPHA}, with the family-wise error controlled."
+            f"t for log growth per year, {design.contrast}, in {len(logs)} subjects. "
+            "The smallest corrected p is "
+            f"{summary['smallest_p']:.3g}. Strong colours mark p ≤ {_ALPHA}, "
+            "with the family-wise error controlled."
         )
         self.sections.insert(0, signed_map("Voxel-wise test", caption, t, significant, self._scan))
 

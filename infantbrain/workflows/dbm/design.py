@@ -27,7 +27,7 @@ def check_columns(sessions: Sequence[Session], test: str | None, covariates: Seq
 
 
 def design(visits: Sequence[Sequence[Session]], test: str, covariates: Sequence[str]) -> Design:
-    """For each subject, the first of its sessions that has a value gives it. Subjects that lack one are left out."""
+    """A subject's value is that of its first session to have one. Subjects with none are left out."""
     rows = {each[0].subject: [_value(each, name.lower()) for name in (test, *covariates)] for each in visits}
     rows = {subject: row for subject, row in rows.items() if all(row)}
     if len(rows) < len(covariates) + 4:

@@ -125,7 +125,7 @@ def measure_scan(
         files |= {role: f"growth/{role}.nii.gz" for role in ("jacobian", "jacobian_per_year", "warped")}
         files["growth_report"] = "growth/report.html"
     (stage / sample_file).parent.mkdir(parents=True)
-    np.savez(stage / sample_file, **arrays)  # type: ignore[arg-type]
+    np.savez(stage / sample_file, **arrays)
     write_record(
         stage / session.folder,
         command="dbm",

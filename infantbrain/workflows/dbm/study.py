@@ -235,7 +235,7 @@ class Study:
         return model
 
     def _label_source(self, point: TimePoint, space: _Space) -> tuple[Session, Route]:
-        """The scan whose labels are propagated, which may be of another age: labelled if one is, or else clear."""
+        """The scan, perhaps of another age, whose labels are propagated: a labelled one, or a clear one."""
 
         def rank(session: Session) -> tuple[Any, ...]:
             unclear = (
@@ -255,7 +255,8 @@ class Study:
         source = min((s for s in self.sessions if s.subject in point.sessions), key=rank)
         if rank(source)[0] > 1:
             self.warnings.append(
-                f"The tissue priors at {point.name} come from an automatic segmentation at {source.age:.3g} months, "
+                f"The tissue priors at {point.name} come from an automatic segmentation "
+                f"at {source.age:.3g} months, "
                 "when contrast is weak: check the tissue maps, or give labels for one scan."
             )
         here, series = point.sessions[source.subject], self.series[source.subject]

@@ -72,16 +72,16 @@ def sections_of(tables: dict[str, Rows]) -> Iterator[Picture | Table]:
 
 def _agreement(growth: Rows) -> bytes:
     factors = {
-        region: tuple(
-            [row[method] for row in growth if row["region"] == region]
-            for method in ("registration", "segmentation")
+        region: (
+            [row["registration"] for row in growth if row["region"] == region],
+            [row["segmentation"] for row in growth if row["region"] == region],
         )
         for region in ("GM", "WM")
     }
     ends = [float(np.min(list(factors.values()))), float(np.max(list(factors.values())))]
     return plots_png(
         [Plot("Growth factor by registration", "By segmentation", {"equal": (ends, ends)}, factors)]
-    )  # type: ignore[arg-type]
+    )
 
 
 def _volumes(study: Study) -> Iterator[dict[str, Any]]:
@@ -179,7 +179,7 @@ def _outliers(study: Study) -> Iterator[dict[str, Any]]:
     for point in study.points:
         scans = {subject: study.scans[session.name] for subject, session in point.sessions.items()}
         distances = study.atlases[point.name].get("growth_distance", {})
-        # Each measure's values, the least spread that matters as a share of the median, and the sides that do.
+        # Each measure's values, the least spread that matters as a share of the median, and which sides do.
         measures = {
             "brain volume (ml)": ({s: m["volume_ml"]["brain"] for s, m in scans.items()}, 0.05, (-1, 1)),
             "brain growth per year": (

@@ -165,7 +165,8 @@ def _labels(scans: list[Loaded], warnings: list[str], progress: Progress) -> lis
         known[scans[-1]] = _Labels(tissues.labels, None, None)
         if oldest.age < CLEAR_CONTRAST_MONTHS - 3:
             warnings.append(
-                f"Its automatic labels come from a scan at {oldest.age:.3g} months, when contrast is weak: check them."
+                f"Its automatic labels come from a scan at {oldest.age:.3g} months, "
+                "when contrast is weak: check them."
             )
     nearest = {
         scan: min(known, key=lambda source: age_gap(source.visit.age, scan.visit.age))
@@ -200,7 +201,8 @@ def _given(scan: Loaded) -> _Labels:
     tissues = scan.scheme.to_tissues(scan.labels)
     if not (tissues == GM).any():
         raise InputError(
-            f"Cannot use {describe(scan.session.labels, 'label map')}: it has no grey matter. Check --label-scheme."
+            f"Cannot use {describe(scan.session.labels, 'label map')}: it has no grey matter. "
+            "Check --label-scheme."
         )
     unknown = (scan.labels > 0) & ~np.isin(scan.labels, list(scan.scheme.tissues))
     return _Labels(completed(tissues, unknown, scan.visit.scan.mask), scan.labels, scan.scheme)

@@ -51,7 +51,8 @@ def register_subject(
     parameters: SSRParameters,
     progress: Progress,
 ) -> dict[str, Any]:
-    started, warnings = time.perf_counter(), []
+    started = time.perf_counter()
+    warnings: list[str] = []
     reading, registering, writing = progress.split([1, 10, 3])
     reading.report(0.0, f"Reading {sessions[0].subject}")
     check_series(sessions)
