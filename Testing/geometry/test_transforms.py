@@ -44,7 +44,9 @@ def test_a_linear_field_has_its_matrixs_determinant(kind, random):
 def test_the_inverse_undoes_the_transform(kind, random):
     transform, points = random_transform(random, kind), random.uniform(-10, 10, (200, 3))
     assert np.abs(transform.map_points(points) - points).mean() > 0.3
-    assert np.abs(transform.then(transform.inverse()).map_points(points) - points).mean() < 0.04
+    # A dense field is linear between its nodes, which here are 6 mm apart.
+    limit = 0.06 if kind == "dense" else 0.04
+    assert np.abs(transform.then(transform.inverse()).map_points(points) - points).mean() < limit
 
 
 def test_then_applies_the_first_transform_first():

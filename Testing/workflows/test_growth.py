@@ -14,10 +14,10 @@ def run(tmp_path_factory):
     folder, reports = tmp_path_factory.mktemp("growth"), []
     (folder / "names.tsv").write_text("index\tname\n1\t<script>grey\n2\t=white\n3\tCSF\n")
     result = infantbrain.growth(
-        write(scan(6).t1w, folder / "<b>early.nii.gz"),
-        scan(24).t1w,
+        write(scan(6, 2.0).t1w, folder / "<b>early.nii.gz"),
+        scan(24, 2.0).t1w,
         ages=("6mo", "2y"),
-        labels=scan(6).labels,
+        labels=scan(6, 2.0).labels,
         label_scheme=folder / "names.tsv",
         progress=infantbrain.Progress(lambda done, _: reports.append(done)),
     )
@@ -25,7 +25,7 @@ def run(tmp_path_factory):
 
 
 def test_each_labels_growth_is_the_true_one(run):
-    labels = read_volume(scan(6).labels)
+    labels = read_volume(scan(6, 2.0).labels)
     true = child().true_transform(6, 24).jacobian_determinant(labels.grid)
     assert run[0].growth_factor["brain"] == pytest.approx(true[labels.values > 0].mean(), rel=0.01)
     for label in (1, 2, 3):
@@ -40,7 +40,10 @@ def test_the_record_names_files_that_plain_itk_reads(run):
     assert {"format", "version", "parameters", "inputs", "measures", "warnings", "seconds"} < set(record)
     files = {role: str(path.parent / name) for role, name in record["outputs"].items()}
     again = sitk.Resample(
-        scan(24).t1w, scan(6).t1w, sitk.ReadTransform(files["transform"]), outputPixelType=sitk.sitkFloat32
+        scan(24, 2.0).t1w,
+        scan(6, 2.0).t1w,
+        sitk.ReadTransform(files["transform"]),
+        outputPixelType=sitk.sitkFloat32,
     )
     np.testing.assert_allclose(read_volume(files["warped"]).values, read_volume(again).values, atol=0.05)
     jacobian, yearly = (read_volume(files[role]).values for role in ("jacobian", "jacobian_per_year"))

@@ -139,7 +139,8 @@ def test_real_templates_myelinate_from_the_back_and_centre_to_the_front():
         }
         for month in (0, 3, 6, 12, 24)
     ]
-    outputs = infantbrain.ssr(cohort).subject("subject").outputs
+    result = infantbrain.ssr(cohort)
+    outputs = result.subject("subject").outputs
     onset, white = read_volume(outputs["onset"]), read_volume(outputs["white_matter"]).values > 0
     points, months = onset.grid.points_in(white), onset.values[white]
     central, frontal = (

@@ -1,16 +1,19 @@
 """How good a registration is, as far as can be told without knowing the truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import sample
+from infantbrain.geometry.separable import dilate
 from infantbrain.geometry.transforms import Transform
 from infantbrain.registration.contrast import matched_contrast
+from infantbrain.registration.level import Level
 from infantbrain.registration.metrics import LocalCorrelation
 from infantbrain.registration.pairwise import Registration
 
+_RIM_VOXELS = 4
 _POOR_OVERLAP = 0.9
 _POOR_SIMILARITY = 0.5
 _PLAUSIBLE_VOLUME_RATIO = 10.0
@@ -18,7 +21,7 @@ _PLAUSIBLE_VOLUME_RATIO = 10.0
 
 @dataclass(frozen=True)
 class Quality:
-    similarity: float  # local correlation after matching contrast: 1 for identical images
+    similarity: float  # local correlation within the brain, after matching contrast: 1 for identical images
     overlap: float  # the lesser share of either mask that lands in the other
     affine_volume_ratio: float
     jacobian_min: float
@@ -53,7 +56,8 @@ def assess(registration: Registration, jacobians: np.ndarray) -> Quality:
     if fixed.stripped and moving.stripped:
         shares.append(_share_inside(Volume(fixed.mask, fixed.grid), back, moving.points))
     deformation = forward.then(pair.affine.inverse())
-    level = matched_contrast(pair.level(max(pair.finest_spacing, fixed.volume ** (1 / 3) / 50)), deformation)
+    level = pair.level(max(pair.finest_spacing, fixed.volume ** (1 / 3) / 50))
+    level = matched_contrast(_interior(level), deformation)
     metric = LocalCorrelation(level)
     error = np.linalg.norm(forward.then(back).map_points(fixed.points) - fixed.points, axis=1)
     return Quality(
@@ -65,6 +69,12 @@ def assess(registration: Registration, jacobians: np.ndarray) -> Quality:
         folded_percent=100 * float(np.mean(jacobians <= 0)),
         inverse_error_mm=float(error.mean()),
     )
+
+
+def _interior(level: Level) -> Level:
+    """Any two brains' outlines can be matched, so they say nothing of the alignment."""
+    region = ~dilate(~level.region, _RIM_VOXELS)
+    return replace(level, fixed=level.fixed * region, region=region) if region.any() else level
 
 
 def _share_inside(mask: Volume, transform: Transform, points: np.ndarray) -> float:
