@@ -5,9 +5,18 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.bench import Bench
-from benchmarks.cases import register
+from benchmarks.cases import dbm, register, ssr
 
-CASES = {"register": register.pairs, "fetal": register.fetal, "growth": register.growth}
+CASES = {
+    "register": register.pairs,
+    "fetal": register.fetal,
+    "growth": register.growth,
+    "ssr": ssr.series,
+    "ssr-real": ssr.templates,
+    "dbm": dbm.cohort,
+    "dbm-groups": dbm.groups,
+    "dbm-scaling": dbm.scaling,
+}
 
 
 def main() -> None:
@@ -15,11 +24,10 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}; all by default")
     parser.add_argument("--subjects", nargs="+", default=["sub-02"], help="the simulated test subjects")
     parser.add_argument("--no-peers", action="store_true")
-    work, data = (
-        Path(tempfile.gettempdir(), "infantbrain-benchmarks"),
-        Path(__file__).parents[2] / "shared/data",
-    )
-    parser.add_argument("--work", type=Path, default=work, help="keeps the simulated cohort and the peers")
+    parser.add_argument("--warm", action="store_true", help="the kernels are compiled already")
+    work = Path(tempfile.gettempdir(), "infantbrain-benchmarks")
+    data = Path(__file__).parents[2] / "shared/data"
+    parser.add_argument("--work", type=Path, default=work, help="keeps the cohort, the peers and the runs")
     parser.add_argument("--data", type=Path, default=data, help="the open images: see docs/benchmarks.md")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
@@ -29,7 +37,8 @@ def main() -> None:
     bench = Bench(
         options.work.resolve(), options.data.resolve(), options.subjects, peers=not options.no_peers
     )
-    bench.ours("demo")  # compiles the kernels
+    if not options.warm:
+        bench.ours("demo")  # compiles the kernels
     for name in options.cases or CASES:
         CASES[name](bench)
 

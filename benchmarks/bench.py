@@ -1,12 +1,13 @@
 """Running commands as whole processes, and keeping their figures."""
 
+import csv
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -34,8 +35,7 @@ class Bench:
         self.work, self.data, self.subjects, self.with_peers = work, data, subjects, peers
         self._environment = {**os.environ, "INFANTBRAIN_DATA": str(data), "INFANTBRAIN_THREADS": "2"}
         self._peer_runs: dict[tuple[str | Path, ...], Timed] = {}
-        self.runs = work / "runs"
-        shutil.rmtree(self.runs, ignore_errors=True)
+        self.runs = work / "runs" / time.strftime("%Y%m%d-%H%M%S")
         self.runs.mkdir(parents=True)
 
     @cached_property
@@ -53,9 +53,28 @@ class Bench:
     def truth(self, subject: str, month: int) -> Path:
         return self.image(subject, month, "dseg")
 
-    def ours(self, *arguments: str | Path) -> Timed:
+    def session(self, subject: str, month: int, kinds: Sequence[str] = ("T1w",)) -> dict[str, Any]:
+        """A cohort table's row, with no labels."""
+        key = {"subject": subject, "session": f"ses-{month:02d}m"}
+        with (self.cohort / "cohort.tsv").open() as file:
+            listed = next(row for row in csv.DictReader(file, delimiter="\t") if key.items() <= row.items())
+        return {
+            **key,
+            "age_months": listed["age_months"],
+            **{k: self.image(subject, month, k) for k in kinds},
+        }
+
+    def table(self, rows: Iterable[Mapping[str, Any]]) -> Path:
+        rows, path = list(rows), Path(tempfile.mkdtemp(dir=self.runs)) / "cohort.tsv"
+        with path.open("w", newline="") as file:
+            writer = csv.DictWriter(file, list({name: None for row in rows for name in row}), delimiter="\t")
+            writer.writeheader()
+            writer.writerows(rows)
+        return path
+
+    def ours(self, *arguments: str | Path, out: Path | None = None) -> Timed:
         """The whole command, from starting Python to the last file written."""
-        out = Path(tempfile.mkdtemp(dir=self.runs))
+        out = out or Path(tempfile.mkdtemp(dir=self.runs))
         _, seconds, megabytes = self._run(sys.executable, "-m", "infantbrain", *arguments, "--out", out)
         return Timed(out, seconds, megabytes)
 

@@ -83,7 +83,7 @@ def test_the_demo_recovers_its_phantom(tmp_path):
     measures = record["measures"]
     assert record["warnings"] == []
     assert measures["register"]["error_mm"] < 0.8
-    assert measures["growth"]["growth_factor"] == pytest.approx(
-        measures["growth"]["true_growth_factor"], rel=0.01
-    )
+    assert measures["ssr"]["error_mm"] < 0.7
+    for each in (measures["growth"], measures["dbm"]):
+        assert each["growth_factor"] == pytest.approx(each["true_growth_factor"], rel=0.01)
     assert all((tmp_path / step / "report.html").is_file() for step in measures)

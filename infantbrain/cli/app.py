@@ -53,7 +53,7 @@ def _program(
 
 @app.command()
 def demo(out: OutFolder = Path("infantbrain-demo")) -> None:
-    """Run every method on a small simulated child."""
+    """Run every method on small simulated brains."""
     result = run(lambda progress: infantbrain.demo(progress=progress), out)
     for step, figures in result.measures.items():
         print(f"{step}: " + ", ".join(f"{name} {value:.3f}" for name, value in figures.items()))

@@ -1,5 +1,6 @@
 """`demo`: every method on a small phantom whose truth is known."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,20 @@ import numpy as np
 from infantbrain.io.images import read_volume
 from infantbrain.io.outputs import Output
 from infantbrain.io.tables import Row
+from infantbrain.io.transforms import TransformSource, read_transform
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
 from infantbrain.workflows.apply import apply
+from infantbrain.workflows.cohort import CohortResult
+from infantbrain.workflows.dbm import dbm
 from infantbrain.workflows.growth import growth
 from infantbrain.workflows.phantom import Phantom, PhantomScan
-from infantbrain.workflows.register import RegistrationResult, register
+from infantbrain.workflows.register import register
 from infantbrain.workflows.result import Result, Run
+from infantbrain.workflows.ssr import ssr
 
-_AGES = (0.5, 12.0, 24.0)
+_AGES = (0.5, 3.0, 6.0, 12.0, 24.0)
 
 
 class DemoResult(Result):
@@ -57,37 +62,70 @@ class DemoResult(Result):
 @dataclass(frozen=True)
 class _Step:
     name: str
-    result: Result
+    result: Result | CohortResult
     figures: dict[str, Any]
 
 
 def demo(*, progress: Progress | None = None) -> DemoResult:
-    """Run every method on a simulated child. Nothing is downloaded."""
-    run, phantom = Run(), Phantom()
-    making, registering, growing = (progress or Progress()).split([1, 3, 3])
+    """Run every method on simulated children. Nothing is downloaded."""
+    run = Run()
+    making, pairs, series, cohort = (progress or Progress()).split([1, 3, 3, 8])
     making.report(0.0, "Making the phantom")
-    scans = {age: phantom.scan(age) for age in _AGES}
-    newborn, one, two = scans.values()
+    child = _Child(0, _AGES)
+    steps = [*_pairs(child, pairs), _series(child, series), _cohort(child, cohort)]
+    return DemoResult(run, child.scans, steps)
 
+
+class _Child:
+    """Errors and growth are measured in the brain at 12 months."""
+
+    def __init__(self, seed: int, ages: Sequence[float]) -> None:
+        self.name, self._phantom = f"child-{seed + 1}", Phantom(seed)
+        self.scans = {age: self._phantom.scan(age) for age in ages}
+        labels = read_volume(self.scans[12].labels)
+        self._points = labels.grid.points_in(labels.values > 0, at_most=5000)
+
+    def rows(self, ages: Sequence[float]) -> list[dict[str, Any]]:
+        return [
+            {"subject": self.name, "age_months": age, "t1w": self.scans[age].t1w, "t2w": self.scans[age].t2w}
+            for age in ages
+        ]
+
+    def error_mm(self, transform: TransformSource, age: float) -> float:
+        true = self._phantom.true_transform(12, age).map_points(self._points)
+        return float(np.linalg.norm(read_transform(transform).map_points(self._points) - true, axis=1).mean())
+
+    @property
+    def true_growth(self) -> float:
+        return float(self._phantom.true_transform(12, 24).jacobian_at(self._points).mean())
+
+
+def _pairs(child: _Child, progress: Progress) -> list[_Step]:
+    registering, growing = progress.split([1, 1])
+    newborn, one, two = (child.scans[age] for age in (0.5, 12, 24))
     aligned = register([one.t1w, one.t2w], [newborn.t1w, newborn.t2w], progress=registering)
     carried = apply(aligned.transform, newborn.labels, reference=one.labels)
     grown = growth(one.t1w, two.t1w, ages=(12, 24), labels=one.labels, label_scheme="bids", progress=growing)
-
-    truth = read_volume(one.labels)
-    points = truth.grid.points_in(truth.values > 0, at_most=5000)
-    agreement = np.mean((read_volume(carried.warped).values == truth.values)[truth.values > 0])
-    true_growth = float(phantom.true_transform(12, 24).jacobian_at(points).mean())
-
-    def error(result: RegistrationResult, age: float) -> float:
-        found = result._registration.fixed_to_moving.map_points(points)
-        return float(
-            np.linalg.norm(found - phantom.true_transform(12, age).map_points(points), axis=1).mean()
-        )
-
-    factors = {"growth_factor": grown.growth_factor["brain"], "true_growth_factor": true_growth}
-    steps = [
-        _Step("register", aligned, {"error_mm": error(aligned, 0.5)}),
-        _Step("apply", carried, {"label_agreement": float(agreement)}),
-        _Step("growth", grown, {"error_mm": error(grown, 24), **factors}),
+    truth = read_volume(one.labels).values
+    agreement = float(np.mean((read_volume(carried.warped).values == truth)[truth > 0]))
+    factors = {"growth_factor": grown.growth_factor["brain"], "true_growth_factor": child.true_growth}
+    return [
+        _Step("register", aligned, {"error_mm": child.error_mm(aligned.transform, 0.5)}),
+        _Step("apply", carried, {"label_agreement": agreement}),
+        _Step("growth", grown, {"error_mm": child.error_mm(grown.transform, 24), **factors}),
     ]
-    return DemoResult(run, scans, steps)
+
+
+def _series(child: _Child, progress: Progress) -> _Step:
+    result = ssr(child.rows(_AGES[:-1]), progress=progress)
+    newborn = result.scan(child.name, "0.5mo").outputs["transform"]
+    return _Step("ssr", result, {"error_mm": child.error_mm(newborn, 0.5)})
+
+
+def _cohort(first: _Child, progress: Progress) -> _Step:
+    children = [first, _Child(1, (12, 24)), _Child(2, (12, 24))]
+    rows = [row for child in children for row in child.rows((12, 24))]
+    result = dbm(rows, control_spacing=5.0, atlas_rounds=2, progress=progress)
+    found = next(row["registration"] for row in result.measures["summary"] if row["region"] == "brain")
+    true = float(np.mean([child.true_growth for child in children]))
+    return _Step("dbm", result, {"growth_factor": found, "true_growth_factor": true})
