@@ -48,11 +48,13 @@ def inspect(stage: Path, *, session: Session, scheme: Scheme | None, progress: P
     """Finds a bad file before it can become a reference."""
     progress.report(0.0, f"Reading {session.name}")
     loaded = load(session, scheme, need_tissues=False)
-    tissues = loaded.visit.tissues
-    return {
-        "has_tissues": tissues is not None and bool(tissues.shares[0].any()),
-        "warnings": loaded.given.warnings,
-    }
+    tissues, warnings = loaded.visit.tissues, loaded.given.warnings
+    has_tissues = tissues is not None and bool(tissues.shares[0].any())
+    if loaded.labels is not None and not has_tissues:
+        warnings.append(
+            "Its labels were used as regions only. If they are tissues, name their coding with --label-scheme."
+        )
+    return {"has_tissues": has_tissues, "warnings": warnings}
 
 
 def register_to_reference(
