@@ -3,6 +3,9 @@ slicerMacroBuildScriptedModule(
   SCRIPTS
     __init__.py
     _launch.py
+    _phantom.py
+    cohort_rows.py
+    cohort_table.py
     display.py
     folder.py
     grid.py

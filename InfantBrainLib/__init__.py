@@ -4,7 +4,8 @@ Console users need only the names in `__all__`. The submodules are private to th
 `panel` and `parameter_form` are the only ones that import Qt.
 """
 
+from InfantBrainLib.cohort_table import CohortTable
 from InfantBrainLib.job import Job
 from InfantBrainLib.worker import Worker, WorkerError
 
-__all__ = ["Job", "Worker", "WorkerError"]
+__all__ = ["CohortTable", "Job", "Worker", "WorkerError"]

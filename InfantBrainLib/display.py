@@ -17,18 +17,25 @@ _BLUE_WHITE_RED = (
 )
 VIRIDIS = ((0.27, 0.00, 0.33), (0.23, 0.32, 0.55), (0.13, 0.57, 0.55), (0.37, 0.79, 0.38), (0.99, 0.91, 0.14))
 PLASMA = ((0.05, 0.03, 0.53), (0.49, 0.01, 0.66), (0.80, 0.28, 0.47), (0.97, 0.59, 0.25), (0.94, 0.98, 0.13))
+TISSUE_LABELS: dict[int, tuple[str, Colour]] = {
+    1: ("grey matter", (0.75, 0.45, 0.40)),
+    2: ("white matter", (0.98, 0.93, 0.75)),
+    3: ("CSF", (0.33, 0.62, 0.90)),
+}
 _NARROWEST = 1.1  # so that noise around no growth stays pale
+_ENOUGH_VOXELS = 250_000  # to choose a scale from
+_SHADES = 256
 
 
-def show_as_ratio(volume: slicer.vtkMRMLScalarVolumeNode, title: str) -> None:
-    """White at 1, blue below, red above, and clear at 0.
+def show_as_ratio(volume: slicer.vtkMRMLScalarVolumeNode, title: str, *, centre: float = 1.0) -> None:
+    """White at `centre`, blue below, red above, and clear at 0.
 
     Halving and doubling get equally strong colours. The scale holds 99% of the positive voxels.
     """
-    ratios = slicer.util.arrayFromVolume(volume)
-    logs = np.abs(np.log(ratios[ratios > 0]))
+    ratios = _some_voxels(volume)
+    logs = np.abs(np.log(ratios[ratios > 0] / centre))
     limit = max(float(np.exp(np.percentile(logs, 99))) if logs.size else 1.0, _NARROWEST)
-    stops = np.geomspace(1 / limit, limit, len(_BLUE_WHITE_RED))
+    stops = np.geomspace(centre / limit, centre * limit, len(_BLUE_WHITE_RED))
     _show_in_colour(volume, title, stops, _BLUE_WHITE_RED, clear_below=1e-6)
 
 
@@ -36,11 +43,40 @@ def show_as_scale(
     volume: slicer.vtkMRMLScalarVolumeNode, title: str, colours: Sequence[Colour], *, clear_below: float
 ) -> None:
     """Run through `colours` from the 1st to the 99th percentile of the voxels that are not clear."""
-    values = slicer.util.arrayFromVolume(volume)
+    values = _some_voxels(volume)
     values = values[values >= clear_below]
     low, high = np.percentile(values, [1, 99]) if values.size else (0, 1)
     stops = np.linspace(low, max(high, low + 0.01), len(colours))
     _show_in_colour(volume, title, stops, colours, clear_below=clear_below)
+
+
+def show_in_range(
+    volume: slicer.vtkMRMLScalarVolumeNode,
+    title: str,
+    colours: Sequence[Colour],
+    low: float,
+    high: float,
+    *,
+    clear_below: float,
+) -> None:
+    """Run through `colours` from `low` to `high`, whatever the volume holds. Higher values are clear."""
+    _show_in_colour(volume, title, np.linspace(low, high, len(colours)), colours, clear_below=clear_below)
+    volume.GetDisplayNode().SetUpperThreshold(high + 1e-6)
+
+
+def show_as_signed(volume: slicer.vtkMRMLScalarVolumeNode, title: str) -> None:
+    """Clear at 0, blue below and red above. The scale holds 99% of the other voxels."""
+    sizes = np.abs(_some_voxels(volume))
+    limit = float(np.percentile(sizes[sizes > 0], 99)) if sizes.any() else 1.0
+    stops, places = np.linspace(-1, 1, len(_BLUE_WHITE_RED)), np.linspace(-1, 1, _SHADES)
+    shades = np.transpose([np.interp(places, stops, part) for part in np.transpose(_BLUE_WHITE_RED)])
+    # A threshold can hide only the ends of a range, so the two middle shades are clear instead.
+    table = slicer.vtkMRMLColorTableNode()
+    table.SetTypeToUser()
+    table.SetNumberOfColors(_SHADES)
+    for index, (place, shade) in enumerate(zip(places, shades, strict=True)):
+        table.SetColor(index, f"{place * limit:.3g}", *shade, float(abs(place) > 2 / _SHADES))
+    _add_scale(volume, title, table, -limit, limit).SetLabelFormat("%.2g")
 
 
 def show_in_grey(volume: slicer.vtkMRMLScalarVolumeNode, white: float) -> None:
@@ -74,16 +110,35 @@ def _show_in_colour(
     for stop, colour in zip(stops, colours, strict=True):
         scale.GetColorTransferFunction().AddRGBPoint(stop, *colour)
 
+    _add_scale(volume, title, scale, stops[0], stops[-1])
+    volume.GetDisplayNode().SetThreshold(clear_below, 1e6)
+    volume.GetDisplayNode().SetApplyThreshold(True)
+
+
+def _add_scale(
+    volume: slicer.vtkMRMLScalarVolumeNode,
+    title: str,
+    scale: slicer.vtkMRMLColorNode,
+    low: float,
+    high: float,
+) -> slicer.vtkMRMLDisplayNode:
+    """Gives the legend."""
     display = _add_display(volume, "vtkMRMLScalarVolumeDisplayNode", scale)
     display.SetAutoWindowLevel(False)
-    display.SetWindowLevelMinMax(stops[0], stops[-1])
-    display.SetThreshold(clear_below, 1e6)
-    display.SetApplyThreshold(True)
+    display.SetWindowLevelMinMax(low, high)
     display.SetInterpolate(False)  # blending with the clear voxels would draw a rim of low values
 
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(volume)
     legend.SetTitleText(title)
+    legend.SetUseColorNamesForLabels(False)
     legend.SetLabelFormat("%.2f")
+    return legend
+
+
+def _some_voxels(volume: slicer.vtkMRMLScalarVolumeNode) -> np.ndarray:
+    voxels = slicer.util.arrayFromVolume(volume)
+    step = max(1, int(np.cbrt(voxels.size / _ENOUGH_VOXELS)))
+    return voxels[::step, ::step, ::step]
 
 
 def _add_display(

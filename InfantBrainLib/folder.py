@@ -5,6 +5,8 @@ from typing import Self
 
 import slicer
 
+RESULT = "InfantBrain.Result"  # the attribute of every node that a run made
+
 
 @dataclass(frozen=True)
 class Folder:
@@ -26,16 +28,18 @@ class Folder:
         parent = hierarchy.GetItemParent(item) if item else hierarchy.GetSceneItemID()
         return cls(node.GetScene(), parent, hierarchy.GetItemName(parent))
 
-    def subfolder(self, name: str) -> Self:
+    def subfolder(self, name: str, *, in_names: bool = False) -> Self:
+        """With `in_names`, its nodes' names have `name` after the prefix."""
         hierarchy = _hierarchy(self.scene)
         item = hierarchy.CreateFolderItem(self.item, name)
         hierarchy.SetItemExpanded(item, False)
-        return type(self)(self.scene, item, self.prefix)
+        return type(self)(self.scene, item, f"{self.prefix} {name}" if in_names else self.prefix)
 
     def add(self, name: str, node: slicer.vtkMRMLNode) -> slicer.vtkMRMLNode:
         """Put `node` into the scene and this folder, named "`prefix` `name`"."""
         # Slicer names a node's file after the node, and cannot load a scene that has & in a file name.
         node.SetName(self.scene.GenerateUniqueName(f"{self.prefix} {name}".replace("&", "+")))
+        node.SetAttribute(RESULT, "true")
         self.scene.AddNode(node)
         hierarchy = _hierarchy(self.scene)
         hierarchy.SetItemParent(hierarchy.CreateItem(self.item, node), self.item)

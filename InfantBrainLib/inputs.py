@@ -17,6 +17,15 @@ from InfantBrainLib.snapshot import Snapshot
 Scan: TypeAlias = slicer.vtkMRMLScalarVolumeNode | Sequence[slicer.vtkMRMLScalarVolumeNode]
 Regions: TypeAlias = slicer.vtkMRMLScalarVolumeNode | slicer.vtkMRMLSegmentationNode
 
+LABEL_SCHEMES = {
+    "": "By names or values",
+    "bids": "BIDS",
+    "ibeat": "iBEAT",
+    "iseg": "iSeg",
+    "drawem": "Draw-EM",
+    "freesurfer": "FreeSurfer",
+}
+
 
 def copy_scan(scan: Scan, role: str) -> list[Snapshot]:
     """The channels of a scan, all on the grid of the first. `role` names it in errors."""

@@ -6,6 +6,7 @@ import re
 import tempfile
 import time
 from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any, Generic, TypeVar
@@ -41,7 +42,7 @@ class Loaded:
 
     record: Record
     outputs: dict[str, Any]  # by role
-    folders: dict[str, "Loaded"]  # by name
+    folders: dict[str, "Loaded"]  # by path, such as "child" or "atlas/12mo"
 
 
 class Job(Generic[Result]):
@@ -49,28 +50,33 @@ class Job(Generic[Result]):
 
     `fraction` and `message` say how far it is, and `warnings` what is known to be doubtful so far.
     The inputs are already copied, so their nodes may be changed or deleted. Closing the scene
-    cancels the job. The scene gains nodes only on success, and no file is left behind.
+    cancels the job. The scene gains nodes only on success, and no file is left behind
+    except in an output folder that was asked for.
     """
 
     def __init__(
         self,
         scene: slicer.vtkMRMLScene,
         worker: Worker,
-        function: str,
+        function: str | None,
         arguments: Mapping[str, Any],
         *,
         readers: Readers,
         finish: Callable[[Loaded], Result],
         warnings: Sequence[str] = (),
+        out: Path | None = None,
     ) -> None:
         """Run a public `function` of the core; each `Snapshot` and `TableFile` it is given becomes a file.
 
         `readers` maps output roles to functions that read them without touching the scene. A role
         in a nested folder is written `subject/session/role`, where `*` stands for any one name.
         `finish` gets what they read, and adds it to the scene.
+
+        The result is saved in `out`, which is kept, or else in a temporary folder. Without a
+        `function`, the result that is already in `out` is read.
         """
         self.fraction, self.message, self.warnings = 0.0, "Preparing the images", list(warnings)
-        self._scene, self._finish = scene, finish
+        self._scene, self._finish, self._out = scene, finish, out
         self._node_names: dict[Path, str] = {}
         self._result: Result | None = None
         self._error: Exception | None = None
@@ -132,22 +138,33 @@ class Job(Generic[Result]):
         atexit.unregister(self.cancel)
 
     def _run(
-        self, worker: Worker, function: str, arguments: Mapping[str, Any], readers: Readers
+        self, worker: Worker, function: str | None, arguments: Mapping[str, Any], readers: Readers
     ) -> _Steps[Loaded]:
-        with tempfile.TemporaryDirectory(prefix="InfantBrain-", ignore_cleanup_errors=True) as folder:
-            arguments = yield from self._as_files(arguments, Path(folder))
-            process = WorkerProcess(worker, function, dict(arguments), Path(folder))
-            try:
-                self._waiting = True
-                while not process.poll():
-                    self.fraction, self.message = process.fraction, process.message
-                    yield
-            finally:
-                process.stop()
-            self._waiting, self.fraction, self.message = False, process.fraction, "Loading the results"
-            loaded = yield from _load(process.out, PurePosixPath("/"), readers)
+        with ExitStack() as stack:
+            inputs = folder = _temporary_folder(stack, "InfantBrain-")
+            out = self._out or folder / "out"
+            if worker.cluster and function is not None:  # the other machines see `out`, and not `folder`
+                out.mkdir(parents=True, exist_ok=True)
+                inputs = _temporary_folder(stack, ".inputs-", out)
+            if function is not None:
+                arguments = yield from self._as_files(arguments, inputs)
+                yield from self._follow(WorkerProcess(worker, function, dict(arguments), folder, out))
+            self.message = "Loading the results"
+            loaded = yield from _load(out, PurePosixPath("/"), readers)
         self.warnings += map(self._with_node_names, loaded.record.warnings)
+        failed = loaded.record.measures.get("failed", {})
+        failed.update({subject: self._with_node_names(cause) for subject, cause in failed.items()})
         return replace(loaded, record=replace(loaded.record, warnings=list(self.warnings)))
+
+    def _follow(self, process: WorkerProcess) -> _Steps[None]:
+        try:
+            self._waiting = True
+            while not process.poll():
+                self.fraction, self.message = process.fraction, process.message
+                yield
+        finally:
+            process.stop()
+        self._waiting, self.fraction = False, process.fraction
 
     def _new_file(self, folder: Path, name: str, suffix: str) -> Path:
         stem = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60]  # the report shows the file's name
@@ -184,8 +201,14 @@ class Job(Generic[Result]):
         if isinstance(error, InputError):
             return InputError(self._with_node_names(str(error)))
         if isinstance(error, OSError):
-            return WorkerError(f"Cannot work in {tempfile.gettempdir()} ({error}): check its free space.")
+            places = " or ".join(str(place) for place in (self._out, tempfile.gettempdir()) if place)
+            return WorkerError(f"Cannot work in {places} ({error}): check its free space and permissions.")
         return error
+
+
+def _temporary_folder(stack: ExitStack, prefix: str, parent: Path | None = None) -> Path:
+    folder = tempfile.TemporaryDirectory(prefix=prefix, dir=parent, ignore_cleanup_errors=True)
+    return Path(stack.enter_context(folder))
 
 
 def _load(folder: Path, place: PurePosixPath, readers: Readers) -> _Steps[Loaded]:
@@ -194,6 +217,20 @@ def _load(folder: Path, place: PurePosixPath, readers: Readers) -> _Steps[Loaded
         if read := next((read for key, read in readers.items() if (place / role).match(f"/{key}")), None):
             yield
             loaded.outputs[role] = read(folder / name)
-    for inner in sorted(path.parent for path in folder.glob(f"*/{RECORD_NAME}")):
-        loaded.folders[inner.name] = yield from _load(inner, place / inner.name, readers)
+    loaded.folders.update((yield from _load_inside(folder, place, readers)))
     return loaded
+
+
+def _load_inside(folder: Path, place: PurePosixPath, readers: Readers) -> _Steps[dict[str, Loaded]]:
+    """Only the folders that a reader reaches are entered: a cohort has hundreds."""
+    wanted = {str(parent) for key in readers for parent in PurePosixPath("/", key).parents[:-1]}
+    found = {}
+    for inner in sorted(folder.iterdir()):
+        if not (any(map((place / inner.name).match, wanted)) and inner.is_dir()):
+            continue
+        if (inner / RECORD_NAME).exists():
+            found[inner.name] = yield from _load(inner, place / inner.name, readers)
+        else:
+            deeper = yield from _load_inside(inner, place / inner.name, readers)
+            found |= {f"{inner.name}/{path}": each for path, each in deeper.items()}
+    return found

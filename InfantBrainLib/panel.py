@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from InfantBrainLib.state import State
 from InfantBrainLib.worker import WorkerError
 
 _POLL_MILLISECONDS = 50
+_MOST_LISTED = 5
 _STATUS_UI = Path(__file__).parent / "Resources/UI/InfantBrainStatus.ui"
 
 
@@ -28,12 +29,22 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     A subclass ties its widgets to `self.state` in `bind`. Widgets write to the state and are drawn
     from it, so a script or a loaded scene changes the panel by changing the state's node.
-    A job's result must have a `report` text node.
     """
 
     def bind(self) -> None:
         """Call the `bind_…` methods."""
         raise NotImplementedError
+
+    def outcome(self) -> tuple[slicer.vtkMRMLTextNode | None, list[str]]:
+        """The report and the warnings to show while no job runs."""
+        return self.state.get_node("report"), self.state.get("warnings", [])
+
+    def load_part(self, name: str, area: qt.QWidget) -> qt.QWidget:
+        """Put `Resources/UI/<name>.ui` into `area`, and its widgets into `self.ui`."""
+        part = slicer.util.loadUI(self.resourcePath(f"UI/{name}.ui"))
+        vars(self.ui).update(vars(slicer.util.childWidgetVariables(part)))
+        area.layout().addWidget(part)
+        return part
 
     def bind_node(self, role: str, selector: qt.QWidget) -> None:
         """Keep a qMRMLNodeComboBox's choice as a node reference."""
@@ -55,6 +66,50 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         edit.connect("textChanged(QString)", lambda text: self.state.set(key, text))
         self.bind_view(draw)
 
+    def bind_path(self, key: str, edit: qt.QWidget) -> None:
+        """Keep a ctkPathLineEdit's text."""
+
+        def draw() -> None:
+            if edit.currentPath != (path := self.state.get(key, "")):
+                edit.currentPath = path
+
+        # An empty path is not valid, and the first signal is sent only for a valid one.
+        for signal in ("currentPathChanged(QString)", "validInputChanged(bool)"):
+            edit.connect(signal, lambda: self.state.set(key, edit.currentPath))
+        self.bind_view(draw)
+
+    def bind_list(
+        self,
+        key: str,
+        box: qt.QComboBox,
+        choices: Callable[[], Mapping[str, str]],
+        picked: Callable[[], None] = lambda: None,
+    ) -> Callable[[], str]:
+        """As `bind_choice`, for choices that change. Gives a function that gives the current one, or "".
+
+        The user's choice is remembered while it is not on offer. `picked` is called when they make one.
+        """
+
+        def current() -> str:
+            offered, wanted = choices(), self.state.get(key, "")
+            return wanted if wanted in offered else next(iter(offered), "")
+
+        def draw() -> None:
+            offered = choices()
+            if [box.itemText(index) for index in range(box.count)] != list(offered.values()):
+                box.clear()
+                box.addItems(list(offered.values()))
+            box.currentIndex = list(offered).index(current()) if offered else -1
+
+        def changed(index: int) -> None:
+            if not self._drawing:
+                self.state.set(key, list(choices())[index])
+                self._attempt(picked)
+
+        box.connect("currentIndexChanged(int)", changed)
+        self.bind_view(draw)
+        return current
+
     def bind_choice(self, key: str, box: qt.QComboBox, choices: Mapping[str, str]) -> None:
         """Offer `choices`, which maps what is stored to what is shown. The first is the default."""
         values = list(choices)
@@ -73,14 +128,25 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         kind: type[Parameters],
         layout: qt.QFormLayout,
         elsewhere: Mapping[str, qt.QFormLayout],
+        prefix: str = "",
     ) -> ParameterForm:
-        form = ParameterForm(kind, layout, elsewhere, lambda changes: self.state.set(key, changes))
+        form = ParameterForm(kind, layout, elsewhere, lambda changes: self.state.set(key, changes), prefix)
         self.bind_view(lambda: form.show(self.state.get(key, {})))
         return form
 
-    def bind_job(self, button: qt.QPushButton, start: Callable[[], Job], show: Callable[[Any], None]) -> None:
-        """Make `button` run the job that `start` gives, and pass its result to `show`."""
-        button.connect("clicked()", lambda: self._start(start, show))
+    def bind_job(
+        self,
+        button: qt.QPushButton,
+        start: Callable[[], Job],
+        show: Callable[[Any], None],
+        *,
+        keep: bool = True,
+    ) -> None:
+        """Make `button` run the job that `start` gives, and pass its result to `show`.
+
+        With `keep`, the result's `report` text node and the job's warnings go into the state.
+        """
+        button.connect("clicked()", lambda: self._start(start, show, keep))
         self.bind_view(lambda: button.setEnabled(self._job is None))
 
     def bind_table(self, view: qt.QTableView, table: Callable[[], slicer.vtkMRMLTableNode | None]) -> None:
@@ -95,15 +161,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def bind_action(self, button: qt.QPushButton, act: Callable[[], None]) -> None:
         """Make `button` do something brief, whose errors are shown as a job's are."""
-
-        def clicked() -> None:
-            _set_text(self.status.errorLabel, "")
-            try:
-                act()
-            except Exception as error:
-                self._fail(error)
-
-        button.connect("clicked()", clicked)
+        button.connect("clicked()", lambda: self._attempt(act))
 
     def bind_view(self, draw: Callable[[], None]) -> None:
         """Call `draw` whenever the state may have changed."""
@@ -129,7 +187,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.ui.statusArea.layout().addWidget(status)
         self.layout.addWidget(form)
         self.status.cancelButton.connect("clicked()", self._cancel)
-        self.status.reportButton.connect("clicked()", self._open_report)
+        self.status.reportButton.connect("clicked()", lambda: self.open_report(self.outcome()[0]))
 
         scene = slicer.mrmlScene
         self.state = State(scene, self.moduleName)
@@ -180,10 +238,11 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def _draw_status(self) -> None:
         job, status = self._job, self.status
-        warnings = self.state.get("warnings", []) if job is None else job.warnings
-        _set_text(status.warningLabel, "\n\n".join(f"Warning: {warning}" for warning in warnings))
+        report, warnings = self.outcome()
+        lines = [f"Warning: {warning}" for warning in (warnings if job is None else job.warnings)]
+        set_lines(status.warningLabel, lines, "\n\n")
         status.progressBar.visible = status.cancelButton.visible = job is not None
-        status.reportButton.enabled = self.state.get_node("report") is not None
+        status.reportButton.enabled = report is not None
         if job is not None:
             status.progressBar.value = round(100 * job.fraction)
             _set_text(status.messageLabel, job.message)
@@ -192,10 +251,17 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         _set_text(self.status.messageLabel, message)
         _set_text(self.status.errorLabel, error)
 
-    def _start(self, start: Callable[[], Job], show: Callable[[Any], None]) -> None:
+    def _attempt(self, act: Callable[[], None]) -> None:
+        _set_text(self.status.errorLabel, "")
+        try:
+            act()
+        except Exception as error:
+            self._fail(error)
+
+    def _start(self, start: Callable[[], Job], show: Callable[[Any], None], keep: bool) -> None:
         self._say()
         try:
-            self._job, self._show = start(), show
+            self._job, self._show, self._keep = start(), show, keep
         except Exception as error:
             self._fail(error)
         else:
@@ -211,8 +277,9 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
                 self._draw_status()
                 return
             self._end()
-            self.state.set("warnings", job.warnings)
-            self.state.set_node("report", result.report)
+            if self._keep:
+                self.state.set("warnings", job.warnings)
+                self.state.set_node("report", result.report)
             self._say("Done.")
             self._show(result)
         except Exception as error:
@@ -240,8 +307,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
             unexpected = f"Unexpected {type(error).__name__}: {error}. Slicer's error log has the details."
             self._say(error=str(error) if isinstance(error, WorkerError) else unexpected)
 
-    def _open_report(self) -> None:
-        report = self.state.get_node("report")
+    def open_report(self, report: slicer.vtkMRMLTextNode | None) -> None:
         try:
             self._reports = self._reports or tempfile.TemporaryDirectory(
                 prefix="InfantBrain-reports-", ignore_cleanup_errors=True
@@ -253,6 +319,13 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
             return
         if not qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(path))):
             self._say(error=f"No web browser answered. The report is at {path} until Slicer closes.")
+
+
+def set_lines(label: qt.QLabel, lines: Sequence[str], separator: str = "\n") -> None:
+    """Show the first few, or hide the label if there are none. A cohort may have hundreds."""
+    if len(lines) > _MOST_LISTED + 1:
+        lines = [*lines[:_MOST_LISTED], f"And {len(lines) - _MOST_LISTED} more: see the report."]
+    _set_text(label, separator.join(lines))
 
 
 def _set_text(label: qt.QLabel, text: str) -> None:

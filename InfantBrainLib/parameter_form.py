@@ -34,13 +34,18 @@ class ParameterForm:
         layout: qt.QFormLayout,
         elsewhere: Mapping[str, qt.QFormLayout],
         on_change: Callable[[dict[str, Any]], None],
+        prefix: str = "",
     ) -> None:
-        """Rows go into `layout`, except the parameters in `elsewhere`, which also outlast a preset."""
+        """Rows go into `layout`, except the parameters in `elsewhere`, which also outlast a preset.
+
+        Each editor is named `<prefix><parameter>Parameter`.
+        """
         self.changes: dict[str, Any] = {}
         self._kind, self._kept, self._on_change = kind, set(elsewhere), on_change
         self._options = {option.name: option for option in (_PRESET, *options_of(kind))}
         self._editors = {name: self._editor(option) for name, option in self._options.items()}
         for name, editor in self._editors.items():
+            editor.objectName = f"{prefix}{name}Parameter"
             elsewhere.get(name, layout).addRow(f"{name.replace('_', ' ').capitalize()}:", editor)
 
     def show(self, changes: Mapping[str, Any]) -> None:
@@ -87,7 +92,6 @@ class ParameterForm:
             editor.minimum = option.kind(max(option.minimum, -_LARGEST))
             editor.maximum = option.kind(min(option.maximum, _LARGEST))
             editor.keyboardTracking = False
-        editor.objectName = f"{option.name}Parameter"
         editor.toolTip = option.help
         editor.connect(signal, lambda value: self._edited(option.name, value))
         return editor

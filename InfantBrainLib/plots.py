@@ -1,5 +1,7 @@
 """Charts of y against x. Each series has a table of its own."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import slicer
 import vtk
@@ -45,6 +47,23 @@ def add_series(
     series.SetMarkerSize(10)
     chart.AddAndObservePlotSeriesNodeID(series.GetID())
     return table
+
+
+def add_dots(
+    chart: slicer.vtkMRMLPlotChartNode,
+    folder: Folder,
+    name: str,
+    colour: Colour,
+    dots: Sequence[tuple[float, float, str]],
+) -> None:
+    """Add a series of (x, y, label). The plot view shows a dot's label under the pointer."""
+    table, labels = add_series(chart, folder, name, colour, line=False), vtk.vtkStringArray()
+    set_points(table, [dot[0] for dot in dots], [dot[1] for dot in dots])
+    labels.SetName("label")
+    for dot in dots:
+        labels.InsertNextValue(dot[2])
+    table.AddColumn(labels)
+    chart.GetNthPlotSeriesNode(chart.GetNumberOfPlotSeriesNodes() - 1).SetLabelColumnName("label")
 
 
 def set_points(table: slicer.vtkMRMLTableNode, x: ArrayLike, y: ArrayLike) -> None:

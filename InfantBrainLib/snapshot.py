@@ -58,6 +58,17 @@ class Snapshot:
             return f"a transform that multiplies its volume by {factor:.3g}"
         return ""
 
+    def renumber(self, numbers: dict[str, int]) -> None:
+        """Give each label the number that its name has in `numbers`, to which new names are added."""
+        labels = np.maximum(self._voxels, 0).astype(np.intp)
+        table, names = np.bincount(labels.ravel()), {}
+        table[0] = 0
+        for label in np.flatnonzero(table).tolist():
+            name = self.label_names.get(label, f"label {label}")
+            table[label] = number = numbers.setdefault(" ".join(name.casefold().split()), len(numbers) + 1)
+            names[number] = name
+        self.label_names, self._voxels = names, table.astype(np.min_scalar_type(len(numbers)))[labels]
+
     def write(self, path: Path) -> Iterator[None]:
         """Write the image on `grid`, yielding now and then so that the application stays alive."""
         if self._moved_grid is not None and self._moved_grid.matches(self.grid):

@@ -27,6 +27,7 @@ REQUIREMENTS = {
     "PIL": "pillow>=10",
     "jinja2": "jinja2>=3.1",
 }
+CLUSTER_REQUIREMENTS = {"distributed": "distributed>=2024.8"}
 
 
 class WorkerError(RuntimeError):
@@ -55,37 +56,43 @@ class Worker:
 
     python: str | Path = field(default_factory=_default_python)
     packages: Path = field(default_factory=_default_packages)
+    cluster: bool = False  # whether it must be able to reach a Dask scheduler
+
+    @property
+    def requirements(self) -> dict[str, str]:
+        return REQUIREMENTS | (CLUSTER_REQUIREMENTS if self.cluster else {})
 
     def command(self, job_file: Path) -> list[str]:
         core = Path(infantbrain.__file__).parents[1]
         return [
             str(part)
-            for part in (self.python, _launch.__file__, self.packages, core, job_file, *REQUIREMENTS)
+            for part in (self.python, _launch.__file__, self.packages, core, job_file, *self.requirements)
         ]
 
     def install_command(self) -> str:
         """The terminal command that fills the package folder, leaving Slicer's own packages alone."""
         words = [str(self.python), "-m", "pip", "install", "--upgrade", "--only-binary=:all:"]
-        words += ["--target", str(self.packages), *REQUIREMENTS.values()]
+        words += ["--target", str(self.packages), *self.requirements.values()]
         if sys.platform == "win32":  # Command Prompt takes an unquoted > for a redirection
             return " ".join(f'"{word}"' if set(word) & set(" <>&^()") else word for word in words)
         return shlex.join(words)
 
 
 class WorkerProcess:
-    """One run of the worker, which saves its result in `self.out`.
+    """One run of the worker, which keeps its own files in `folder` and saves its result in `out`.
 
     Its output goes to files. A pipe would need a reading thread, and Python threads do not run
     while Slicer's event loop is idle.
     """
 
-    def __init__(self, worker: Worker, function: str, arguments: dict[str, Any], folder: Path) -> None:
-        self.out = folder / "out"
+    def __init__(
+        self, worker: Worker, function: str, arguments: dict[str, Any], folder: Path, out: Path
+    ) -> None:
         self.fraction, self.message = 0.0, "Starting"
         self._worker, self._events, self._log = worker, folder / "events.jsonl", folder / "log.txt"
         self._bytes_read, self._input_error = 0, ""
         job_file = folder / "job.json"
-        job = {"function": function, "arguments": arguments, "out": str(self.out)}
+        job = {"function": function, "arguments": arguments, "out": str(out)}
         job_file.write_text(json.dumps(job), encoding="utf-8")
         with self._events.open("wb") as events, self._log.open("wb") as log:
             try:

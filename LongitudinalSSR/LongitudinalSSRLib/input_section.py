@@ -11,19 +11,12 @@ from infantbrain.errors import InputError
 from infantbrain.io.sessions import name_for_age
 from infantbrain.parameters import SSRParameters
 from InfantBrainLib import Job
+from InfantBrainLib.inputs import LABEL_SCHEMES
 from InfantBrainLib.panel import Panel
 from InfantBrainLib.sequences import ages_of
 from LongitudinalSSRLib.ssr_nodes import MODALITIES, SSRNodes
 
 _SOURCES = {"volumes": "Volumes with ages", "sequences": "Sequences"}
-_SCHEMES = {
-    "": "By names or values",
-    "bids": "BIDS",
-    "ibeat": "iBEAT",
-    "iseg": "iSeg",
-    "drawem": "Draw-EM",
-    "freesurfer": "FreeSurfer",
-}
 _USUAL_SCANS = 3
 _AGE_TIP = (
     "The age, counted from term birth, with a unit: 45d, 2wk, 6mo, 1.5y, or 32pma for postmenstrual weeks."
@@ -49,7 +42,7 @@ class InputSection:
         self._panel, ui = panel, panel.ui
         self._rows: list[dict[str, qt.QWidget]] = []
         panel.bind_choice("source", ui.sourceBox, _SOURCES)
-        panel.bind_choice("labelScheme", ui.labelSchemeBox, _SCHEMES)
+        panel.bind_choice("labelScheme", ui.labelSchemeBox, LABEL_SCHEMES)
         for role in ("t1wSequence", "t2wSequence", "labels"):
             panel.bind_node(role, getattr(ui, f"{role}Selector"))
         for key in ("targetAge", "labelsAge"):

@@ -9,7 +9,7 @@ import slicer
 import vtk
 
 from infantbrain.io.intensity_model import TERMS
-from InfantBrainLib.display import PLASMA, VIRIDIS, show_as_labels, show_as_scale, show_in_grey
+from InfantBrainLib.display import PLASMA, TISSUE_LABELS, VIRIDIS, show_as_labels, show_as_scale, show_in_grey
 from InfantBrainLib.folder import Folder
 from InfantBrainLib.job import Loaded, Readers
 from InfantBrainLib.outputs import (
@@ -28,11 +28,7 @@ SUBJECT = "child"
 
 # The legend, the colours, and the value outside white matter. An onset may well be 0 or negative.
 _MAPS = {"onset": ("Onset (months)", VIRIDIS, -100.0), "rate": ("Rate (per month)", PLASMA, 0.0)}
-_WHITE = ("white matter", (0.98, 0.93, 0.75))
-_LABELS = {
-    "labels": {1: ("grey matter", (0.75, 0.45, 0.40)), 2: _WHITE, 3: ("CSF", (0.33, 0.62, 0.90))},
-    "white_matter": {1: _WHITE},
-}
+_LABELS = {"labels": TISSUE_LABELS, "white_matter": {1: TISSUE_LABELS[2]}}
 _COLUMN_TITLES = {
     "session": "Scan",
     "age_months": "Months",

@@ -1,0 +1,50 @@
+"""Scans the core's phantom, for sample data. It needs the worker's packages, so only the worker runs it.
+
+The job's arguments are `children`, `ages` and `spacing`. The outputs are `<child>_<age>_t1w` and
+`<child>_<age>_labels`. After the first age, every second child has grown more around one spot.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+from infantbrain.io.results import RECORD_NAME, Record
+from infantbrain.workflows.phantom import Phantom
+
+_SPOT_LPS, _SPOT_SIGMA_MM, _SWELLING = (20.0, -20.0, 5.0), 12.0, 0.25
+
+
+def _swollen(image: sitk.Image, interpolator: int) -> sitk.Image:
+    grid = image.GetSize(), image.GetOrigin(), image.GetSpacing(), image.GetDirection()
+    offsets = sitk.GetArrayFromImage(sitk.PhysicalPointSource(sitk.sitkVectorFloat64, *grid)) - _SPOT_LPS
+    nearness = np.exp(-np.square(offsets).sum(axis=-1, keepdims=True) / (2 * _SPOT_SIGMA_MM**2))
+    field = sitk.GetImageFromArray(-_SWELLING * nearness * offsets, isVector=True)
+    field.CopyInformation(image)
+    return sitk.Resample(image, sitk.DisplacementFieldTransform(field), interpolator)
+
+
+def _scan(out: Path, *, children: int, ages: list[float], spacing: float) -> None:
+    out.mkdir()
+    outputs = {}
+    for child in range(children):
+        print(json.dumps({"progress": child / children, "message": "Making the sample scans"}), flush=True)
+        phantom = Phantom(seed=child)
+        for age in ages:
+            scan = phantom.scan(age, spacing=spacing)
+            for kind, interpolator in (("t1w", sitk.sitkLinear), ("labels", sitk.sitkNearestNeighbor)):
+                role, image = f"{child}_{age:g}_{kind}", getattr(scan, kind)
+                outputs[role] = f"{role}.nrrd"
+                swells = child % 2 and age > min(ages)
+                sitk.WriteImage(_swollen(image, interpolator) if swells else image, str(out / outputs[role]))
+    record = Record(
+        command="phantom", parameters={}, inputs={}, outputs=outputs, measures={}, warnings=[], seconds=0
+    )
+    (out / RECORD_NAME).write_text(record.to_json(), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    _job = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
+    _scan(Path(_job["out"]), **_job["arguments"])
