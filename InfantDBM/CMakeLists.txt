@@ -3,13 +3,24 @@ slicerMacroBuildScriptedModule(
   SCRIPTS
     InfantDBM.py
     InfantDBMLib/__init__.py
+    InfantDBMLib/cohort_editor.py
+    InfantDBMLib/cohort_result_section.py
+    InfantDBMLib/cohort_section.py
+    InfantDBMLib/dbm_charts.py
+    InfantDBMLib/dbm_loading.py
+    InfantDBMLib/dbm_nodes.py
+    InfantDBMLib/dbm_titles.py
     InfantDBMLib/growth_nodes.py
     InfantDBMLib/logic.py
     InfantDBMLib/pair_section.py
     InfantDBMLib/sample.py
+    InfantDBMLib/sample_cohort.py
   RESOURCES
     Resources/Icons/InfantDBM.png
     Resources/UI/InfantDBM.ui
+    Resources/UI/InfantDBMCohort.ui
+    Resources/UI/InfantDBMCohortResult.ui
+    Resources/UI/InfantDBMPair.ui
   WITH_GENERIC_TESTS
   )
 

@@ -1,20 +1,29 @@
-"""Growth between two scans in the scene."""
+"""Growth between two scans in the scene, and in a cohort."""
 
+import os
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, parse_interval
-from infantbrain.parameters import RegistrationParameters
+from infantbrain.io.ages import Age, parse_ages, parse_interval
+from infantbrain.io.results import read_record
+from infantbrain.parameters import DBMParameters, RegistrationParameters
 from infantbrain.progress import Progress
-from InfantBrainLib import Job
+from InfantBrainLib import CohortTable, Job
+from InfantBrainLib.cohort_rows import CohortSource, SchemeSource, copy_cohort
 from InfantBrainLib.inputs import Regions, Scan, copy_labels, copy_scan, resizing_warnings
 from InfantBrainLib.logic import Logic
+from InfantDBMLib.dbm_loading import DBM_READERS, add_dbm_nodes
+from InfantDBMLib.dbm_nodes import DBMNodes
 from InfantDBMLib.growth_nodes import GrowthNodes, add_growth_nodes, growth_readers
+from InfantDBMLib.sample_cohort import start_sample_cohort
 
 
 class InfantDBMLogic(Logic):
-    """Measures growth between scans in the scene."""
+    """Measures growth between scans in the scene, and makes a cohort's atlases."""
 
     def growth(
         self,
@@ -91,3 +100,87 @@ class InfantDBMLogic(Logic):
             ),
             warnings=warnings,
         )
+
+    def dbm(self, cohort: CohortSource, *, progress: Progress | None = None, **options: Any) -> DBMNodes:
+        """Make a cohort's atlases, and wait for the result. The arguments are those of `start_dbm`.
+
+        >>> result = InfantDBMLogic().dbm("cohort.tsv", out="results", test="group")
+        >>> result.atlas("12mo").maps["growth"], result.failed
+        """
+        return self.start_dbm(cohort, **options).wait(progress)
+
+    def start_dbm(
+        self,
+        cohort: CohortSource,
+        *,
+        out: str | os.PathLike[str] | None = None,
+        ages: Sequence[Age] | None = None,
+        reference: str | None = None,
+        test: str | None = None,
+        covariates: Sequence[str] = (),
+        label_scheme: SchemeSource = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        preset: str = "default",
+        **parameters: Any,
+    ) -> Job[DBMNodes]:
+        """Copy any input nodes as the views show them, and return a job to poll, wait for or cancel.
+
+        `cohort` is a table file, a BIDS folder, a `CohortTable` or its node, or a list with one dict
+        of nodes and values for each scan. `out` is a folder that keeps every file, so that a later
+        run redoes only what is missing or changed. The rest is as for `infantbrain.dbm`, and other
+        keywords are fields of `DBMParameters`.
+        """
+        checked, folder = DBMParameters.preset(preset, **parameters), None if out is None else _folder(out)
+        if scheduler is not None and folder is None:
+            raise InputError("A scheduler needs an output folder: choose one that every machine can see.")
+        options = {
+            "out": folder and str(folder),
+            "ages": None if ages is None else parse_ages(ages),
+            "reference": reference,
+            "test": test,
+            "covariates": ([covariates] if isinstance(covariates, str) else list(covariates)) or None,
+            "jobs": jobs,
+            "scheduler": scheduler,
+            "preset": preset,
+            **{name: getattr(checked, name) for name in parameters},
+        }
+        copied = copy_cohort(cohort, label_scheme)
+        arguments = {"cohort": copied.cohort, "label_scheme": copied.label_scheme, **options}
+        return Job(
+            self.scene,
+            replace(self.worker, cluster=scheduler is not None),
+            "dbm",
+            {name: value for name, value in arguments.items() if value is not None},
+            readers=DBM_READERS,
+            finish=partial(add_dbm_nodes, scene=self.scene, name=f"{copied.name} DBM"),
+            warnings=copied.warnings,
+            out=folder,
+        )
+
+    def load_dbm(self, out: str | os.PathLike[str]) -> DBMNodes:
+        """Load the folder of a finished run, made here or by `infantbrain dbm`. It needs no worker."""
+        return self.start_load_dbm(out).wait()
+
+    def start_load_dbm(self, out: str | os.PathLike[str]) -> Job[DBMNodes]:
+        record = read_record(folder := _folder(out))
+        if record.command != "dbm" or "atlases" not in record.measures:
+            raise InputError(
+                f"{folder} does not hold a cohort's atlases: choose the output folder of a dbm run."
+            )
+        finish = partial(add_dbm_nodes, scene=self.scene, name=f"{folder.name} DBM")
+        return Job(self.scene, self.worker, None, {}, readers=DBM_READERS, finish=finish, out=folder)
+
+    def sample_cohort(self, **options: Any) -> CohortTable:
+        """Add a made-up cohort to the scene. The arguments are those of `start_sample_cohort`."""
+        return self.start_sample_cohort(**options).wait()
+
+    def start_sample_cohort(self, *, children: int = 10, spacing: float = 3.0) -> Job[CohortTable]:
+        """Phantoms at 12 and 24 months. Those in the `group` "faster" grow more at one spot."""
+        return start_sample_cohort(self.scene, self.worker, children=children, spacing=spacing)
+
+
+def _folder(out: str | os.PathLike[str]) -> Path:
+    if not os.fspath(out).strip():
+        raise InputError("The output folder is empty text: give a path.")
+    return Path(os.path.expanduser(out)).absolute()  # noqa: PTH111 (Path raises on an unknown user)

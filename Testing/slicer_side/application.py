@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import slicer
 
 from Testing.slicer_side.pythonqt import make_qt, wrap
-from Testing.slicer_side.widgets import STAND_INS
+from Testing.slicer_side.widgets import STAND_INS, ctkPathLineEdit
 
 
 class ScriptedLoadableModule:
@@ -41,11 +41,12 @@ class ScriptedLoadableModuleTest(unittest.TestCase):
 
 
 def install(monkeypatch, scene):
-    """Add `qt`, `slicer.ScriptedLoadableModule`, `slicer.modules` and a `slicer.app` with no main window.
+    """Add `qt`, `ctk`, `slicer.ScriptedLoadableModule`, `slicer.modules` and a windowless `slicer.app`.
 
     `slicer.app.slots` holds what was connected, and `slicer.modules.sequences.shown` the toolbar's browsers.
     """
     monkeypatch.setitem(sys.modules, "qt", make_qt(STAND_INS))
+    monkeypatch.setitem(sys.modules, "ctk", SimpleNamespace(ctkPathLineEdit=ctkPathLineEdit))
     monkeypatch.setitem(sys.modules, "slicer.ScriptedLoadableModule", sys.modules[__name__])
     slots, shown = {}, []
     modules = {

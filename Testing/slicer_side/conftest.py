@@ -155,3 +155,49 @@ def ssr_run(child, tmp_path_factory):
         landmarks=landmarks,
     )
     return SimpleNamespace(scene=scene, t1w=t1w, result=result, folder=folder)
+
+
+@pytest.fixture(scope="package")
+def dbm_run(tmp_path_factory):
+    """One run of the real worker, cancelled after its first registration and then resumed.
+
+    Four sample children, one of them under a transform, and a fifth whose scan is blank.
+    """
+    from InfantDBMLib import InfantDBMLogic
+
+    from infantbrain import Cancelled, Progress
+
+    folder, scene = tmp_path_factory.mktemp("dbm"), scenes.make_scene(tmp_path_factory.mktemp("cache"))
+    table = InfantDBMLogic(scene, workers.recording(folder / "sample")).sample_cohort(children=4, spacing=4.0)
+    scenes.put_under(table.rows()[3]["t1w"], scenes.add_linear(scene, scale=(1.02, 1.02, 1.02)))
+    blank = scenes.add_volume(scene, sitk.Image(20, 20, 20, sitk.sitkInt16), "blank <scan>")
+    table.add_scan("<b>é;%3B</b>", "12mo", t1w=blank)
+
+    logic, out = InfantDBMLogic(scene), folder / "results é"
+    options = {
+        "test": "group",
+        "atlas_rounds": 1,
+        "control_spacing": 10,
+        "iterations": 10,
+        "permutations": 99,
+    }
+    first, nodes = out / "sub-01/12mo/growth/transform.h5", scene.GetNumberOfNodes()
+    stopper = Progress(
+        lambda _, message: first.exists() and message.startswith("sub-02") and stopper.cancel()
+    )
+    with pytest.raises(Cancelled):
+        logic.dbm(table, out=out, progress=stopper, **options)
+    cancelled = SimpleNamespace(
+        first=first,
+        written=first.stat().st_mtime_ns,
+        finished=(out / "result.json").exists(),
+        new_nodes=scene.GetNumberOfNodes() - nodes,
+    )
+    return SimpleNamespace(
+        scene=scene,
+        table=table,
+        result=logic.dbm(table, out=out, **options),
+        out=out,
+        cancelled=cancelled,
+        worker=workers.replaying_by_function(dbm=out, phantom=folder / "sample/out"),
+    )

@@ -29,9 +29,9 @@ def find(panel, name):
 
 def controls(panel):
     endings = ("Selector", "Edit", "Button", "Box", "Parameter", "View")
-    return [
-        w for w in unwrap(panel.parent).findChildren(QtWidgets.QWidget) if w.objectName().endswith(endings)
-    ]
+    widgets = unwrap(panel.parent).findChildren(QtWidgets.QWidget)
+    ours = (widget for widget in widgets if not isinstance(widget.parent(), QtWidgets.QTabBar))
+    return [widget for widget in ours if widget.objectName().endswith(endings)]
 
 
 def spin_until(condition):

@@ -19,6 +19,7 @@ LIGHT_CORE = {
         ".parameters",
         ".progress",
         ".io.ages",
+        ".io.cohorts",
         ".io.intensity_model",
         ".io.results",
         ".io.sessions",
@@ -50,6 +51,8 @@ def test_the_root_adds_every_folder_and_globs_the_whole_core():
 def test_only_what_slicer_bundles_and_the_light_core_are_imported():
     imported = set()
     for path in (path for folder in FOLDERS for path in folder.rglob("*.py")):
+        if path.name == "_phantom.py":  # only the worker runs it
+            continue
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 imported |= {alias.name for alias in node.names}
@@ -72,7 +75,8 @@ import runpy, sys, types
 from unittest.mock import Mock
 sys.path += {[*libraries, str(ROOT / module)]!r}
 bases = {{"ScriptedLoadableModule" + end: type(end, (), {{}}) for end in ("", "Widget", "Test")}}
-sys.modules.update({{"qt": Mock(), "slicer.ScriptedLoadableModule": types.SimpleNamespace(**bases)}})
+sys.modules.update(qt=Mock(), ctk=Mock())
+sys.modules["slicer.ScriptedLoadableModule"] = types.SimpleNamespace(**bases)
 assert "{module}Logic" in runpy.run_path({str(ROOT / module / f"{module}.py")!r})
 assert not {{"numba", "jinja2"}} & set(sys.modules)
 print(sys.modules["infantbrain"].__file__)

@@ -232,5 +232,5 @@ def test_the_module_describes_itself_and_passes_its_self_test(load_module):
     description = SimpleNamespace()
     dbm_module.InfantDBM(description)
     assert description.title == "Infant DBM"
-    dbm_module.InfantDBMTest().runTest()
+    dbm_module.InfantDBMTest().test_known_growth_is_measured()
     assert slicer.mrmlScene.GetFirstNodeByName("Sample earlier to Sample later growth") is not None

@@ -74,20 +74,60 @@ class qMRMLNodeComboBox(QtWidgets.QWidget):
 class qMRMLTableView(QtWidgets.QTableView):
     def __init__(self, parent=None):
         super().__init__(parent)
-        self._node = None
+        self._node = self._observer = None
 
     def mrmlTableNode(self):
         return self._node
 
     def setMRMLTableNode(self, node):
-        self._node, model = node, QtGui.QStandardItemModel(self)
+        if self._node is not None:
+            self._node.RemoveObserver(self._observer)
+        self._node = node
+        self._observer = node and node.AddObserver(vtk.vtkCommand.ModifiedEvent, self._fill)
+        self._fill()
+        self.resizeColumnsToContents()
+
+    def deleteRow(self):
+        for row in sorted({index.row() for index in self.selectedIndexes()}, reverse=True):
+            self._node.RemoveRow(row)
+
+    def _fill(self, *_):
+        node, model = self._node, QtGui.QStandardItemModel(self)
         for column in range(node.GetNumberOfColumns() if node else 0):
             name = node.GetColumnName(column)
             model.setHorizontalHeaderItem(column, QtGui.QStandardItem(node.GetColumnTitle(name) or name))
             for row in range(node.GetNumberOfRows()):
                 model.setItem(row, column, QtGui.QStandardItem(node.GetCellText(row, column)))
         self.setModel(model)
-        self.resizeColumnsToContents()
+
+
+class ctkPathLineEdit(QtWidgets.QWidget):
+    """Like the real one once it has `filters`, it takes an empty path for invalid and does not send it."""
+
+    Dirs = 1
+    currentPathChanged = QtCore.Signal(str)
+    validInputChanged = QtCore.Signal(bool)
+    filters = _stored(int, "filters")
+    showHistoryButton = _stored(bool, "showHistoryButton")
+    currentPath = QtCore.Property(
+        str, lambda self: self._edit.text(), lambda self, path: self._edit.setText(path)
+    )
+
+    def __init__(self, parent=None):
+        super().__init__(parent)
+        self._values, self._valid = {"filters": 7, "showHistoryButton": True}, False
+        self._edit, layout = QtWidgets.QLineEdit(), QtWidgets.QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._edit)
+        layout.addWidget(QtWidgets.QToolButton(text="..."))
+        self._edit.textChanged.connect(self._changed)
+
+    def _changed(self, path):
+        was_valid, self._valid = self._valid, bool(path)
+        if path:
+            self.currentPathChanged.emit(path)
+        if self._valid != was_valid:
+            self.validInputChanged.emit(self._valid)
 
 
 class ctkCollapsibleButton(QtWidgets.QAbstractButton):
@@ -111,4 +151,4 @@ class ctkCollapsibleButton(QtWidgets.QAbstractButton):
             painter.drawText(bar, QtCore.Qt.AlignVCenter, f" {'▸' if self._collapsed else '▾'} {self.text()}")
 
 
-STAND_INS = (qMRMLNodeComboBox, qMRMLTableView, ctkCollapsibleButton)
+STAND_INS = (qMRMLNodeComboBox, qMRMLTableView, ctkCollapsibleButton, ctkPathLineEdit)

@@ -40,6 +40,12 @@ def replaying(folder: Path, then=""):
     return Scripted(script=f"shutil.copytree({str(folder / 'out')!r}, job['out'])\n{then}")
 
 
+def replaying_by_function(**results: Path):
+    """Answers each function with its folder of results."""
+    folders = {function: str(folder) for function, folder in results.items()}
+    return Scripted(script=f"shutil.copytree({folders!r}[job['function']], job['out'], dirs_exist_ok=True)")
+
+
 def echoing():
     """Fails with its arguments as the message, in which each file's name becomes its node's."""
     return Scripted(script="print(json.dumps({'error': repr(job['arguments'])})); sys.exit(2)")

@@ -1,0 +1,62 @@
+"""What each part of a cohort's result is called, by its role, in the order in which the panel offers them."""
+
+MODES = ("mode_1", "mode_2", "mode_3")
+
+MAPS = {
+    "growth": "Growth per year",
+    "anatomy_t1w": "T1w anatomy",
+    "anatomy_t2w": "T2w anatomy",
+    "labels": "Tissues",
+    "probability_GM": "Grey matter probability",
+    "probability_WM": "White matter probability",
+    "probability_CSF": "CSF probability",
+    "t_statistic": "Test statistic",
+    "effect": "Test effect",
+    "p_corrected": "Corrected p",
+    "significant": "Significant voxels",
+    "mean_deformation": "Mean deformation",
+    "divergence": "Divergence",
+    "curl": "Curl",
+    **{role: f"Mode {number}" for number, role in enumerate(MODES, 1)},
+    "mask": "Brain mask",
+}
+TABLES = {
+    "summary": "Growth summary",
+    "growth": "Growth by subject",
+    "region_growth": "Growth by region",
+    "volumes": "Volumes",
+    "negative_jacobians": "Negative Jacobians",
+    "outliers": "Outliers",
+    "mode_scores": "Mode scores",
+}
+CHARTS = {"volumes": "Tissue volumes by age", "growth": "Growth by registration and segmentation"}
+COLUMNS = {
+    "subject": "Subject",
+    "session": "Session",
+    "time_point": "Time point",
+    "from": "From",
+    "to": "To",
+    "age_months": "Age (months)",
+    "interval_months": "Interval (months)",
+    "region": "Region",
+    "label": "Label",
+    "subjects": "Subjects",
+    "volume_ml": "Volume (ml)",
+    "earlier_ml": "Earlier (ml)",
+    "registration": "Registration",
+    "registration_sd": "Registration SD",
+    "registration_per_year": "Registration, per year",
+    "segmentation": "Segmentation",
+    "segmentation_sd": "Segmentation SD",
+    "segmentation_per_year": "Segmentation, per year",
+    "atlas": "Atlas",
+    "growth_factor": "Growth",
+    "growth_per_year": "Per year",
+    "transform": "Transform",
+    "percent": "Percent",
+    "measure": "Measure",
+    "value": "Value",
+    "cohort_median": "Cohort median",
+    "mode": "Mode",
+    "score": "Score (SD)",
+}
