@@ -34,11 +34,14 @@ def _scan(out: Path, *, children: int, ages: list[float], spacing: float) -> Non
         phantom = Phantom(seed=child)
         for age in ages:
             scan = phantom.scan(age, spacing=spacing)
-            for kind, interpolator in (("t1w", sitk.sitkLinear), ("labels", sitk.sitkNearestNeighbor)):
-                role, image = f"{child}_{age:g}_{kind}", getattr(scan, kind)
+            t1w, labels = scan.t1w, scan.labels
+            if child % 2 and age > min(ages):
+                labels = _swollen(labels, sitk.sitkNearestNeighbor)
+                t1w = sitk.Mask(_swollen(t1w, sitk.sitkLinear), labels)  # interpolation widens the outline
+            for kind, image in (("t1w", t1w), ("labels", labels)):
+                role = f"{child}_{age:g}_{kind}"
                 outputs[role] = f"{role}.nrrd"
-                swells = child % 2 and age > min(ages)
-                sitk.WriteImage(_swollen(image, interpolator) if swells else image, str(out / outputs[role]))
+                sitk.WriteImage(image, str(out / outputs[role]))
     record = Record(
         command="phantom", parameters={}, inputs={}, outputs=outputs, measures={}, warnings=[], seconds=0
     )
