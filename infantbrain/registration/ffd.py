@@ -1,6 +1,7 @@
 """Free-form deformation (Rueckert 1999) as Aljabar 2008 uses it: similarity plus bending energy."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -36,6 +37,7 @@ _TRIAL_WEIGHT, _SOFTEST, _STIFFEST = 10.0, 0.3, 20.0
 _ROUGH = 1.3  # a weight below this means that the folds differ
 _USUAL_BENDING = 0.002  # per mm², as a mean over the brain
 _STRETCHING = 0.05  # steadies the softest weights
+_DETAIL_BENDING, _STRAYING, _DETAIL_ITERATIONS = 1.0, 0.2, 8
 
 
 def register_ffd(
@@ -69,7 +71,16 @@ def register_ffd(
         finish = Measure(CorrelationAndSquares, partial(matched_contrast, always=True))
     if coarse:
         start = fit(approach, coarse, stiffness, start=start, finish=False, progress=second)
-    return fit(finish, spacings[-1:], stiffness, start=start, progress=third)
+    third, fourth = third.split([2, 1 if same_subject else 1e-3])
+    found = fit(finish, spacings[-1:], stiffness, start=start, progress=third)
+    if not same_subject:
+        return found
+    # A stiff model misses the thickening of the cortex. This pass adds it where edges show it.
+    detail = Stiffness(
+        bending=_DETAIL_BENDING * finish.metric.scale, straying=_STRAYING * finish.metric.scale
+    )
+    brief = replace(parameters, iterations=min(parameters.iterations, _DETAIL_ITERATIONS))
+    return fit_spline(pair, brief, finish, spacings[-1:], detail, start=found, progress=fourth)
 
 
 def thin_plate(parameters: RegistrationParameters, scale: float, weight: float = _STIFFEST) -> Stiffness:
@@ -108,6 +119,8 @@ def fit_spline(
         lattice = lattice_over(pair.grid(finest), spacings[number])
         metric = measure.metric(level)
         cost = FreeFormCost(level, metric, lattice, stiffness, precondition=quasi_newton)
+        if stiffness.straying:
+            cost.rest = cost.unknowns(previous)
         last = finish and number == len(voxel_sizes) - 1
         unknowns, _ = minimise(
             cost,
@@ -138,7 +151,8 @@ class FreeFormCost:
         self._displacement, self._force = (np.empty((3, *level.grid.shape), np.float32) for _ in range(2))
         cell = lattice.voxel_volume / (level.voxels * level.grid.voxel_volume)
         size, stretch, bend = spline_spectra(lattice)
-        of_smoothness = 2 * cell * (stiffness.bending * bend + stiffness.stretching * stretch)
+        energy = stiffness.bending * bend + stiffness.stretching * stretch + stiffness.straying * size
+        of_smoothness = 2 * cell * energy
         of_similarity = cell * metric.scale * 0.3 / level.spacing**2 * (size + 0.05)
         self._dilation, self._divergence = cell * stiffness.dilation, Divergence(lattice)
         curvature = of_similarity + of_smoothness + 2 * self._dilation * stretch / 3
@@ -146,6 +160,7 @@ class FreeFormCost:
             curvature[:] = curvature.max()
         self._scale = (curvature**-0.5).astype(np.float32)
         self._stiffness = (of_smoothness / curvature).astype(np.float32)
+        self.rest: np.ndarray | None = None  # the unknowns that cost no energy, if not zero
 
     def unknowns(self, spline: BSpline | None) -> np.ndarray:
         if spline is None:
@@ -170,6 +185,7 @@ class FreeFormCost:
             cost += self._divergence.penalty(control_points, self._dilation, gradient)
         gradient = to_cosines(gradient)
         gradient *= self._scale
-        resistance = self._stiffness * unknowns.reshape(gradient.shape)
+        strain = unknowns if self.rest is None else unknowns - self.rest
+        resistance = self._stiffness * strain.reshape(gradient.shape)
         gradient += resistance
-        return cost + 0.5 * dot(resistance.ravel(), unknowns), gradient.ravel()
+        return cost + 0.5 * dot(resistance.ravel(), strain), gradient.ravel()

@@ -19,6 +19,7 @@ class Stiffness:
     bending: float = 0.0
     stretching: float = 0.0
     dilation: float = 0.0
+    straying: float = 0.0  # of the squared distance from the start. With it, all are measured from there.
 
 
 class Divergence:

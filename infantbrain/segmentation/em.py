@@ -26,6 +26,8 @@ _SAMPLE = 30_000  # voxels, from which the parameters are estimated
 _ITERATIONS, _BEFORE_FIELDS, _SMOOTHING_PASSES = 30, 4, 2
 _BIAS_DEGREE, _MYELIN_DEGREE = 3, 2
 _NEIGHBOUR_WEIGHT = 1.5
+_GRADES = (0.2, 0.43, 0.7)  # quantiles
+_SETTINGS = (len(_GRADES) + 1) ** 2
 _PRIOR_FLOOR = 0.02
 _FILLS = (0.8, 0.6)  # a voxel on the outline may hold this little brain, and be as much darker
 _CORTEX_MM = 2.0  # no white matter is expected nearer to the brain's outline
@@ -47,8 +49,8 @@ def segment_em(
     whole = np.arange(len(inside)) if at_outline.mean() > 0.9 else np.flatnonzero(~at_outline)
     chosen = np.sort(np.random.default_rng(0).permutation(whole)[:_SAMPLE])
     values = scan.intensities.reshape(len(modalities), -1)[:, inside]
+    depth = _depth_mm(scan).ravel()[inside]
     if priors is None:
-        depth = _depth_mm(scan).ravel()[inside]
         prior = np.ones((3, len(inside)), np.float32)
         prior[_WHITE] = np.clip(depth / _CORTEX_MM - 0.5, _PRIOR_FLOOR, 1)
         start = _first_guess(values[0, chosen], modalities[0], depth[chosen])
@@ -56,17 +58,21 @@ def segment_em(
         prior = priors.shares.reshape(3, -1)[:, inside] + np.float32(_PRIOR_FLOOR)
         start = _PURE[prior[:, chosen].argmax(axis=0)].T
 
-    mixture = _Mixture(values[:, chosen], start, scan.grid.shape, inside[chosen])
+    setting = _settings(scan, depth, inside, chosen)
+    mixture = _Mixture(values[:, chosen], setting[chosen], start, scan.grid.shape, inside[chosen])
     for iteration in range(_ITERATIONS):
         progress.report(0.5 * iteration / _ITERATIONS)
         mixture.improve(prior[:, chosen], fields=iteration >= _BEFORE_FIELDS)
 
     bias, white = mixture.fields()
     values, white = values / bias.reshape(len(bias), -1)[:, inside], white.reshape(len(bias), -1)[:, inside]
-    logs = mixture.log_likelihoods(values, white, prior)
+    logs = mixture.log_likelihoods(values, white, prior, setting)
     for fill in _FILLS:
         partly = mixture.log_likelihoods(
-            values[:, at_outline] / np.float32(fill), white[:, at_outline], prior[:, at_outline]
+            values[:, at_outline] / np.float32(fill),
+            white[:, at_outline],
+            prior[:, at_outline],
+            setting[at_outline],
         )
         logs[:, at_outline] = np.logaddexp(logs[:, at_outline], partly)
     likelihoods = np.exp(logs - logs.max(axis=0))
@@ -85,9 +91,14 @@ class _Mixture:
     """A voxel is bias * (its shares of the tissues' means + Gaussian noise)."""
 
     def __init__(
-        self, values: np.ndarray, start: np.ndarray, shape: tuple[int, ...], sample: np.ndarray
+        self,
+        values: np.ndarray,
+        setting: np.ndarray,
+        start: np.ndarray,
+        shape: tuple[int, ...],
+        sample: np.ndarray,
     ) -> None:
-        self._values = values
+        self._values, self._setting = values, setting
         self._of_bias, self._of_myelin = (
             Polynomials(shape, sample, n) for n in (_BIAS_DEGREE, _MYELIN_DEGREE)
         )
@@ -97,29 +108,31 @@ class _Mixture:
         self._means = np.array([np.median(each, axis=1) for each in members])
         self._least = np.diag(1e-3 * values.var(axis=1) + 1e-8)
         self._covariances = np.array([np.diag(0.5 * each.var(axis=1)) + self._least for each in members])
-        self._weights = np.where(_CLASSES.max(axis=1) == 1, 1.0, 0.3)
+        self._weights = np.ones((len(_CLASSES), _SETTINGS), np.float32)
+        self._weights[len(_PURE) :] = 0.3
 
-    def log_likelihoods(self, values: np.ndarray, white: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    def log_likelihoods(
+        self, values: np.ndarray, white: np.ndarray, prior: np.ndarray, setting: np.ndarray
+    ) -> np.ndarray:
         """(class, voxel), priors included."""
         logs = _CLASSES @ np.log(prior)
         for log, shares, weight in zip(logs, _CLASSES, self._weights, strict=True):
             covariance = np.tensordot(shares, self._covariances, 1)
             whitening = np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.float32)
             distance = np.square(whitening @ self._residuals(values, white, shares)).sum(axis=0)
-            log += np.float32(np.log(weight) - 0.5 * np.linalg.slogdet(covariance)[1]) - 0.5 * distance
+            log += np.log(weight)[setting] - 0.5 * (np.float32(np.linalg.slogdet(covariance)[1]) + distance)
         return logs
 
     def improve(self, prior: np.ndarray, *, fields: bool) -> None:
         bias = np.clip([self._of_bias.at_sample(each) for each in self._bias], 0.3, 3).astype(np.float32)
         white = np.array([self._of_myelin.at_sample(each) for each in self._myelin], np.float32)
         values = self._values / bias
-        logs = self.log_likelihoods(values, white, prior)
+        logs = self.log_likelihoods(values, white, prior, self._setting)
         posterior = np.exp(logs - logs.max(axis=0))
         posterior /= posterior.sum(axis=0)
 
         totals, shares = posterior.sum(axis=1, dtype=float) + 1, _CLASSES.T @ posterior
-        expected = self._weights[:, None] * np.exp(_CLASSES @ np.log(prior))
-        self._weights *= totals / ((expected / expected.sum(axis=0)).sum(axis=1) + 1)
+        self._reweigh(posterior, prior)
         sums = shares @ values.T - (_CLASSES.T * _CLASSES[:, _WHITE]) @ posterior @ white.T
         self._means = np.linalg.solve(_CLASSES.T * totals @ _CLASSES, sums)
         for tissue, own in enumerate(_PURE):
@@ -147,6 +160,14 @@ class _Mixture:
         bias = np.clip([self._of_bias.everywhere(each) for each in self._bias], 0.3, 3)
         return bias, np.array([self._of_myelin.everywhere(each) for each in self._myelin])
 
+    def _reweigh(self, posterior: np.ndarray, prior: np.ndarray) -> None:
+        """So that each class is expected as often as it is found. Any mixture of two tissues is as likely."""
+        expected = self._weights[:, self._setting] * np.exp(_CLASSES @ np.log(prior))
+        members = np.eye(_SETTINGS, dtype=np.float32)[self._setting]
+        self._weights *= (posterior @ members + 1) / (expected / expected.sum(axis=0) @ members + 1)
+        mixed = self._weights[len(_PURE) :].reshape(2, -1, _SETTINGS)
+        mixed[:] = mixed.mean(axis=1, keepdims=True)
+
     def _residuals(self, values: np.ndarray, white: np.ndarray, shares: np.ndarray) -> np.ndarray:
         residuals = values - (shares @ self._means).astype(np.float32)[:, None]
         return residuals - shares[_WHITE] * white if shares[_WHITE] else residuals
@@ -170,6 +191,18 @@ def _depth_mm(scan: Scan) -> np.ndarray:
     depth = coarse.astype(np.float32).repeat(2, 0).repeat(2, 1).repeat(2, 2)[tuple(map(slice, mask.shape))]
     least = np.float32(spacing.min())
     return np.where(_outline(mask), least, np.maximum(depth, 2 * least))
+
+
+def _settings(scan: Scan, depth: np.ndarray, inside: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """A number for each voxel's grade of depth and of local variance. Each learns its own mix of classes.
+
+    With one mix for the whole brain, white matter is expected near the surface, where its contrast is
+    weakest. Its mean there then sinks towards grey matter's, and it takes over the cortex.
+    """
+    images, window = scan.intensities, [(0.25, 0.5, 0.25)] * 3
+    variance = (convolve(images**2, window) - convolve(images, window) ** 2).sum(axis=0).ravel()[inside]
+    deep, rough = (np.searchsorted(np.quantile(each[chosen], _GRADES), each) for each in (depth, variance))
+    return deep * (len(_GRADES) + 1) + rough
 
 
 def _outline(mask: np.ndarray) -> np.ndarray:

@@ -51,9 +51,7 @@ def inspect(stage: Path, *, session: Session, scheme: Scheme | None, progress: P
     tissues, warnings = loaded.visit.tissues, loaded.given.warnings
     has_tissues = tissues is not None and bool(tissues.shares[0].any())
     if loaded.labels is not None and not has_tissues:
-        warnings.append(
-            "Its labels were used as regions only. If they are tissues, name their coding with --label-scheme."
-        )
+        warnings.append("Its labels were used as regions only: if they are tissues, give --label-scheme.")
     return {"has_tissues": has_tissues, "warnings": warnings}
 
 
