@@ -41,16 +41,12 @@ def fetal(bench: Bench) -> None:
 def growth(bench: Bench) -> None:
     """Simulated growth against its truth, and the real templates' against their volumes."""
     for subject in bench.subjects:
-        run = bench.ours(
-            "growth", bench.image(subject, 12), bench.image(subject, 24), "--ages", "12mo", "24mo"
-        )
+        images = bench.image(subject, 12), bench.image(subject, 24)
         truths = bench.truth(subject, 12), bench.truth(subject, 24)
-        bench.row(
-            f"{subject} month 12 to 24",
-            "growth",
-            bench.score("transform", run.output("transform"), *truths),
-            run,
-        )
+        for options in ([], ["--bending-weight", "20"]):
+            run = bench.ours("growth", *images, "--ages", "12mo", "24mo", *options)
+            scores = bench.score("transform", run.output("transform"), *truths)
+            bench.row(f"{subject} month 12 to 24", " ".join(["growth", *options]), scores, run)
     for months in ((0, 12), (12, 24)):
         earlier, later = (bench.data / f"bcp_templates/month-{month:02d}_T1w.nii.gz" for month in months)
         run = bench.ours("growth", earlier, later, "--ages", *(f"{month}mo" for month in months))

@@ -1,12 +1,13 @@
 """Displacement fields at single points: their value, their derivative and their preimage.
 
-`vectors` is (3, z, y, x). As in ITK, a field is zero outside its domain: the voxels' own extent
-for a linear one, and the region with full support for a cubic B-spline.
+`vectors` is (3, z, y, x) for a linear field, and interleaved for a cubic B-spline. As in ITK, a field is
+zero outside its domain: the voxels' own extent for the one, and the region with full support for the other.
 """
 
 import numpy as np
 
 from infantbrain._kernels import inline, kernel
+from infantbrain.geometry._blend import blend
 
 Triple = tuple[float, float, float]
 Quadruple = tuple[np.float32, np.float32, np.float32, np.float32]
@@ -31,35 +32,24 @@ def _slopes(t: np.float32) -> Quadruple:
     return _F(-0.5) * s * s, t * (_F(1.5) * t - _F(2)), s * (_F(2) - _F(1.5) * s), _F(0.5) * t * t
 
 
-@kernel
-def _cubic(vectors: np.ndarray, x: float, y: float, z: float, slopes: bool, out: np.ndarray) -> None:
+@inline
+def _cubic(nodes: np.ndarray, x: float, y: float, z: float, slopes: bool, out: np.ndarray) -> None:
     """Row c of `out` gets component c, then its derivatives along the three indices."""
-    _, nz, ny, nx = vectors.shape
-    if not (1 <= x <= nx - 2 and 1 <= y <= ny - 2 and 1 <= z <= nz - 2):
-        out[:] = 0
-        return
-    i, j, k = min(int(x), nx - 3), min(int(y), ny - 3), min(int(z), nz - 3)
-    wx, wy, wz = _weights(_F(x - i)), _weights(_F(y - j)), _weights(_F(z - k))
-    sx, sy, sz = _slopes(_F(x - i)), _slopes(_F(y - j)), _slopes(_F(z - k))
-    x0, x1, x2, x3 = np.uint64(i - 1), np.uint64(i), np.uint64(i + 1), np.uint64(i + 2)
-    for c in range(3):
-        value = dx = dy = dz = _F(0)
-        for p in range(4):
-            plane = plane_dx = plane_dy = _F(0)
-            for q in range(4):
-                zi, yi = np.uint64(k - 1 + p), np.uint64(j - 1 + q)
-                a, b = vectors[c, zi, yi, x0], vectors[c, zi, yi, x1]
-                e, f = vectors[c, zi, yi, x2], vectors[c, zi, yi, x3]
-                row = wx[0] * a + wx[1] * b + wx[2] * e + wx[3] * f
-                plane += wy[q] * row
-                if slopes:
-                    plane_dx += wy[q] * (sx[0] * a + sx[1] * b + sx[2] * e + sx[3] * f)
-                    plane_dy += sy[q] * row
-            value += wz[p] * plane
-            dx += wz[p] * plane_dx
-            dy += wz[p] * plane_dy
-            dz += sz[p] * plane
-        out[c, 0], out[c, 1], out[c, 2], out[c, 3] = value, dx, dy, dz
+    nz, ny, nx, _ = nodes.shape
+    if 1 <= x <= nx - 2 and 1 <= y <= ny - 2 and 1 <= z <= nz - 2:
+        i, j, k = min(int(x), nx - 3), min(int(y), ny - 3), min(int(z), nz - 3)
+        tx, ty, tz = _F(x - i), _F(y - j), _F(z - k)
+        wx, wy, wz = _weights(tx), _weights(ty), _weights(tz)
+        row, plane = 4 * nx, 4 * nx * ny
+        first = (k - 1) * plane + (j - 1) * row + 4 * (i - 1)
+        out[0, 0], out[1, 0], out[2, 0] = blend(nodes, first, row, plane, wx, wy, wz)
+        if slopes:
+            out[0, 1], out[1, 1], out[2, 1] = blend(nodes, first, row, plane, _slopes(tx), wy, wz)
+            out[0, 2], out[1, 2], out[2, 2] = blend(nodes, first, row, plane, wx, _slopes(ty), wz)
+            out[0, 3], out[1, 3], out[2, 3] = blend(nodes, first, row, plane, wx, wy, _slopes(tz))
+    else:
+        for c in range(3):
+            out[c, 0] = out[c, 1] = out[c, 2] = out[c, 3] = 0
 
 
 @kernel

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from infantbrain._kernels import threaded
+from infantbrain.geometry._blend import interleaved
 from infantbrain.geometry._field_kernels import apply_matrix, displace, undisplace
 from infantbrain.geometry.grid import Grid
 
@@ -105,13 +107,23 @@ class Deformation(Transform):
         """The deformation that has these displacements at the grid's nodes."""
 
     def advance(self, points: np.ndarray, volumes: np.ndarray = _NO_VOLUMES) -> None:
-        displace(self.vectors, self.grid.to_index, self.cubic, points, volumes)
+        displace(self._nodes, self._to_index, self.cubic, points, volumes)
 
     def inverse(self, grid: Grid | None = None) -> Self:
         """Solve for the preimage of each node of `grid` (by default our own), and interpolate."""
-        grid, to_index = grid or self.grid, self.grid.to_index
-        back = _displacements(grid, lambda points: undisplace(self.vectors, to_index, self.cubic, points))
+        grid = grid or self.grid
+        back = _displacements(
+            grid, lambda points: undisplace(self._nodes, self._to_index, self.cubic, points)
+        )
         return self.through(back, grid)
+
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        return interleaved(self.vectors) if self.cubic else self.vectors
+
+    @cached_property
+    def _to_index(self) -> np.ndarray:
+        return self.grid.to_index
 
 
 class DenseField(Deformation):

@@ -37,7 +37,7 @@ _TRIAL_WEIGHT, _SOFTEST, _STIFFEST = 10.0, 0.3, 20.0
 _ROUGH = 1.3  # a weight below this means that the folds differ
 _USUAL_BENDING = 0.002  # per mm², as a mean over the brain
 _STRETCHING = 0.05  # steadies the softest weights
-_DETAIL_BENDING, _STRAYING, _DETAIL_ITERATIONS = 1.0, 0.2, 8
+_DETAIL_BENDING, _STRAYING, _DETAIL_ITERATIONS = 1.0, 0.05, 8
 
 
 def register_ffd(

@@ -11,6 +11,7 @@ from infantbrain.geometry.transforms import Deformation
 Kind = TypeVar("Kind", bound=Deformation)
 
 _SMALLEST_JACOBIAN = 0.03  # leaves room for what lies between the samples
+_SUSPECT_JACOBIAN = 0.2  # around such a sample, look more closely
 _REPAIR_ROUNDS = 40
 _INVERSE_TOLERANCE_MM = 0.1
 
@@ -43,8 +44,14 @@ def faded(deformation: Kind) -> Kind:
 def unfolded(deformation: Kind, *, samples: Grid | None = None) -> Kind:
     """Smoothed wherever it folds or nearly does, and unchanged elsewhere."""
     grid, samples = deformation.grid, samples or _samples(deformation)
-    points = samples.points_in(deformation.jacobian_determinant(samples) < _SMALLEST_JACOBIAN)
     nearby = np.indices((3, 3, 3)).reshape(3, -1).T - 1
+
+    def folding_around(points: np.ndarray, cells: Grid) -> np.ndarray:
+        points = (points[:, None] + (cells.points_at(nearby / 3) - cells.origin)).reshape(-1, 3)
+        return points[deformation.jacobian_at(points) < _SMALLEST_JACOBIAN]
+
+    suspects = samples.points_in(deformation.jacobian_determinant(samples) < _SUSPECT_JACOBIAN)
+    points = folding_around(suspects, samples)
     for attempt in range(_REPAIR_ROUNDS):
         if not len(points):
             break
@@ -57,9 +64,7 @@ def unfolded(deformation: Kind, *, samples: Grid | None = None) -> Kind:
             vectors + share * (convolve(vectors, [(0.25, 0.5, 0.25)] * 3) - vectors), grid
         )
         # Look again wherever that reached, between the first samples too.
-        changed = grid.points_in(convolve(share, [np.ones(3)] * 3) > 0)
-        points = (changed[:, None] + (grid.points_at(nearby / 3) - grid.origin)).reshape(-1, 3)
-        points = points[deformation.jacobian_at(points) < _SMALLEST_JACOBIAN]
+        points = folding_around(grid.points_in(convolve(share, [np.ones(3)] * 3) > 0), grid)
     return deformation
 
 

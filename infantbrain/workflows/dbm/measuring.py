@@ -26,7 +26,7 @@ from infantbrain.workflows.result import write_record
 from infantbrain.workflows.visits import Loaded, inputs_of, load
 
 _PRIOR_BLUR_MM = 2.0  # one child's folds say little of another's
-_PRIOR_TRUST = 0.7
+_PRIOR_TRUST = 0.5
 
 
 def propagate_labels(
