@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.bench import Bench
-from benchmarks.cases import dbm, register, ssr
+from benchmarks.cases import dbm, joint, register, ssr
 
 CASES = {
     "register": register.pairs,
@@ -16,6 +16,8 @@ CASES = {
     "dbm": dbm.cohort,
     "dbm-groups": dbm.groups,
     "dbm-scaling": dbm.scaling,
+    "joint": joint.simulated,
+    "joint-real": joint.fetal,
 }
 
 

@@ -82,10 +82,16 @@ class Bench:
         """The time is that of the peer's own calls, without starting Python or converting the result."""
         if (name, fixed, moving) not in self._peer_runs:
             out = Path(tempfile.mkdtemp(dir=self.runs)) / "transform.h5"
-            text, _, megabytes = self._run(self._peer_python, _TOOLS / "peers.py", name, fixed, moving, out)
-            seconds = float(text.rsplit("seconds ", 1)[1].split()[0])
-            self._peer_runs[name, fixed, moving] = Timed(out, seconds, megabytes)
+            self._peer_runs[name, fixed, moving] = self._peer(out, name, fixed, moving, out)
         return self._peer_runs[name, fixed, moving]
+
+    def label_fusion(self, target: Path, atlases: Sequence[tuple[Path, Path]]) -> Timed:
+        out = Path(tempfile.mkdtemp(dir=self.runs)) / "labels.nii.gz"
+        return self._peer(out, "jlf", target, out, *(path for atlas in atlases for path in atlas))
+
+    def _peer(self, out: Path, *arguments: str | Path) -> Timed:
+        text, _, megabytes = self._run(self._peer_python, _TOOLS / "peers.py", *arguments)
+        return Timed(out, float(text.rsplit("seconds ", 1)[1].split()[0]), megabytes)
 
     def peers(self, *names: str) -> tuple[str, ...]:
         return names if self.with_peers else ()

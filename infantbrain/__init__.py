@@ -11,23 +11,37 @@ from infantbrain._version import VERSION as __version__
 
 if TYPE_CHECKING:
     from infantbrain.errors import Cancelled, InputError
-    from infantbrain.parameters import DBMParameters, RegistrationParameters, SSRParameters
+    from infantbrain.parameters import (
+        DBMParameters,
+        JointParameters,
+        LibraryParameters,
+        RegistrationParameters,
+        SSRParameters,
+    )
     from infantbrain.progress import Progress
     from infantbrain.workflows.apply import ApplyResult, apply
+    from infantbrain.workflows.cohort import CohortResult
     from infantbrain.workflows.dbm import DBMResult, dbm
     from infantbrain.workflows.demo import DemoResult, demo
     from infantbrain.workflows.growth import GrowthResult, growth
+    from infantbrain.workflows.joint import JointResult, joint, joint_cohort
+    from infantbrain.workflows.library import LibraryResult, build_library, library_info
     from infantbrain.workflows.register import RegistrationResult, register
     from infantbrain.workflows.ssr import SSRResult, ssr
 
 __all__ = [
     "ApplyResult",
     "Cancelled",
+    "CohortResult",
     "DBMParameters",
     "DBMResult",
     "DemoResult",
     "GrowthResult",
     "InputError",
+    "JointParameters",
+    "JointResult",
+    "LibraryParameters",
+    "LibraryResult",
     "Progress",
     "RegistrationParameters",
     "RegistrationResult",
@@ -35,21 +49,34 @@ __all__ = [
     "SSRResult",
     "__version__",
     "apply",
+    "build_library",
     "dbm",
     "demo",
     "growth",
+    "joint",
+    "joint_cohort",
+    "library_info",
     "register",
     "ssr",
 ]
 
 _HOMES = {
     "errors": ("Cancelled", "InputError"),
-    "parameters": ("DBMParameters", "RegistrationParameters", "SSRParameters"),
+    "parameters": (
+        "DBMParameters",
+        "JointParameters",
+        "LibraryParameters",
+        "RegistrationParameters",
+        "SSRParameters",
+    ),
     "progress": ("Progress",),
     "workflows.apply": ("ApplyResult", "apply"),
+    "workflows.cohort": ("CohortResult",),
     "workflows.dbm": ("DBMResult", "dbm"),
     "workflows.demo": ("DemoResult", "demo"),
     "workflows.growth": ("GrowthResult", "growth"),
+    "workflows.joint": ("JointResult", "joint", "joint_cohort"),
+    "workflows.library": ("LibraryResult", "build_library", "library_info"),
     "workflows.register": ("RegistrationResult", "register"),
     "workflows.ssr": ("SSRResult", "ssr"),
 }

@@ -89,8 +89,8 @@ def options_of(kind: type[Parameters]) -> list[Option]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegistrationParameters(Parameters):
-    """Parameters of `register` and `growth`."""
+class EngineParameters(Parameters):
+    """Those of the engines that register images by their intensities."""
 
     method: str = _choice("ffd", ("affine", "ffd", "demons", "elastic"), "The transform model.")
     metric: str = _choice(
@@ -124,8 +124,25 @@ class RegistrationParameters(Parameters):
     }
 
 
+_POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
+
+
 @dataclass(frozen=True, kw_only=True)
-class SSRParameters(RegistrationParameters):
+class RegistrationParameters(EngineParameters):
+    """Parameters of `register` and `growth`."""
+
+    method: str = _choice(
+        "ffd",
+        ("affine", "ffd", "demons", "elastic", "hammer"),
+        "The model. hammer takes two tissue label maps.",
+    )
+    polish: bool = _switch(True, f"hammer: {_POLISH}")
+
+    _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "polish": False}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SSRParameters(EngineParameters):
     """Parameters of `ssr`."""
 
     match_contrast: bool = _switch(False, "Also match what contrast the model misses, region by region.")
@@ -158,7 +175,7 @@ class SSRParameters(RegistrationParameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DBMParameters(RegistrationParameters):
+class DBMParameters(EngineParameters):
     """Parameters of `dbm`."""
 
     atlas_rounds: int = _number(
@@ -170,10 +187,7 @@ class DBMParameters(RegistrationParameters):
     permutations: int = _number(2000, 19, 1_000_000, "test: how many random permutations.")
     seed: int = _number(0, 0, 2**31 - 1, "test: the seed of the permutations.")
 
-    _PAPER: ClassVar[Mapping[str, Any]] = {**RegistrationParameters._PAPER, "atlas_rounds": 1}
-
-
-_POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
+    _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "atlas_rounds": 1}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,6 +197,33 @@ class LibraryParameters(Parameters):
     polish: bool = _switch(True, _POLISH)
 
     _PAPER: ClassVar[Mapping[str, Any]] = {"polish": False}
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointParameters(Parameters):
+    """Parameters of `joint`."""
+
+    atlases: int = _number(8, 1, 100, "The most library scans to use, nearest in age first.")
+    patch_radius: int = _number(2, 1, 4, "A patch is twice this many voxels wide, plus one.")
+    search_radius: int = _number(2, 0, 4, "How many voxels away an atlas's patches are sought.")
+    stride: int = _number(2, 1, 3, "The voxels between patches. Above 1, a patch votes for all its voxels.")
+    sparsity: float = _number(5.0, 0.0, 10_000.0, "The LASSO's weight, for intensities from 0 to 255.")
+    candidates: int = _number(32, 0, 1000, "Only so many of the most similar patches are coded. 0 codes all.")
+    level_sets: bool = _switch(True, "Refine the fused labels by coupled level sets.")
+    predicted_start: bool = _switch(True, "Start the registration from what the selected patches predict.")
+    polish: bool = _switch(True, _POLISH)
+    rounds: int = _number(1, 0, 20, "The most rounds with the boosted dictionary.")
+    tolerance: float = _number(
+        0.01, 0.0, 1.0, "Stop once a round changes less than this share of the labels."
+    )
+
+    _PAPER: ClassVar[Mapping[str, Any]] = {
+        "patch_radius": 1,
+        "stride": 1,
+        "candidates": 0,
+        "polish": False,
+        "rounds": 3,
+    }
 
 
 @dataclass(frozen=True, kw_only=True)

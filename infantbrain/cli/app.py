@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import infantbrain
+from infantbrain.cli.learning import joint, library_app
 from infantbrain.cli.options import (
     BrainMask,
     Cohort,
@@ -70,11 +71,13 @@ def register(
     moving_channel: _Further = None,
     fixed_mask: BrainMask = None,
     moving_mask: BrainMask = None,
+    label_scheme: LabelScheme = None,
     **parameters: Any,
 ) -> None:
     """Align two scans. The transform maps fixed points to moving points."""
     scans = [fixed, *(fixed_channel or [])], [moving, *(moving_channel or [])]
     options: dict[str, Any] = given(parameters) | {"fixed_mask": fixed_mask, "moving_mask": moving_mask}
+    options["label_scheme"] = label_scheme
     result = run(lambda progress: infantbrain.register(*scans, progress=progress, **options), out)
     print(
         "Similarity {similarity:.2f}, Jacobian {jacobian_min:.2f} to {jacobian_max:.2f}".format(
@@ -207,6 +210,10 @@ def apply(
         )
 
     print(f"Wrote {out}, with {run(work, out, folder=out.parent).interpolation} interpolation")
+
+
+app.add_typer(library_app, name="library")
+app.command()(joint)
 
 
 def _one_age_each(arguments: list[str]) -> list[str]:

@@ -15,7 +15,7 @@ import infantbrain
 from infantbrain.errors import InputError
 from infantbrain.progress import Progress
 
-_FUNCTIONS = ("register", "growth", "ssr", "dbm")
+_FUNCTIONS = ("register", "growth", "ssr", "dbm", "build_library", "joint")
 
 
 def _say(**event: Any) -> None:

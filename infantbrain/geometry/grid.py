@@ -61,7 +61,11 @@ class Grid:
         flat = np.flatnonzero(mask)
         if at_most is not None and len(flat) > at_most:
             flat = flat[np.linspace(0, len(flat) - 1, at_most).astype(np.intp)]
-        return self.points_at(np.column_stack(np.unravel_index(flat, self.shape)[::-1]))
+        return self.points_of(flat)
+
+    def points_of(self, flat: np.ndarray) -> np.ndarray:
+        """The centres of the voxels with these flat indices."""
+        return self.points_at(np.stack(np.unravel_index(flat, self.shape)[::-1], axis=-1))
 
     def corners(self) -> np.ndarray:
         return self.points_at(list(product(*((0, n - 1) for n in self.size))))

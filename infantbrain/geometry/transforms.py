@@ -76,6 +76,13 @@ class Affine(Transform):
         matrix[:3, 3] = np.asarray(onto) - matrix[:3, :3] @ np.asarray(centre)
         return cls(matrix)
 
+    @classmethod
+    def fitted(cls, points: np.ndarray, onto: np.ndarray) -> "Affine":
+        """The one that takes (n, 3) points nearest to their partners."""
+        here, there = points.mean(axis=0), onto.mean(axis=0)
+        moments = (np.einsum("ni,nj->ij", points - here, each) for each in (points - here, onto - there))
+        return cls.of(np.linalg.solve(next(moments), next(moments)).T, here, there)
+
     @property
     def linear(self) -> np.ndarray:
         return self.matrix[:3, :3]

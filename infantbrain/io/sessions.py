@@ -39,7 +39,7 @@ class Session:
 
     @property
     def name(self) -> str:
-        return f"{self.subject}/{self.session}"
+        return f"{self.subject}/{self.session}" if self.session else self.subject
 
     @property
     def folder(self) -> Path:

@@ -11,7 +11,7 @@ from infantbrain.io.labels import CSF
 from infantbrain.methods.ssr.model import FEWEST_SCANS
 from infantbrain.methods.ssr.series import register_series
 from infantbrain.methods.visit import Visit
-from infantbrain.parameters import RegistrationParameters, SSRParameters
+from infantbrain.parameters import EngineParameters, SSRParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
 
@@ -44,6 +44,6 @@ def routes_to(source: Visit, others: Sequence[Visit], *, progress: Progress) -> 
     for visit, part in zip(others, apart, strict=True):
         if visit not in alike:
             found[visit.age] = register_scans(
-                source.scan, visit.scan, RegistrationParameters(), same_subject=True, progress=part
+                source.scan, visit.scan, EngineParameters(), same_subject=True, progress=part
             )
     return [found[visit.age].moving_to_fixed for visit in others]

@@ -27,6 +27,7 @@ class Input:
     """One session's images as the user gave them. The first defines the grid."""
 
     volumes: list[Volume]
+    sources: list[ImageSource]
     names: list[str]
     given_mask: np.ndarray | None
 
@@ -92,7 +93,7 @@ def read_input(images: Channels, role: str, mask: ImageSource | None = None) -> 
     volumes = [read_volume(source, f"{role} image") for source in sources]
     names = [describe(source, f"{role} image") for source in sources]
     if mask is None:
-        return Input(volumes, names, None)
+        return Input(volumes, sources, names, None)
     given = read_volume(mask, f"{role} mask")
     inside = resample(Volume(given.values >= 0.5, given.grid), volumes[0].grid) >= 0.5
     if np.count_nonzero(inside) < _SMALLEST_MASK:
@@ -100,7 +101,7 @@ def read_input(images: Channels, role: str, mask: ImageSource | None = None) -> 
             f"Cannot use {describe(mask, f'{role} mask')}: it is empty where {names[0]} lies. "
             "Give a brain mask of that scan."
         )
-    return Input(volumes, names, inside)
+    return Input(volumes, sources, names, inside)
 
 
 def _scaled(values: np.ndarray, mask: np.ndarray, name: str) -> np.ndarray:

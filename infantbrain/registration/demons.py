@@ -6,7 +6,7 @@ from infantbrain._kernels import kernel, threaded
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import DenseField
-from infantbrain.parameters import RegistrationParameters
+from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.level import Level
 from infantbrain.registration.measure import Measure
@@ -20,7 +20,7 @@ _TYPICAL_STEP, _LONGEST_STEP = 0.15, 1.0  # voxels
 
 def register_demons(
     pair: Pair,
-    parameters: RegistrationParameters,
+    parameters: EngineParameters,
     measure: Measure,
     *,
     start: DenseField | None = None,
@@ -46,7 +46,7 @@ def register_demons(
 
 
 def _iterate(
-    metric: Metric, field: np.ndarray, parameters: RegistrationParameters, iterations: int, progress: Progress
+    metric: Metric, field: np.ndarray, parameters: EngineParameters, iterations: int, progress: Progress
 ) -> DenseField:
     level, warp = metric.level, Warp(metric.level)
     force, update, spare = (np.zeros_like(field) for _ in range(3))

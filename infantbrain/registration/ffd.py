@@ -9,7 +9,7 @@ import numpy as np
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.lattice import evaluator, lattice_over, subdivided
 from infantbrain.geometry.transforms import BSpline
-from infantbrain.parameters import RegistrationParameters
+from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.contrast import matched_contrast
 from infantbrain.registration.folding import fold_barrier
@@ -41,7 +41,7 @@ _DETAIL_BENDING, _STRAYING, _DETAIL_ITERATIONS = 1.0, 0.05, 8
 
 
 def register_ffd(
-    pair: Pair, parameters: RegistrationParameters, *, same_subject: bool = False, progress: Progress
+    pair: Pair, parameters: EngineParameters, *, same_subject: bool = False, progress: Progress
 ) -> BSpline:
     """The deformation that precedes the pair's affine transform.
 
@@ -83,7 +83,7 @@ def register_ffd(
     return fit_spline(pair, brief, finish, spacings[-1:], detail, start=found, progress=fourth)
 
 
-def thin_plate(parameters: RegistrationParameters, scale: float, weight: float = _STIFFEST) -> Stiffness:
+def thin_plate(parameters: EngineParameters, scale: float, weight: float = _STIFFEST) -> Stiffness:
     """The user's bending weight, or else `weight` for a measure of this scale."""
     if parameters.bending_weight:
         return Stiffness(bending=parameters.bending_weight)
@@ -99,7 +99,7 @@ def control_spacings(finest: float) -> list[float]:
 
 def fit_spline(
     pair: Pair,
-    parameters: RegistrationParameters,
+    parameters: EngineParameters,
     measure: Measure,
     spacings: Sequence[float],
     stiffness: Stiffness,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from infantbrain.geometry.transforms import Transform
-from infantbrain.parameters import RegistrationParameters
+from infantbrain.parameters import EngineParameters
 from infantbrain.registration.contrast import matched_contrast, matched_histograms
 from infantbrain.registration.level import Level
 from infantbrain.registration.metrics import METRICS, Metric
@@ -21,7 +21,7 @@ class Measure:
     prepare: Callable[[Level, Transform | None], Level] = _unchanged  # given the estimate so far
 
     @classmethod
-    def of(cls, parameters: RegistrationParameters) -> "Measure":
+    def of(cls, parameters: EngineParameters) -> "Measure":
         metric, needs_one_scale = METRICS[parameters.metric], parameters.metric == "ssd"
         if parameters.match_contrast:
             return cls(metric, partial(matched_contrast, always=needs_one_scale))

@@ -8,7 +8,7 @@ import numpy as np
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Deformation, Transform
-from infantbrain.parameters import RegistrationParameters
+from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.affine import register_affine
 from infantbrain.registration.demons import register_demons
@@ -37,7 +37,7 @@ class Registration:
 def register_scans(
     fixed: Scan,
     moving: Scan,
-    parameters: RegistrationParameters,
+    parameters: EngineParameters,
     *,
     same_subject: bool = False,
     progress: Progress,
@@ -61,7 +61,7 @@ def align(fixed: Scan, moving: Scan, *, progress: Progress) -> Pair:
 
 
 def deform(
-    pair: Pair, parameters: RegistrationParameters, *, same_subject: bool = False, progress: Progress
+    pair: Pair, parameters: EngineParameters, *, same_subject: bool = False, progress: Progress
 ) -> Deformation | None:
     if parameters.method == "ffd":
         return register_ffd(pair, parameters, same_subject=same_subject, progress=progress)
@@ -71,7 +71,7 @@ def deform(
 def deform_under(
     measure: Measure,
     pair: Pair,
-    parameters: RegistrationParameters,
+    parameters: EngineParameters,
     *,
     start: Any = None,
     finish: bool = True,

@@ -140,7 +140,9 @@ def growth(
     scheme = None if label_scheme is None else read_scheme(label_scheme)
     inputs = read_input(earlier, "earlier", earlier_mask), read_input(later, "later", later_mask)
     regions = None if labels is None else read_labels(labels, inputs[0].grid, inputs[0].mask)
-    earlier_to_later = register_inputs(*inputs, parameters, same_subject=True, progress=registering)
+    earlier_to_later = register_inputs(
+        *inputs, parameters, same_subject=True, scheme=scheme, progress=registering
+    )
     measuring.report(0.0, "Measuring growth")
     result = GrowthResult(run, parameters, *inputs, earlier_to_later)
     result._measure(months[1] - months[0], regions, scheme)

@@ -8,18 +8,23 @@ import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.errors import InputError
-from infantbrain.geometry.grid import Volume
-from infantbrain.geometry.resample import resample
+from infantbrain.geometry.grid import Volume, bounding_box
+from infantbrain.geometry.resample import Interpolation, resample
 from infantbrain.io.images import ImageSource, to_image
+from infantbrain.io.label_codings import guess_scheme
+from infantbrain.io.labels import GM, WM, Scheme, SchemeSource, looks_like_labels, read_labels, read_scheme
 from infantbrain.io.outputs import Output
 from infantbrain.io.transforms import to_itk
 from infantbrain.parameters import Parameters, RegistrationParameters
 from infantbrain.preprocessing.scans import Channels, Input, read_input
 from infantbrain.progress import Progress
-from infantbrain.registration.pairwise import Registration, register_scans
+from infantbrain.registration.pairwise import Registration, align, register_scans
 from infantbrain.registration.quality import assess
+from infantbrain.registration.scan import Scan
+from infantbrain.registration.tissue_maps import ONE_CHILD, TWO_CHILDREN, register_tissue_maps
 from infantbrain.report.alignment import overlays, ratio_map
 from infantbrain.report.page import Picture, Table
+from infantbrain.segmentation.tissues import Tissues
 from infantbrain.workflows.result import Result, Run, choose_parameters
 
 
@@ -62,7 +67,9 @@ class RegistrationResult(Result):
 
     def _warped(self, channel: int) -> Volume:
         grid = self._fixed.grid
-        return Volume(resample(self._moving.volumes[channel], grid, self._registration.fixed_to_moving), grid)
+        kind: Interpolation = "label" if getattr(self.parameters, "method", "") == "hammer" else "linear"
+        volume, forward = self._moving.volumes[channel], self._registration.fixed_to_moving
+        return Volume(resample(volume, grid, forward, interpolation=kind), grid)
 
     def _outputs(self) -> dict[str, Output]:
         return {
@@ -90,6 +97,7 @@ def register(
     *,
     fixed_mask: ImageSource | None = None,
     moving_mask: ImageSource | None = None,
+    label_scheme: SchemeSource | None = None,
     parameters: RegistrationParameters | None = None,
     preset: str = "default",
     progress: Progress | None = None,
@@ -99,14 +107,18 @@ def register(
 
     A scan is a path or a SimpleITK image, or a list of them with one for each channel, such as
     `[t1w, t2w]`. The masks are brain masks; a scan with an empty background needs none. Any field
-    of `RegistrationParameters` can be given as a keyword, such as `method="demons"`.
+    of `RegistrationParameters` can be given as a keyword, such as `method="demons"`. With
+    `method="hammer"` the scans are tissue label maps, whose coding `label_scheme` may name.
     """
-    run = Run(fixed=fixed, moving=moving, fixed_mask=fixed_mask, moving_mask=moving_mask)
+    run = Run(
+        fixed=fixed, moving=moving, fixed_mask=fixed_mask, moving_mask=moving_mask, label_scheme=label_scheme
+    )
     parameters = choose_parameters(RegistrationParameters, parameters, preset, changes)
     reading, registering, measuring = (progress or Progress()).split([1, 12, 1])
     reading.report(0.0, "Reading the scans")
     inputs = read_input(fixed, "fixed", fixed_mask), read_input(moving, "moving", moving_mask)
-    registration = register_inputs(*inputs, parameters, progress=registering)
+    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    registration = register_inputs(*inputs, parameters, scheme=scheme, progress=registering)
     measuring.report(0.0, "Checking the result")
     result = RegistrationResult(run, parameters, *inputs, registration)
     measuring.report(1.0)
@@ -119,8 +131,14 @@ def register_inputs(
     parameters: RegistrationParameters,
     *,
     same_subject: bool = False,
+    scheme: Scheme | None = None,
     progress: Progress,
 ) -> Registration:
+    if parameters.method == "hammer":
+        aligning, matching = progress.split([1, 8])
+        pair = align(_tissue_map(fixed, scheme), _tissue_map(moving, scheme), progress=aligning)
+        polish = (ONE_CHILD if same_subject else TWO_CHILDREN) if parameters.polish else None
+        return Registration.of(pair, register_tissue_maps(pair, polish=polish, progress=matching))
     if len(fixed.volumes) != len(moving.volumes):
         raise InputError(
             f"One scan has {len(fixed.volumes)} images and the other {len(moving.volumes)}: "
@@ -129,3 +147,17 @@ def register_inputs(
     # An outline can only be matched with another.
     scans = fixed.scan(strip=moving.has_outline), moving.scan(strip=fixed.has_outline)
     return register_scans(*scans, parameters, same_subject=same_subject, progress=progress)
+
+
+def _tissue_map(given: Input, scheme: Scheme | None) -> Scan:
+    volume, name = given.volumes[0], given.names[0]
+    if len(given.volumes) > 1 or volume.values.min() < 0 or not looks_like_labels(volume.values):
+        raise InputError(
+            f"Cannot use {name}: hammer takes one tissue label map for each scan. Use ffd for images."
+        )
+    labels = read_labels(to_image(volume), volume.grid, given.mask)
+    tissues = (scheme or guess_scheme(labels, given.sources[0])).to_tissues(labels) * given.mask
+    if not np.isin([GM, WM], tissues).all():
+        raise InputError(f"Cannot use {name}: it lacks grey or white matter. Check --label-scheme.")
+    cropped = Volume(tissues, volume.grid).cropped(bounding_box(tissues > 0, 4))
+    return Tissues.of_labels(cropped.values, cropped.grid).scan

@@ -9,8 +9,9 @@ import numpy as np
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
+from infantbrain.io.ages import Age, parse_age
 from infantbrain.io.cohorts import Session
-from infantbrain.io.images import describe
+from infantbrain.io.images import ImageSource, describe
 from infantbrain.io.label_codings import guess_scheme
 from infantbrain.io.labels import WM, Scheme, read_labels
 from infantbrain.io.outputs import LabelMap
@@ -57,6 +58,23 @@ def load(session: Session, scheme: Scheme | None = None, *, need_tissues: bool =
                 "Check --label-scheme."
             )
     return Loaded(session, given, Visit(session.age, scan, tuple(session.images), tissues), labels, scheme)
+
+
+def one_session(
+    name: str,
+    t1w: ImageSource | None,
+    t2w: ImageSource | None,
+    age: Age | None,
+    mask: ImageSource | None,
+    labels: ImageSource | None,
+) -> Session:
+    """A scan that is given by itself, which messages call `name`."""
+    images = {modality: image for modality, image in (("t1w", t1w), ("t2w", t2w)) if image is not None}
+    if not images:
+        raise InputError(f"The {name} has no image: give its T1w, its T2w or both.")
+    if age is None:
+        raise InputError(f"The {name} has no age: give one, such as 2wk or 6mo.")
+    return Session(name, "", parse_age(age), images, labels, mask)
 
 
 def inputs_of(session: Session) -> dict[str, Any]:

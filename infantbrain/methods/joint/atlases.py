@@ -12,7 +12,7 @@ from infantbrain.geometry.separable import blurred
 from infantbrain.geometry.transforms import DenseField, Transform
 from infantbrain.io.manifests import LibraryScan
 from infantbrain.library.store import Library
-from infantbrain.parameters import RegistrationParameters
+from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded
 from infantbrain.registration.measure import Measure
@@ -20,6 +20,8 @@ from infantbrain.registration.metrics import LocalCorrelation
 from infantbrain.registration.pairwise import align, deform_under
 from infantbrain.registration.pyramid import working_grid
 from infantbrain.registration.scan import Scan
+from infantbrain.segmentation.fusion import fuse_structures
+from infantbrain.segmentation.patches import Code, Coding
 
 _BIAS_MM = 20.0
 _BENDING = 2.0
@@ -37,6 +39,10 @@ class Atlases:
     tissues: np.ndarray  # (atlas, z, y, x)
     to_atlas: Sequence[Transform]
     from_atlas: Sequence[Transform]
+
+    def located(self, atoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each atom's atlas, which is -1 for none, and its point."""
+        return atoms // self.mask.size, self.grid.points_of(atoms % self.mask.size)
 
 
 def gather_atlases(
@@ -62,7 +68,7 @@ def gather_atlases(
         atlas = library.scan(entry, modalities)
         pair = align(scan, atlas, progress=aligning)
         pair = replace(pair, least_spacing=2 * pair.finest_spacing)
-        parameters = RegistrationParameters(
+        parameters = EngineParameters(
             control_spacing=max(2.5 * pair.finest_spacing, 4.0), bending_weight=_BENDING
         )
         deformation = deform_under(Measure(LocalCorrelation), pair, parameters, progress=deforming)
@@ -81,6 +87,26 @@ def gather_atlases(
             for theirs, ours in zip(warped, image, strict=True)
         ]
     return Atlases(grid, mask, image, entries, images, tissues, to_atlas, from_atlas)
+
+
+def carried_structures(
+    atlases: Atlases, library: Library, code: Code, coding: Coding, tissues: np.ndarray
+) -> np.ndarray | None:
+    """The library's finer labels, by the same votes as the tissues. Atlases without any abstain."""
+    table = library.manifest.structures
+    values = np.array([0, *(row["index"] for row in table)])
+    numbers = np.zeros(atlases.tissues.shape, np.uint16)
+    for n, (entry, to_atlas) in enumerate(zip(atlases.entries, atlases.to_atlas, strict=True)):
+        if (theirs := library.structures(entry)) is not None:
+            found = resample(
+                theirs, atlases.grid, to_atlas, interpolation="label", where=atlases.tissues[n] > 0
+            )
+            place = np.minimum(np.searchsorted(values, found), len(table))
+            numbers[n] = place * (values[place] == found)
+    if not numbers.any():
+        return None
+    tissue_of = np.array([0, *(row["tissue"] for row in table)])
+    return values.astype(np.int32)[fuse_structures(code, coding, numbers, tissue_of, tissues)] * atlases.mask
 
 
 def _matched(atlas: np.ndarray, image: np.ndarray, common: np.ndarray, grid: Grid) -> np.ndarray:

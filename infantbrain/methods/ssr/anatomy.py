@@ -9,7 +9,7 @@ from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import blurred
 from infantbrain.io.labels import GM, WM
 from infantbrain.methods.visit import Visit
-from infantbrain.parameters import RegistrationParameters
+from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
 from infantbrain.segmentation.em import segment_em
@@ -45,7 +45,7 @@ def target_tissues(target: Visit, others: Sequence[Visit], *, progress: Progress
         tissues = tissues.smoothed(_LABEL_BLUR_VOXELS * float(tissues.grid.spacing.min()))
     if source is not target:
         fixed, moving = (visit.only(target.shared_with(source)) for visit in (target, source))
-        found = register_scans(fixed, moving, RegistrationParameters(), same_subject=True, progress=carrying)
+        found = register_scans(fixed, moving, EngineParameters(), same_subject=True, progress=carrying)
         tissues = tissues.onto(target.scan.grid, found.fixed_to_moving)
     return Tissues(tissues.shares * target.scan.mask, tissues.grid)
 

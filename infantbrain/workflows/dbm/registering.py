@@ -1,7 +1,7 @@
 """The tasks that register: each scan to the subject's next, and to its time point's average."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from infantbrain.io.labels import Scheme
 from infantbrain.io.outputs import Output, write_outputs
 from infantbrain.io.transforms import read_transform
 from infantbrain.methods.dbm.average_space import anatomical_atlas, average_space
-from infantbrain.parameters import RegistrationParameters
+from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded
 from infantbrain.registration.pairwise import Registration, align, deform
@@ -26,7 +26,7 @@ _DRAFT_VOXELS = 2.0  # times the finest
 
 
 def register_over_time(
-    stage: Path, *, earlier: Session, later: Session, parameters: RegistrationParameters, progress: Progress
+    stage: Path, *, earlier: Session, later: Session, parameters: EngineParameters, progress: Progress
 ) -> dict[str, Any]:
     check_series([earlier, later])
     check_shared(earlier, later)
@@ -37,8 +37,8 @@ def register_over_time(
         ages=(earlier.age, later.age),
         earlier_mask=earlier.mask,
         later_mask=later.mask,
-        parameters=parameters,
         progress=progress,
+        **asdict(parameters),
     )
     result._write(stage / earlier.folder / "growth")
     return {"measures": result.measures, "warnings": result.warnings}
@@ -60,7 +60,7 @@ def register_to_reference(
     *,
     reference: Session,
     session: Session,
-    parameters: RegistrationParameters,
+    parameters: EngineParameters,
     draft: bool,
     folder: str,
     progress: Progress,

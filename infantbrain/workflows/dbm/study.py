@@ -10,7 +10,7 @@ from infantbrain.errors import InputError
 from infantbrain.io.cohorts import Session
 from infantbrain.io.labels import TISSUES, Scheme
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
-from infantbrain.parameters import DBMParameters, RegistrationParameters, part_of
+from infantbrain.parameters import DBMParameters, EngineParameters, part_of
 from infantbrain.progress import Progress
 from infantbrain.workflows.cohort import Runner, Task
 from infantbrain.workflows.dbm.atlases import make_atlases
@@ -42,7 +42,7 @@ class Study:
         self, runner: Runner, points: Sequence[TimePoint], scheme: Scheme | None, parameters: DBMParameters
     ) -> None:
         self._runner, self._points, self._scheme, self._parameters = runner, points, scheme, parameters
-        self._engine = part_of(parameters, RegistrationParameters)
+        self._engine = part_of(parameters, EngineParameters)
         self.series: dict[str, list[Session]] = {}
         for point in points:
             for subject, session in point.sessions.items():

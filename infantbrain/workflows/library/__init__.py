@@ -1,7 +1,6 @@
 """`library build` and `library info`."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +8,13 @@ from infantbrain.errors import InputError
 from infantbrain.io.cohorts import CohortSource, Session, read_cohort
 from infantbrain.io.labels import SchemeSource, read_scheme
 from infantbrain.io.manifests import LIBRARY_NAME, LibraryManifest, LibraryScan, read_library_manifest
+from infantbrain.library.store import Library
 from infantbrain.parameters import LibraryParameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Table
 from infantbrain.workflows.cohort import CohortResult, Runner, Task
-from infantbrain.workflows.library.tasks import (
-    copy_template,
-    map_to_template,
-    prepare_subject,
-    write_manifest,
-)
+from infantbrain.workflows.library.plan import Plan
+from infantbrain.workflows.library.tasks import write_manifest
 from infantbrain.workflows.result import Folder, Run, choose_parameters
 
 _TEMPLATE_MONTHS = 12.0
@@ -41,6 +37,7 @@ def build_library(
     *,
     out: Folder | None = None,
     template: str | None = None,
+    extend: Folder | None = None,
     label_scheme: SchemeSource | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -49,110 +46,75 @@ def build_library(
     progress: Progress | None = None,
     **changes: Any,
 ) -> LibraryResult:
-    """Make the training library of `joint` and the forests. Scans without labels get automatic ones.
+    """Make the training library of `joint`. Scans without labels get automatic ones.
 
     `cohort` and `out` are as for `ssr`. `template` is "SUBJECT/SESSION", by default the labelled scan
-    nearest 12 months. Building again into the same folder redoes only the subjects that changed.
+    nearest 12 months. The new library also holds all of the library `extend`, which is left as it is:
+    a scan of the cohort replaces one there of the same subject and session, or age.
     """
     parameters = choose_parameters(LibraryParameters, parameters, preset, changes)
-    run, table = Run(cohort=cohort, template=template, label_scheme=label_scheme), read_cohort(cohort)
-    if template is not None and template not in [session.name for session in table.sessions]:
-        raise InputError(
-            f"There is no scan {template!r} to be the template: name one like {table.sessions[0].name}."
-        )
+    run = Run(cohort=cohort, template=template, extend=extend, label_scheme=label_scheme)
+    table = read_cohort(cohort)
     label_scheme = label_scheme or table.label_table
-    common = {
-        "scheme": None if label_scheme is None else read_scheme(label_scheme),
-        "polish": parameters.polish,
-    }
-    preparing, mapping = (progress or Progress()).split([len(table.sessions), 2 * len(table.subjects)])
-    with Runner(out, inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
-        tasks = [
-            Task(
-                subject,
-                prepare_subject,
-                {"sessions": [replace(s, columns={}, landmarks=None) for s in sessions], **common},
-                subject,
-                len(sessions),
-            )
-            for subject, sessions in table.subjects.items()
-        ]
-        prepared = runner.run(tasks, preparing)
-        runner.require_survivors(table.sessions)
-        chosen = _template(
-            [s for s in table.sessions if s.subject in prepared], template, runner.failed_subjects
+    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    plan = Plan(table.sessions, scheme, None if extend is None else Library(extend), parameters.polish)
+    if plan.base is not None and out is not None and Path(out).resolve() == plan.base.folder.resolve():
+        raise InputError(f"Cannot write to {out}: it is the library to extend. Choose a new folder.")
+    if template is not None and template not in [session.name for session in plan.sessions]:
+        raise InputError(
+            f"There is no scan {template!r} to be the template: name one like {plan.sessions[0].name}."
         )
+    inputs = [*table.files, *run.files, *(plan.base.files if plan.base else [])]
+    preparing, mapping = (progress or Progress()).split([len(table.sessions), 2 * len(table.subjects)])
+    with Runner(out, inputs=inputs, jobs=jobs, scheduler=scheduler) as runner:
+        prepared = runner.run(map(plan.preparing, plan.subjects), preparing)
+        runner.require_survivors(table.sessions)
+        chosen = _template(plan.sessions, template or plan.former_template, runner.failed_subjects)
         scans, structures = _entries(prepared, chosen)
-        files = {
-            role: runner.folder / name
-            for role, name in next(s for s in scans if s.name == chosen.name).files.items()
-        }
-
-        tasks = [
-            Task(
-                "the template",
-                copy_template,
-                {"session": replace(chosen, labels=None, columns={}), "tissues": files["tissues"]},
-                cost=0.2,
-            )
-        ]
-        for subject in prepared:
-            folder = table.subjects[subject][0].folder.parent
-            arguments = {
-                "template": files["tissues"],
-                "mean": runner.folder / folder / "mean.nii.gz",
-                "own": [files["to_mean"], files["from_mean"]] if subject == chosen.subject else [],
-                "folder": folder.as_posix(),
-                "polish": parameters.polish,
-            }
-            tasks.append(Task(f"{subject} to the template", map_to_template, arguments, subject))
-        mapped = runner.run(tasks, mapping)
-        subjects = {
-            name: mapped[f"{name} to the template"] for name in prepared if name not in runner.failed_subjects
-        }
-        _template([s for s in table.sessions if s.subject in subjects], chosen.name, runner.failed_subjects)
+        tasks = plan.mapping(chosen, scans, runner.folder)
+        done = runner.run(tasks, mapping)
+        _template(plan.sessions, chosen.name, runner.failed_subjects)
+        subjects = {task.subject: done[task.name] for task in tasks if task.subject and task.name in done}
         manifest = LibraryManifest(
             template=chosen.name,
-            template_files=mapped["the template"],
+            template_files=done[tasks[0].name],
             scans=[scan for scan in scans if scan.subject in subjects],
             subjects=subjects,
             structures=structures,
         )
-        runner.run([Task("the manifest", write_manifest, {"text": manifest.to_json()})])
+        runner.run([Task("library/manifest", write_manifest, {"text": manifest.to_json()})])
         described = _described(manifest)
         caption = f"The template is {chosen.name}. Each subject's folder has a report that shows its labels."
+        warnings = [f"{name}: {text}" for name, each in prepared.items() for text in each["warnings"]]
         return runner.finish(
             LibraryResult,
             run,
             parameters,
             command="library build",
             measures={key: value for key, value in described.items() if key != "contents"},
-            warnings=[
-                *table.warnings,
-                *(f"{name}: {text}" for name, each in prepared.items() for text in each["warnings"]),
-            ],
+            warnings=[*table.warnings, *warnings],
             outputs={"contents": described["contents"]},
             files={"manifest": LIBRARY_NAME},
             title="Training library",
             sections=[Table("Scans", caption, described["contents"])],
-            sessions=table.sessions,
+            sessions=plan.sessions,
         )
 
 
 def _template(sessions: list[Session], wanted: str | None, failed: dict[str, str]) -> Session:
     if wanted is None:
-        return min(sessions, key=lambda s: (s.labels is None, abs(s.age - _TEMPLATE_MONTHS)))
-    for session in sessions:
-        if session.name == wanted:
-            return session
-    cause = next(message for subject, message in failed.items() if wanted.startswith(f"{subject}/"))
-    raise InputError(f"The template {wanted} cannot be used. {cause}")
+        alive = (session for session in sessions if session.subject not in failed)
+        return min(alive, key=lambda s: (s.labels is None, abs(s.age - _TEMPLATE_MONTHS)))
+    chosen = next(session for session in sessions if session.name == wanted)
+    if chosen.subject in failed:
+        raise InputError(f"The template {wanted} cannot be used. {failed[chosen.subject]}")
+    return chosen
 
 
 def _entries(prepared: dict[str, Any], template: Session) -> tuple[list[LibraryScan], list[dict[str, Any]]]:
     """One table of structures serves all. A scan whose labels contradict it keeps its tissues alone."""
     found = [
-        (LibraryScan(**scan["entry"]), scan["structures"])
+        (LibraryScan(**{**scan["entry"], "files": dict(scan["entry"]["files"])}), scan["structures"])
         for each in prepared.values()
         for scan in each["scans"]
     ]

@@ -1,6 +1,7 @@
 """The tasks that build a library."""
 
-from collections.abc import Sequence
+import shutil
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -44,14 +45,15 @@ class _Labels:
 
 
 def prepare_subject(
-    stage: Path, *, sessions: list[Session], scheme: Scheme | None, polish: bool, progress: Progress
+    stage: Path, *, sessions: list[Session], schemes: list[Scheme | None], polish: bool, progress: Progress
 ) -> dict[str, Any]:
     """Labels for every scan, and the trajectories through them."""
     labelling, following = progress.split([1 if all(s.labels is not None for s in sessions) else 10, 8])
     labelling.report(0.0, "Reading the scans")
     if len(sessions) > 1:
         check_series(sessions)
-    scans, warnings = [load(session, scheme) for session in sessions], list[str]()
+    scans = [load(session, scheme) for session, scheme in zip(sessions, schemes, strict=True)]
+    warnings: list[str] = []
     labels = _labels(scans, warnings, labelling)
     maps = [
         Tissues.of_labels(each.tissues, scan.visit.scan.grid).scan
@@ -149,6 +151,14 @@ def copy_template(stage: Path, *, session: Session, tissues: Path, progress: Pro
     }
     write_outputs({stage / f"atlas/{role}.nii.gz": image for role, image in images.items()})
     return {role: f"atlas/{role}.nii.gz" for role in images}
+
+
+def copy_files(stage: Path, *, files: Mapping[str, Path], value: Any, progress: Progress) -> Any:
+    """In place of a task that another library has done, and for which it returned `value`."""
+    for name, path in files.items():
+        (stage / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, stage / name)
+    return value
 
 
 def write_manifest(stage: Path, *, text: str, progress: Progress) -> None:

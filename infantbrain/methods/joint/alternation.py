@@ -1,0 +1,123 @@
+"""Segmentation and registration to the template, each improving the other (sections 2.2 to 2.4)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infantbrain.geometry.transforms import Transform
+from infantbrain.io.labels import CSF
+from infantbrain.io.manifests import LibraryScan
+from infantbrain.library.store import Library
+from infantbrain.methods.joint.atlases import Atlases, carried_structures, gather_atlases
+from infantbrain.methods.joint.boosting import Booster
+from infantbrain.methods.joint.correspondence import predict_start
+from infantbrain.parameters import JointParameters
+from infantbrain.progress import Progress
+from infantbrain.registration.pairwise import Registration, align
+from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.scan import Scan
+from infantbrain.registration.tissue_maps import TWO_CHILDREN, refine_tissue_maps, register_tissue_maps
+from infantbrain.segmentation.fusion import fuse_tissues
+from infantbrain.segmentation.level_sets import refine_by_level_sets
+from infantbrain.segmentation.patches import Code, Coding, patch_centres, sparse_code
+from infantbrain.segmentation.tissues import Tissues
+
+# Told each stage's name, its tissues, and its transform from the template if there is one yet.
+Observer = Callable[[str, Tissues, Transform | None], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    tissues: Tissues  # on the working grid
+    structures: np.ndarray | None  # the library's finer labels, on that grid
+    registration: Registration  # of the tissue maps, with the template as the fixed one
+    changes: list[float]  # the share of the brain whose label each boosted round changed
+
+
+def segment_and_register(
+    scan: Scan,
+    modalities: Sequence[str],
+    library: Library,
+    entries: Sequence[LibraryScan],
+    parameters: JointParameters,
+    *,
+    observe: Observer,
+    progress: Progress,
+) -> Joint:
+    gathering, fusing, refining, registering, boosting, finishing = progress.split(
+        [4, 4, 2, 3, 4 * parameters.rounds + 1e-3, 1]
+    )
+    coding, polish = _coding(parameters), TWO_CHILDREN if parameters.polish else None
+    atlases = gather_atlases(scan, modalities, library, entries, coding.margin + 1, progress=gathering)
+
+    fusing.report(0.0, "Sparse patch fusion")
+    centres = patch_centres(atlases.mask, coding)
+    code = first = sparse_code(atlases.image, atlases.images, centres, coding, progress=fusing)
+    tissues = _fused(atlases, code, coding)
+    observe("fusion", _filled(tissues, atlases), None)
+    tissues = _refined(tissues, atlases, parameters, refining)
+    observe("level sets", tissues, None)
+
+    template, start = library.template_tissues.scan, None
+    if parameters.predicted_start:
+        affine, start = predict_start(template, tissues.scan, atlases, code, library)
+        pair = Pair(template, tissues.scan, affine)
+    else:
+        pair = align(template, tissues.scan, progress=registering)
+    observe("affine", tissues, pair.affine)
+    if start is not None:
+        observe("predicted start", tissues, start.then(pair.affine))
+    spline = register_tissue_maps(pair, start=start, polish=polish, progress=registering)
+    observe("registration", tissues, spline.then(pair.affine))
+
+    changes: list[float] = []
+    if parameters.rounds:
+        preparing, *rounds = boosting.split([1] * (parameters.rounds + 1))
+        preparing.report(0.0, "Boosting the dictionary")
+        booster = Booster(atlases, library, coding, progress=preparing)
+        for number, part in enumerate(rounds, 1):
+            fusing, refining, registering = part.split([1, 2, 2])
+            fusing.report(0.0, f"Boosted round {number}")
+            dictionary = booster.dictionary(first, pair.affine.inverse().then(spline.inverse()))
+            code = sparse_code(
+                atlases.image, atlases.images, centres, coding, dictionary=dictionary, progress=fusing
+            )
+            before, tissues = tissues, _refined(_fused(atlases, code, coding), atlases, parameters, refining)
+            changes.append(float(np.mean((before.labels != tissues.labels)[atlases.mask])))
+            pair = replace(pair, moving=tissues.scan)
+            spline = refine_tissue_maps(pair, spline, polish=polish, progress=registering)
+            observe(f"boosted round {number}", tissues, spline.then(pair.affine))
+            if changes[-1] < parameters.tolerance:
+                break
+
+    finishing.report(0.0, "Inverting the transform")
+    structures = carried_structures(atlases, library, code, coding, tissues.labels)
+    return Joint(tissues, structures, Registration.of(pair, spline), changes)
+
+
+def _coding(parameters: JointParameters) -> Coding:
+    return Coding(
+        patch=2 * parameters.patch_radius + 1,
+        search=2 * parameters.search_radius + 1,
+        stride=parameters.stride,
+        sparsity=parameters.sparsity,
+        candidates=parameters.candidates,
+    )
+
+
+def _fused(atlases: Atlases, code: Code, coding: Coding) -> Tissues:
+    return Tissues(fuse_tissues(code, coding, atlases.tissues)[1:], atlases.grid)
+
+
+def _refined(fused: Tissues, atlases: Atlases, parameters: JointParameters, progress: Progress) -> Tissues:
+    if parameters.level_sets:
+        fused = refine_by_level_sets(atlases.image, atlases.mask, fused, progress=progress)
+    return _filled(fused, atlases)
+
+
+def _filled(tissues: Tissues, atlases: Atlases) -> Tissues:
+    """The brain mask has the last word: what lies within it and is no tissue is CSF."""
+    shares = tissues.shares * atlases.mask
+    shares[CSF - 1] += np.maximum(atlases.mask - shares.sum(axis=0), 0)
+    return Tissues(shares, tissues.grid)

@@ -1,0 +1,143 @@
+"""What `joint` finds for one scan, or for a pair."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import SimpleITK as sitk
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.transforms import Transform
+from infantbrain.io.images import to_image
+from infantbrain.io.labels import TISSUES
+from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.tables import Row
+from infantbrain.library.store import Library
+from infantbrain.methods.joint.pairs import through_template
+from infantbrain.parameters import JointParameters
+from infantbrain.preprocessing.scans import Input, read_input
+from infantbrain.registration.pairwise import Registration
+from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.tissue_maps import leading_key_points
+from infantbrain.report.alignment import overlays
+from infantbrain.report.maps import tissue_map, value_map
+from infantbrain.report.page import Picture, Table
+from infantbrain.segmentation.overlap import tissue_dice
+from infantbrain.workflows.joint.scan import NewScan
+from infantbrain.workflows.register import RegistrationResult
+from infantbrain.workflows.result import Run
+
+_KEY_POINTS = 200
+
+
+class JointResult(RegistrationResult):
+    """A registration whose moving scan is the new one, with that scan's tissues on its own grid."""
+
+    _command = "joint"
+
+    def __init__(
+        self,
+        run: Run,
+        parameters: JointParameters,
+        scan: NewScan,
+        other: NewScan | None,
+        registration: Registration,
+    ) -> None:
+        fixed = template_input(scan.library, scan.modalities) if other is None else other.loaded.given
+        super().__init__(run, parameters, fixed, scan.loaded.given, registration)
+        self._scan, self._other, self._own = scan, other, scan.outputs()
+        self.measures = {**scan.measures(), **self.measures}
+        theirs = scan.library.tissues(scan.library.template) if other is None else other.given
+        if scan.given is not None and theirs is not None:
+            self.measures["registration_dice"] = _overlap(theirs, scan.given, registration.fixed_to_moving)
+            if other is not None:
+                route = through_template(other.joint, scan.joint)
+                self.measures["through_template_dice"] = _overlap(theirs, scan.given, route)
+        if other is not None:
+            self.measures["fixed"] = other.measures()
+        more = (
+            [f"The fixed scan: {text}" for text in other.warnings if text not in self.warnings]
+            if other
+            else []
+        )
+        self.warnings = list(dict.fromkeys([*scan.warnings, *more, *self.warnings]))
+
+    @cached_property
+    def labels(self) -> sitk.Image:
+        """1 GM, 2 WM, 3 CSF."""
+        return self._image("labels")
+
+    @cached_property
+    def probabilities(self) -> dict[str, sitk.Image]:
+        """Of `GM`, `WM` and `CSF`."""
+        return {name: self._image(f"probability_{name}") for name in TISSUES}
+
+    @cached_property
+    def uncertainty(self) -> sitk.Image:
+        """The probabilities' entropy: 0 where one tissue is certain, and 1 where all three are as likely."""
+        return self._image("uncertainty")
+
+    @cached_property
+    def structures(self) -> sitk.Image | None:
+        """The library's finer labels, if it has any."""
+        return self._image("structures") if "structures" in self._own else None
+
+    def _image(self, role: str) -> sitk.Image:
+        volume = self._own[role]
+        assert isinstance(volume, Volume)
+        return to_image(volume)
+
+    def _outputs(self) -> dict[str, Output]:
+        grid, forward = self._fixed.grid, self._registration.fixed_to_moving
+        labels = Volume(self._scan.tissues.labels, self._scan.tissues.grid)
+        outputs = {**self._own, **super()._outputs(), "key_points": self._key_points()}
+        outputs["warped_labels"] = LabelMap(resample(labels, grid, forward, interpolation="label"), grid)
+        if self._other is not None:
+            outputs |= {f"fixed_{role}": output for role, output in self._other.outputs().items()}
+        return outputs
+
+    def _key_points(self) -> list[Row]:
+        here = leading_key_points(self._registration.pair.moving, _KEY_POINTS)
+        places = np.hstack([here, self._registration.moving_to_fixed.map_points(here)]).round(2).tolist()
+        columns = ("l", "p", "s", "fixed_l", "fixed_p", "fixed_s")
+        return [{"name": f"K{n}", **dict(zip(columns, row, strict=True))} for n, row in enumerate(places, 1)]
+
+    def _report(self) -> tuple[str, list[Picture | Table]]:
+        scan, tissues, uncertainty = (
+            self._scan.loaded.visit.scan,
+            self._scan.tissues,
+            self._own["uncertainty"],
+        )
+        assert isinstance(uncertainty, Volume)
+        sections: list[Picture | Table] = [
+            tissue_map(
+                "Tissues", f"From {len(self._scan.atlases)} atlases.", Volume(tissues.labels, scan.grid), scan
+            ),
+            Table("Volumes", "In millilitres.", self._scan.volumes()),
+            value_map("Uncertainty", "0 is certain.", uncertainty, self._moving.mask, scan, "magma"),
+        ]
+        if self._scan.stages:
+            caption = "Mean Dice of the three tissues: with your labels, and of yours with the template's."
+            sections.append(Table("Each stage against your labels", caption, self._scan.stages))
+        fixed = self._fixed.scan()
+        if self._other is not None:
+            theirs = Volume(self._other.tissues.labels, fixed.grid)
+            sections.append(tissue_map("The fixed scan's tissues", "", theirs, fixed))
+        shown = replace(self._registration, pair=Pair(fixed, scan, self._registration.pair.affine))
+        return "Segmentation and registration", [
+            *sections,
+            *overlays(shown, "fixed", "new"),
+            super()._report()[1][-1],
+        ]
+
+
+def template_input(library: Library, modalities: tuple[str, ...]) -> Input:
+    """On the grid on which it was given, in the first of `modalities` that it has, or else in its own."""
+    files = {role: library.folder / name for role, name in library.manifest.template_files.items()}
+    modality = next(each for each in (*modalities, *library.template.modalities) if each in files)
+    return read_input(files[modality], "template", files["mask"])
+
+
+def _overlap(fixed: Volume, moving: Volume, transform: Transform) -> dict[str, float]:
+    return tissue_dice(resample(moving, fixed.grid, transform, interpolation="nearest"), fixed.values)

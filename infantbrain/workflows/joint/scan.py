@@ -1,0 +1,132 @@
+"""One scan's part of `joint`: from its files to its tissues, and how they compare with the user's labels."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.transforms import Transform
+from infantbrain.io.cohorts import Session
+from infantbrain.io.labels import CSF, TISSUES, Scheme
+from infantbrain.io.manifests import LibraryScan
+from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.tables import Row
+from infantbrain.library.store import Library
+from infantbrain.methods.joint.alternation import Joint, segment_and_register
+from infantbrain.methods.labelling import completed
+from infantbrain.parameters import JointParameters
+from infantbrain.progress import Progress
+from infantbrain.segmentation.overlap import tissue_dice
+from infantbrain.segmentation.tissues import Tissues
+from infantbrain.workflows.visits import MODALITY_NAMES, Loaded, load
+
+
+@dataclass(eq=False)
+class NewScan:
+    """The user's labels serve only to score the result."""
+
+    loaded: Loaded
+    library: Library
+    modalities: tuple[str, ...]
+    atlases: list[LibraryScan]
+    warnings: list[str]
+    given: Volume | None  # the user's tissues
+    stages: list[Row] = field(default_factory=list)
+    joint: Joint = field(init=False)
+    tissues: Tissues = field(init=False)  # on the scan's own voxels
+
+    @classmethod
+    def read(cls, session: Session, library: Library, scheme: Scheme | None, at_most: int) -> "NewScan":
+        modalities, atlases = library.atlases_for(session.age, tuple(session.images), at_most)
+        loaded = load(session, scheme)
+        warnings = [*loaded.given.warnings, *library.age_warnings(session.age, atlases)]
+        warnings += [
+            f"{MODALITY_NAMES[modality]} was left out: too few of the library's scans of that age have it."
+            for modality in session.images
+            if modality not in modalities
+        ]
+        scan, tissues, given = loaded.visit.scan, loaded.visit.tissues, None
+        if tissues is not None:
+            given = Volume(completed(tissues.labels, tissues.labels > 0, scan.mask), scan.grid)
+        return cls(loaded, library, modalities, atlases, warnings, given)
+
+    def run(self, parameters: JointParameters, progress: Progress) -> None:
+        self.joint = segment_and_register(
+            self.loaded.visit.only(self.modalities),
+            self.modalities,
+            self.library,
+            self.atlases,
+            parameters,
+            observe=self._score,
+            progress=progress,
+        )
+        self.tissues = self._on_own_voxels(self.joint.tissues)
+
+    def outputs(self) -> dict[str, Output]:
+        loaded, shares = self.loaded, self.tissues.shares
+        entropy = -(shares * np.log(np.maximum(shares, 1e-6))).sum(axis=0) / np.float32(np.log(3))
+        outputs: dict[str, Output] = {
+            "labels": loaded.label_map(self.tissues.labels),
+            **{
+                f"probability_{name}": loaded.restored(self.tissues.share(code))
+                for name, code in TISSUES.items()
+            },
+            "uncertainty": loaded.restored(np.clip(entropy, 0, 1)),
+            "volumes": self.volumes(),
+        }
+        if (structures := self._structures()) is not None:
+            names = {row["index"]: row["name"] for row in self.library.manifest.structures}
+            outputs["structures"] = LabelMap(loaded.restored(structures).values, loaded.given.grid, names)
+        if self.stages:
+            outputs["stages"] = self.stages
+        return outputs
+
+    def volumes(self) -> list[Row]:
+        """Of the labels, so that they agree with what other tools measure in the label map."""
+        voxel_ml, structures = self.tissues.grid.voxel_volume / 1000, self._structures()
+        counts = np.bincount(self.tissues.labels.ravel(), minlength=4)
+        found = [("brain", None, counts[1:].sum()), *((name, None, counts[n]) for name, n in TISSUES.items())]
+        if structures is not None:
+            table = self.library.manifest.structures
+            counts = np.bincount(structures.ravel(), minlength=table[-1]["index"] + 1)
+            found += [(row["name"], row["index"], counts[row["index"]]) for row in table]
+        return [
+            {"region": name, "label": label, "volume_ml": float(n * voxel_ml)} for name, label, n in found
+        ]
+
+    def measures(self) -> dict[str, Any]:
+        measures = {
+            "age_months": self.loaded.session.age,
+            "modalities": list(self.modalities),
+            "atlases": [entry.name for entry in self.atlases],
+            "changed_share": self.joint.changes,
+            "volume_ml": {row["region"]: row["volume_ml"] for row in self.volumes()[:4]},
+        }
+        if self.given is not None:
+            measures["dice"] = tissue_dice(self.tissues.labels, self.given.values)
+        return measures
+
+    def _structures(self) -> np.ndarray | None:
+        if self.joint.structures is None:
+            return None
+        scan, found = self.loaded.visit.scan, Volume(self.joint.structures, self.joint.tissues.grid)
+        return resample(found, scan.grid, interpolation="label", where=scan.mask)
+
+    def _on_own_voxels(self, tissues: Tissues) -> Tissues:
+        scan = self.loaded.visit.scan
+        shares = tissues.onto(scan.grid).shares
+        shares[CSF - 1] += np.float32(1e-4)
+        return Tissues(shares / shares.sum(axis=0) * scan.mask, scan.grid)
+
+    def _score(self, stage: str, tissues: Tissues, template_to_scan: Transform | None) -> None:
+        if self.given is None:
+            return
+        dice = tissue_dice(self._on_own_voxels(tissues).labels, self.given.values)["mean"]
+        overlap = None
+        if template_to_scan is not None:
+            template = self.library.tissues(self.library.template)
+            carried = resample(self.given, template.grid, template_to_scan, interpolation="nearest")
+            overlap = tissue_dice(carried, template.values)["mean"]
+        self.stages.append({"stage": stage, "segmentation_dice": dice, "registration_dice": overlap})
