@@ -227,6 +227,46 @@ class JointParameters(Parameters):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ForestTrainingParameters(Parameters):
+    """Parameters of `train_forest`."""
+
+    modalities: str = _choice(
+        "all", ("all", "t1w", "t2w", "both"), "What new scans will have. all trains for each of the others."
+    )
+    samples: int = _number(240_000, 100, 5_000_000, "How many voxels teach each age.")
+    trees: int = _number(12, 2, 500, "The trees in each forest.")
+    depth: int = _number(50, 1, 100, "The most splits from a tree's root to a leaf.")
+    leaf_size: int = _number(8, 1, 1000, "The fewest samples in a leaf.")
+    features_per_split: int = _number(60, 1, 5000, "How many random features each split chooses from.")
+    thresholds: str = _choice(
+        "random", ("random", "best"), "One random threshold for each feature, or the best, with bagging."
+    )
+    patch_radius: int = _number(1, 0, 5, "A patch is twice this many voxels wide, plus one.")
+    haar_features: int = _number(300, 1, 5000, "How many random Haar-like features there are.")
+    appearance_reach: int = _number(6, 1, 30, "How many voxels away the appearance forest's boxes lie.")
+    displacement_reach: int = _number(16, 1, 30, "The same for the displacement forest.")
+    displacement_share: float = _number(0.3, 0.01, 1.0, "The share of the samples that it learns from.")
+    own_anatomy: bool = _switch(
+        True, "Learn each child's own tissues and later appearance, rather than the template's intensity."
+    )
+    augment: bool = _switch(True, "Also learn from blurred and noisy copies, as other scanners might give.")
+    seed: int = _number(0, 0, 2**31 - 1, "The seed of the samples, the features and the trees.")
+
+    _PAPER: ClassVar[Mapping[str, Any]] = {
+        "samples": 50_000,
+        "trees": 100,
+        "features_per_split": 25,
+        "thresholds": "best",
+        "patch_radius": 3,
+        "appearance_reach": 3,
+        "displacement_reach": 3,
+        "displacement_share": 1.0,
+        "own_anatomy": False,
+        "augment": False,
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
 class ApplyParameters(Parameters):
     interpolation: str = _choice(
         "auto",

@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import SimpleITK as sitk
@@ -53,7 +54,7 @@ def simulated(bench: Bench) -> None:
                 run = bench.ours(*common, *scan(month, *kinds), *options)
                 with run.output("stages").open() as file:
                     stages = [[*row.values()] for row in csv.DictReader(file, delimiter="\t")]
-                figures = {
+                figures: dict[str, Any] = {
                     "segmentation": bench.score("labels", run.output("labels"), truth),
                     "registration": bench.score(
                         "transform", run.output("transform"), bench.truth(_TEMPLATE, 12), truth

@@ -53,7 +53,8 @@ def solve_lasso(
             _solve(gram, right, factored, count, factor, trial)
             leaving, step = -1, 1.0
             for i in range(count):
-                if trial[i] <= 0 and (room := weights[i] / (weights[i] - trial[i] + 1e-30)) <= step:
+                room = weights[i] / (weights[i] - trial[i] + 1e-30)
+                if trial[i] <= 0 and room <= step:
                     leaving, step = i, room
             for i in range(count):
                 weights[i] += step * (trial[i] - weights[i])

@@ -1,0 +1,1 @@
+"""Registration by learned displacement and appearance (Hu 2017)."""

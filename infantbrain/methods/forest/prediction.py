@@ -1,0 +1,80 @@
+"""What the forests say of a new scan: where it lies in the template, and how it will look (section 2.B)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.transforms import Affine, BSpline
+from infantbrain.methods.forest.smoothing import bounded_spline
+from infantbrain.methods.forest.space import TemplateSpace, as_seen
+from infantbrain.methods.forest.training import Forests
+from infantbrain.methods.forest.trees import Forest
+from infantbrain.methods.visit import Visit
+from infantbrain.progress import Progress
+from infantbrain.registration.invertible import with_inverse
+
+_STRIDE = 2  # voxels between the control points
+_SMOOTHNESS_VOXELS = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The arrays are on the template's grid, with the scan brought there by `affine` alone."""
+
+    affine: Affine
+    from_template: BSpline  # it precedes `affine`
+    to_template: BSpline
+    mask: np.ndarray
+    image: np.ndarray  # (channel, z, y, x): the scan, standardised
+    modality: str  # of `appearance`
+    appearance: np.ndarray
+    tissues: np.ndarray | None  # (3, z, y, x)
+    confidence: np.ndarray
+
+
+def predict(
+    visit: Visit, space: TemplateSpace, forests: Sequence[tuple[Forests, float]], *, progress: Progress
+) -> Prediction:
+    """`forests` are those of the ages around the scan's, with weights that sum to 1."""
+    aligning, displacing, smoothing, appearing = progress.split([2, 1, 1, 4])
+    affine, grid = space.affine_to(visit, aligning), space.grid
+    image, mask = space.brought(visit.scan, affine)
+    seen, weights = [as_seen(image, mask, each.landmarks) for each, _ in forests], [w for _, w in forests]
+
+    def voted(trees: list[Forest], where: np.ndarray, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
+        voxels = np.flatnonzero(where)
+        found = np.zeros((trees[0].values.shape[1] + 1, *grid.shape), np.float32)
+        for forest, each, weight, part in zip(trees, seen, weights, progress.split(weights), strict=True):
+            means, disagreement = forest.predict(each, voxels, progress=part)
+            found.reshape(len(found), -1)[:, voxels] += np.float32(weight) * np.vstack([means.T, disagreement])
+        return found[:-1], found[-1]
+
+    displacing.report(0.0, "Predicting the displacement")
+    controls, every = np.zeros_like(mask), np.s_[..., ::_STRIDE, ::_STRIDE, ::_STRIDE]
+    controls[every] = mask[every]
+    vectors, spread = voted([each.displacement for each, _ in forests], controls, displacing)
+    smoothing.report(0.0, "Smoothing the displacement")
+    sparse = grid.window([0, 0, 0], mask[every].shape[::-1], _STRIDE)
+    trust = mask[every] / (spread[every] + np.median(spread[controls]) + 1e-6)
+    length = _SMOOTHNESS_VOXELS * float(grid.spacing[0])
+    spline = bounded_spline(Volume(vectors[every], sparse), trust, grid, length)
+    to_template, from_template = with_inverse(spline, sparse.points_in(mask[every], at_most=20_000), refine=False)
+
+    appearing.report(0.0, "Predicting the appearance")
+    looks, doubt = voted([each.appearance for each, _ in forests], mask, appearing)
+    for axis in range(3):
+        spread = np.repeat(spread[every] if axis == 0 else spread, _STRIDE, axis)
+    spread = spread[tuple(slice(n) for n in grid.shape)]
+    return Prediction(
+        affine=affine,
+        from_template=from_template,
+        to_template=to_template,
+        mask=mask,
+        image=seen[0],
+        modality=space.shown_in(visit.modalities),
+        appearance=looks[0],
+        tissues=looks[1:] if len(looks) > 1 else None,
+        confidence=np.clip(1 - (spread + doubt) / 2, 0, 1) * mask,
+    )
