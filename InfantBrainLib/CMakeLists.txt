@@ -4,6 +4,8 @@ slicerMacroBuildScriptedModule(
     __init__.py
     _launch.py
     _phantom.py
+    cohort_chooser.py
+    cohort_editor.py
     cohort_rows.py
     cohort_table.py
     display.py
@@ -16,6 +18,7 @@ slicerMacroBuildScriptedModule(
     panel.py
     parameter_form.py
     plots.py
+    result_nodes.py
     sample.py
     sequences.py
     series.py
@@ -23,6 +26,7 @@ slicerMacroBuildScriptedModule(
     state.py
     worker.py
   RESOURCES
+    Resources/UI/InfantBrainCohort.ui
     Resources/UI/InfantBrainStatus.ui
   WITH_SUBDIR
   )

@@ -1,7 +1,7 @@
 """What the InfantBrain modules share inside Slicer.
 
 Console users need only the names in `__all__`. The submodules are private to the extension, and
-`panel` and `parameter_form` are the only ones that import Qt.
+only those that make up a panel import Qt.
 """
 
 from InfantBrainLib.cohort_table import CohortTable

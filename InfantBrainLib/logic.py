@@ -1,7 +1,11 @@
 """The base of every module's logic."""
 
+import os
+from pathlib import Path
+
 import slicer
 
+from infantbrain.errors import InputError
 from InfantBrainLib.worker import Worker
 
 
@@ -11,3 +15,13 @@ class Logic:
     def __init__(self, scene: slicer.vtkMRMLScene | None = None, worker: Worker | None = None) -> None:
         self.scene = slicer.mrmlScene if scene is None else scene
         self.worker = worker or Worker()
+
+
+def folder_path(folder: str | os.PathLike[str], name: str = "output folder") -> Path:
+    """Absolute, since the worker has a current folder of its own."""
+    given: object = folder
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"The {name} is {given!r}: give a path.")
+    if not os.fspath(folder).strip():
+        raise InputError(f"The {name} is empty text: give a path.")
+    return Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111 (Path raises on an unknown user)

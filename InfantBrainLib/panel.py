@@ -21,7 +21,7 @@ from InfantBrainLib.worker import WorkerError
 
 _POLL_MILLISECONDS = 50
 _MOST_LISTED = 5
-_STATUS_UI = Path(__file__).parent / "Resources/UI/InfantBrainStatus.ui"
+_SHARED_UI = Path(__file__).parent / "Resources/UI"
 
 
 class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
@@ -41,8 +41,16 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def load_part(self, name: str, area: qt.QWidget) -> qt.QWidget:
         """Put `Resources/UI/<name>.ui` into `area`, and its widgets into `self.ui`."""
-        part = slicer.util.loadUI(self.resourcePath(f"UI/{name}.ui"))
-        vars(self.ui).update(vars(slicer.util.childWidgetVariables(part)))
+        return self._add_part(self.resourcePath(f"UI/{name}.ui"), area, "")
+
+    def load_shared(self, name: str, area: qt.QWidget, prefix: str = "") -> qt.QWidget:
+        """As `load_part`, from this package. With the `prefix` "fixed", `ageEdit` becomes `fixedAgeEdit`."""
+        return self._add_part(str(_SHARED_UI / f"{name}.ui"), area, prefix)
+
+    def _add_part(self, path: str, area: qt.QWidget, prefix: str) -> qt.QWidget:
+        part = slicer.util.loadUI(path)
+        for name, widget in vars(slicer.util.childWidgetVariables(part)).items():
+            setattr(self.ui, prefix + name[0].upper() + name[1:] if prefix else name, widget)
         area.layout().addWidget(part)
         return part
 
@@ -179,7 +187,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self._timer.connect("timeout()", self._poll)
 
         form = slicer.util.loadUI(self.resourcePath(f"UI/{self.moduleName}.ui"))
-        status = slicer.util.loadUI(str(_STATUS_UI))
+        status = slicer.util.loadUI(str(_SHARED_UI / "InfantBrainStatus.ui"))
         self.ui, self.status = (
             slicer.util.childWidgetVariables(form),
             slicer.util.childWidgetVariables(status),

@@ -1,9 +1,12 @@
 """A panel's choices, kept in the scene so that they are saved and loaded with it."""
 
 import json
+import os
 from typing import Any
 
 import slicer
+
+from infantbrain.errors import InputError
 
 
 class State:
@@ -25,6 +28,22 @@ class State:
         except ValueError:
             return default
         return value if isinstance(value, type(default)) else default
+
+    def text(self, key: str) -> str | None:
+        """What was typed, without the spaces around it, or None if that leaves nothing."""
+        return self.get(key, "").strip() or None
+
+    def path(self, key: str, name: str) -> str | None:
+        """As `text`. A relative path would start from wherever Slicer happens to have been started."""
+        path = self.text(key)
+        if path is not None and not os.path.isabs(os.path.expanduser(path)):  # noqa: PTH111, PTH117
+            raise InputError(f'The {name} is "{path}": give its whole path.')
+        return path
+
+    def required_path(self, key: str, name: str) -> str:
+        if (path := self.path(key, name)) is None:
+            raise InputError(f"Choose the {name}.")
+        return path
 
     def set(self, key: str, value: Any) -> None:
         self.node.SetParameter(key, json.dumps(value))

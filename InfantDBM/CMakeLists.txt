@@ -3,7 +3,6 @@ slicerMacroBuildScriptedModule(
   SCRIPTS
     InfantDBM.py
     InfantDBMLib/__init__.py
-    InfantDBMLib/cohort_editor.py
     InfantDBMLib/cohort_result_section.py
     InfantDBMLib/cohort_section.py
     InfantDBMLib/dbm_charts.py

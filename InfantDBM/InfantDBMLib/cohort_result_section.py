@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterator, Mapping
 import slicer
 
 from InfantBrainLib.panel import Panel, set_lines
-from InfantDBMLib.dbm_nodes import FACTS, AtlasNodes, DBMNodes
+from InfantDBMLib.dbm_nodes import AtlasNodes, DBMNodes
 from InfantDBMLib.dbm_titles import CHARTS, MAPS, TABLES
 
 
 class CohortResultSection:
     def __init__(self, panel: Panel) -> None:
         self._panel, ui = panel, panel.ui
-        ui.cohortResultSelector.addAttribute("vtkMRMLScriptedModuleNode", FACTS)
+        ui.cohortResultSelector.addAttribute("vtkMRMLScriptedModuleNode", DBMNodes.FACTS)
         panel.bind_node("cohortResult", ui.cohortResultSelector)
         self._point = panel.bind_list(
             "timePoint", ui.timePointBox, lambda: {name: name for name in self._atlases()}, self._show_map
@@ -41,8 +41,7 @@ class CohortResultSection:
         return (result.report, result.warnings) if (result := self._result()) else (None, [])
 
     def _result(self) -> DBMNodes | None:
-        node = self._panel.state.get_node("cohortResult")
-        return DBMNodes(node) if node is not None and node.GetAttribute(FACTS) else None
+        return DBMNodes.of(self._panel.state.get_node("cohortResult"))
 
     def _atlases(self) -> dict[str, AtlasNodes]:
         return {atlas.name: atlas for atlas in result.atlases} if (result := self._result()) else {}

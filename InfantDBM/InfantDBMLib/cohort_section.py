@@ -1,31 +1,33 @@
 """The part of the panel that chooses a cohort and starts a run."""
 
-import os
 import re
 from collections.abc import Callable
 
 import ctk
+import slicer
 
 from infantbrain.errors import InputError
 from infantbrain.parameters import DBMParameters
-from InfantBrainLib import Job
-from InfantBrainLib.cohort_rows import CohortSource
+from InfantBrainLib import CohortTable, Job
+from InfantBrainLib.cohort_chooser import CohortChooser
 from InfantBrainLib.inputs import LABEL_SCHEMES
 from InfantBrainLib.panel import Panel
-from InfantDBMLib.cohort_editor import CohortEditor
 from InfantDBMLib.dbm_nodes import DBMNodes
 
-_SOURCES = {"file": "Table file", "bids": "BIDS folder", "scene": "Volumes in the scene"}
+_SAMPLE = (
+    "Make ten simulated children at 12 and 24 months, in a new table. "
+    "Five of them grow faster at one spot, which the test finds."
+)
 
 
 class CohortSection:
     def __init__(self, panel: Panel, show: Callable[[DBMNodes], None]) -> None:
         self._panel, ui = panel, panel.ui
-        self._source = panel.bind_list("cohortSource", ui.cohortSourceBox, lambda: _SOURCES)
-        self._editor = CohortEditor(panel)
-        ui.bidsFolderEdit.filters = ui.outFolderEdit.filters = ctk.ctkPathLineEdit.Dirs
-        for key in ("cohortFile", "bidsFolder", "outFolder"):
-            panel.bind_path(key, getattr(ui, f"{key}Edit"))
+        self._cohort = CohortChooser(panel, ui.cohortSection)
+        ui.sampleButton.toolTip = _SAMPLE
+        panel.bind_job(ui.sampleButton, panel.logic.start_sample_cohort, self._use_sample, keep=False)
+        ui.outFolderEdit.filters = ctk.ctkPathLineEdit.Dirs
+        panel.bind_path("outFolder", ui.outFolderEdit)
         for key in ("timePoints", "reference", "test", "covariates", "scheduler"):
             panel.bind_text(key, getattr(ui, f"{key}Edit"))
         panel.bind_choice("labelScheme", ui.labelSchemeBox, LABEL_SCHEMES)
@@ -38,55 +40,39 @@ class CohortSection:
         panel.bind_view(self._draw)
 
     def _draw(self) -> None:
-        ui = self._panel.ui
-        for source in _SOURCES:
-            getattr(ui, f"{source}Inputs").visible = source == self._source()
-        ui.jobsBox.value = self._panel.state.get("jobs", 1)
-        ui.jobsBox.enabled = self._text("scheduler") is None
+        ui, state = self._panel.ui, self._panel.state
+        ui.jobsBox.value = state.get("jobs", 1)
+        ui.jobsBox.enabled = state.text("scheduler") is None
 
     def _start(self) -> Job[DBMNodes]:
+        state = self._panel.state
         # "12 mo" is one age, and "12mo 24mo" is two.
-        ages = _parts(r"[,;]|(?<=[a-zA-Z])\s", self._text("timePoints"))
-        scheduler = self._text("scheduler")
+        ages = _parts(r"[,;]|(?<=[a-zA-Z])\s", state.text("timePoints"))
+        scheduler = state.text("scheduler")
         return self._panel.logic.start_dbm(
-            self._cohort(),
-            out=self._path("outFolder", "output folder"),
+            self._cohort.chosen(),
+            out=state.path("outFolder", "output folder"),
             ages=ages or None,
-            reference=self._text("reference"),
-            test=self._text("test"),
-            covariates=_parts("[,;]", self._text("covariates")),
-            label_scheme=self._text("labelScheme"),
+            reference=state.text("reference"),
+            test=state.text("test"),
+            covariates=_parts("[,;]", state.text("covariates")),
+            label_scheme=state.text("labelScheme"),
             jobs=1 if scheduler else self._panel.ui.jobsBox.value,
             scheduler=scheduler,
             **self._form.changes,
         )
 
     def _load(self) -> Job[DBMNodes]:
-        if (out := self._path("outFolder", "output folder")) is None:
+        if (out := self._panel.state.path("outFolder", "output folder")) is None:
             raise InputError("Choose the output folder of a finished run.")
         return self._panel.logic.start_load_dbm(out)
 
-    def _cohort(self) -> CohortSource:
-        if self._source() == "scene":
-            if (table := self._panel.state.get_node("cohortTable")) is None:
-                raise InputError("Add the scans to a table, or add the sample cohort.")
-            return table
-        key, name = (
-            ("bidsFolder", "BIDS folder") if self._source() == "bids" else ("cohortFile", "table file")
+    def _use_sample(self, table: CohortTable) -> None:
+        self._cohort.choose(table)
+        self._panel.state.set("test", "group")
+        slicer.util.setSliceViewerLayers(
+            background=table.rows()[0]["t1w"], foreground=None, label=None, fit=True
         )
-        if (path := self._path(key, name)) is None:
-            raise InputError(f"Choose the {name}.")
-        return path
-
-    def _text(self, key: str) -> str | None:
-        return self._panel.state.get(key, "").strip() or None
-
-    def _path(self, key: str, name: str) -> str | None:
-        """A relative path would start from wherever Slicer happens to have been started."""
-        path = self._text(key)
-        if path is not None and not os.path.isabs(os.path.expanduser(path)):  # noqa: PTH111, PTH117
-            raise InputError(f'The {name} is "{path}": give its whole path.')
-        return path
 
 
 def _parts(separator: str, text: str | None) -> list[str]:

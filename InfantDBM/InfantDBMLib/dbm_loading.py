@@ -1,6 +1,5 @@
 """From the folder of a cohort run to the nodes of its result."""
 
-import json
 from functools import partial
 from pathlib import Path
 
@@ -19,7 +18,7 @@ from InfantBrainLib.outputs import (
     rows_of,
 )
 from InfantDBMLib.dbm_charts import add_charts
-from InfantDBMLib.dbm_nodes import FACTS, DBMNodes
+from InfantDBMLib.dbm_nodes import DBMNodes
 from InfantDBMLib.dbm_titles import COLUMNS, MAPS, MODES, TABLES
 
 _ALPHA = 0.05
@@ -65,12 +64,8 @@ def add_dbm_nodes(loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str) -> D
         "summary": measures["summary"],
         "atlases": {point: atlas.record.measures for point, atlas in atlases.items()},
     }
-    node = slicer.vtkMRMLScriptedModuleNode()
-    node.SetHideFromEditors(False)
-    node.SetAttribute(FACTS, json.dumps(facts))
-
     folder = Folder.new(scene, name)
-    result = DBMNodes(folder.add("result", node))
+    result = DBMNodes.new(folder, facts)
     result.keep("text", "report", folder.add("report", loaded.outputs["report"]))
     for number, (point, atlas) in enumerate(atlases.items()):
         _add_atlas(result, f"atlas{number}", folder.subfolder(point, in_names=True), atlas)

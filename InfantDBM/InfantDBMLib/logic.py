@@ -4,18 +4,17 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from infantbrain.errors import InputError
 from infantbrain.io.ages import Age, parse_ages, parse_interval
 from infantbrain.io.results import read_record
-from infantbrain.parameters import DBMParameters, RegistrationParameters
+from infantbrain.parameters import DBMParameters, EngineParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import CohortTable, Job
 from InfantBrainLib.cohort_rows import CohortSource, SchemeSource, copy_cohort
 from InfantBrainLib.inputs import Regions, Scan, copy_labels, copy_scan, resizing_warnings
-from InfantBrainLib.logic import Logic
+from InfantBrainLib.logic import Logic, folder_path
 from InfantDBMLib.dbm_loading import DBM_READERS, add_dbm_nodes
 from InfantDBMLib.dbm_nodes import DBMNodes
 from InfantDBMLib.growth_nodes import GrowthNodes, add_growth_nodes, growth_readers
@@ -57,7 +56,7 @@ class InfantDBMLogic(Logic):
 
         A scan is a volume node, or a list of them such as [T1w, T2w]. An age is text with a unit, or
         a number of months. `labels` are regions of the earlier scan; they and the brain masks are
-        label maps or segmentations. Other keywords are fields of `RegistrationParameters`.
+        label maps or segmentations. Other keywords are fields of `EngineParameters`.
         """
         before, after = copy_scan(earlier, "earlier scan"), copy_scan(later, "later scan")
         if len(before) != len(after):
@@ -66,7 +65,7 @@ class InfantDBMLogic(Logic):
                 "give the same contrasts for both, in the same order."
             )
         months = parse_interval(ages)
-        checked = RegistrationParameters.preset(preset, **parameters)
+        checked = EngineParameters.preset(preset, **parameters)
         regions = {
             key: copy_labels(node, role, onto=scan[0].grid)
             for key, role, node, scan in (
@@ -131,7 +130,10 @@ class InfantDBMLogic(Logic):
         run redoes only what is missing or changed. The rest is as for `infantbrain.dbm`, and other
         keywords are fields of `DBMParameters`.
         """
-        checked, folder = DBMParameters.preset(preset, **parameters), None if out is None else _folder(out)
+        checked, folder = (
+            DBMParameters.preset(preset, **parameters),
+            None if out is None else folder_path(out),
+        )
         if scheduler is not None and folder is None:
             raise InputError("A scheduler needs an output folder: choose one that every machine can see.")
         options = {
@@ -163,7 +165,7 @@ class InfantDBMLogic(Logic):
         return self.start_load_dbm(out).wait()
 
     def start_load_dbm(self, out: str | os.PathLike[str]) -> Job[DBMNodes]:
-        record = read_record(folder := _folder(out))
+        record = read_record(folder := folder_path(out))
         if record.command != "dbm" or "atlases" not in record.measures:
             raise InputError(
                 f"{folder} does not hold a cohort's atlases: choose the output folder of a dbm run."
@@ -178,9 +180,3 @@ class InfantDBMLogic(Logic):
     def start_sample_cohort(self, *, children: int = 10, spacing: float = 3.0) -> Job[CohortTable]:
         """Phantoms at 12 and 24 months. Those in the `group` "faster" grow more at one spot."""
         return start_sample_cohort(self.scene, self.worker, children=children, spacing=spacing)
-
-
-def _folder(out: str | os.PathLike[str]) -> Path:
-    if not os.fspath(out).strip():
-        raise InputError("The output folder is empty text: give a path.")
-    return Path(os.path.expanduser(out)).absolute()  # noqa: PTH111 (Path raises on an unknown user)

@@ -3,7 +3,7 @@
 import slicer
 
 from infantbrain.errors import InputError
-from infantbrain.parameters import RegistrationParameters
+from infantbrain.parameters import EngineParameters
 from InfantBrainLib import Job
 from InfantBrainLib.panel import Panel
 from InfantDBMLib.growth_nodes import GrowthNodes
@@ -20,7 +20,7 @@ class PairSection:
         panel.bind_text("laterAge", ui.laterAgeEdit)
         self._form = panel.bind_parameters(
             "parameters",
-            RegistrationParameters,
+            EngineParameters,
             ui.advancedSection.layout(),
             {"method": ui.scansSection.layout()},
         )

@@ -7,13 +7,13 @@ import pytest
 import slicer
 from PySide6 import QtCore, QtGui
 
-from infantbrain.parameters import PRESETS, RegistrationParameters, options_of
+from infantbrain.parameters import PRESETS, EngineParameters, options_of
 from Testing.slicer_side.panels import controls, find, opened, spin_until
 from Testing.slicer_side.pythonqt import unwrap
 from Testing.slicer_side.scenes import add_linear, add_volume, put_under, save_and_load
 from Testing.slicer_side.workers import Scripted, echoed, echoing, replaying, stalling
 
-OPTIONS = options_of(RegistrationParameters)
+OPTIONS = options_of(EngineParameters)
 NUMBER = next(
     option for option in OPTIONS if option.kind in (int, float) and option.default != option.minimum
 )
@@ -67,6 +67,12 @@ def test_a_new_panel_is_idle_and_every_control_has_a_tooltip(panel, pair):
     assert [control.objectName() for control in controls(panel) if not control.toolTip()] == []
 
 
+def test_what_needs_label_maps_is_not_offered(panel):
+    methods = editor(panel, "method")
+    assert [methods.itemText(n) for n in range(methods.count)] == ["affine", "ffd", "demons", "elastic"]
+    assert editor(panel, "polish") is None
+
+
 def test_a_run_shows_its_map_table_and_report(scene, filled, pair, real_run, monkeypatch):
     view = scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")
     run(filled, replaying(real_run.folder))
@@ -116,7 +122,7 @@ def test_a_preset_shows_its_values_and_keeps_the_method(panel, preset):
     editor(panel, "method").currentText = "affine"
     editor(panel, NUMBER.name).value = NUMBER.kind(NUMBER.minimum)
     editor(panel, "preset").currentText = preset
-    expected = RegistrationParameters.preset(preset, method="affine")
+    expected = EngineParameters.preset(preset, method="affine")
     assert {option.name: shown(panel, option) for option in OPTIONS} == pytest.approx(vars(expected))
 
 

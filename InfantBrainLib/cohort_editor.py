@@ -4,8 +4,7 @@ import slicer
 
 from infantbrain.errors import InputError
 from infantbrain.io.ages import parse_age
-from InfantBrainLib import CohortTable
-from InfantBrainLib.cohort_table import COHORT
+from InfantBrainLib.cohort_table import COHORT, CohortTable
 from InfantBrainLib.panel import Panel
 
 _NODES = {"t1w": "scanT1w", "t2w": "scanT2w", "labels": "scanLabels", "mask": "scanMask"}
@@ -26,9 +25,6 @@ class CohortEditor:
         panel.bind_action(ui.addVolumesButton, self._add_volumes)
         panel.bind_action(ui.addColumnButton, self._add_column)
         panel.bind_action(ui.removeRowsButton, self._remove_rows)
-        panel.bind_job(
-            ui.sampleButton, lambda: panel.logic.start_sample_cohort(), self._use_sample, keep=False
-        )
         panel.bind_view(
             lambda: ui.removeRowsButton.setEnabled(panel.state.get_node("cohortTable") is not None)
         )
@@ -73,13 +69,6 @@ class CohortEditor:
         self._panel.ui.cohortTableView.deleteRow()
         if table.GetNumberOfRows() == rows:
             raise InputError("Select a cell in each row that is to be removed.")
-
-    def _use_sample(self, table: CohortTable) -> None:
-        self._panel.state.set_node("cohortTable", table.node)
-        self._panel.state.set("test", "group")
-        slicer.util.setSliceViewerLayers(
-            background=table.rows()[0]["t1w"], foreground=None, label=None, fit=True
-        )
 
     def _fit(self) -> None:
         self._panel.ui.cohortTableView.resizeColumnsToContents()
