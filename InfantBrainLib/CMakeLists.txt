@@ -13,6 +13,8 @@ slicerMacroBuildScriptedModule(
     grid.py
     inputs.py
     job.py
+    library.py
+    library_chooser.py
     logic.py
     outputs.py
     panel.py
@@ -20,13 +22,20 @@ slicerMacroBuildScriptedModule(
     plots.py
     result_nodes.py
     sample.py
+    sample_scans.py
+    scan_chooser.py
+    segments.py
     sequences.py
     series.py
     snapshot.py
     state.py
+    visits.py
     worker.py
   RESOURCES
     Resources/UI/InfantBrainCohort.ui
+    Resources/UI/InfantBrainFixedScan.ui
+    Resources/UI/InfantBrainLibrary.ui
+    Resources/UI/InfantBrainScan.ui
     Resources/UI/InfantBrainStatus.ui
   WITH_SUBDIR
   )

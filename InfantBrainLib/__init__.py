@@ -6,6 +6,7 @@ only those that make up a panel import Qt.
 
 from InfantBrainLib.cohort_table import CohortTable
 from InfantBrainLib.job import Job
+from InfantBrainLib.library import Library
 from InfantBrainLib.worker import Worker, WorkerError
 
-__all__ = ["CohortTable", "Job", "Worker", "WorkerError"]
+__all__ = ["CohortTable", "Job", "Library", "Worker", "WorkerError"]

@@ -1,7 +1,8 @@
 """Scans the core's phantom, for sample data. It needs the worker's packages, so only the worker runs it.
 
-The job's arguments are `children`, `ages` and `spacing`. The outputs are `<child>_<age>_t1w` and
-`<child>_<age>_labels`. After the first age, every second child has grown more around one spot.
+The job's arguments are `ages`, with a list for each child, and `spacing`. The outputs are
+`<child>_<age>_t1w`, `…_t2w` and `…_labels`. After 12 months, every second child has grown more
+around one spot.
 """
 
 import json
@@ -15,6 +16,7 @@ from infantbrain.io.results import RECORD_NAME, Record
 from infantbrain.workflows.phantom import Phantom
 
 _SPOT_LPS, _SPOT_SIGMA_MM, _SWELLING = (20.0, -20.0, 5.0), 12.0, 0.25
+_ALIKE_UNTIL_MONTHS = 12
 
 
 def _swollen(image: sitk.Image, interpolator: int) -> sitk.Image:
@@ -26,19 +28,20 @@ def _swollen(image: sitk.Image, interpolator: int) -> sitk.Image:
     return sitk.Resample(image, sitk.DisplacementFieldTransform(field), interpolator)
 
 
-def _scan(out: Path, *, children: int, ages: list[float], spacing: float) -> None:
+def _scan(out: Path, *, ages: list[list[float]], spacing: float) -> None:
     out.mkdir()
     outputs = {}
-    for child in range(children):
-        print(json.dumps({"progress": child / children, "message": "Making the sample scans"}), flush=True)
+    for child, own_ages in enumerate(ages):
+        print(json.dumps({"progress": child / len(ages), "message": "Making the sample scans"}), flush=True)
         phantom = Phantom(seed=child)
-        for age in ages:
+        for age in own_ages:
             scan = phantom.scan(age, spacing=spacing)
-            t1w, labels = scan.t1w, scan.labels
-            if child % 2 and age > min(ages):
+            t1w, t2w, labels = scan.t1w, scan.t2w, scan.labels
+            if child % 2 and age > _ALIKE_UNTIL_MONTHS:
                 labels = _swollen(labels, sitk.sitkNearestNeighbor)
-                t1w = sitk.Mask(_swollen(t1w, sitk.sitkLinear), labels)  # interpolation widens the outline
-            for kind, image in (("t1w", t1w), ("labels", labels)):
+                # Interpolation widens the outline.
+                t1w, t2w = (sitk.Mask(_swollen(image, sitk.sitkLinear), labels) for image in (t1w, t2w))
+            for kind, image in (("t1w", t1w), ("t2w", t2w), ("labels", labels)):
                 role = f"{child}_{age:g}_{kind}"
                 outputs[role] = f"{role}.nrrd"
                 sitk.WriteImage(image, str(out / outputs[role]))

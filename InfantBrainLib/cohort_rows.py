@@ -77,7 +77,7 @@ def _copy_rows(name: str, rows: list[dict[str, Any]], label_scheme: SchemeSource
         if "labels" in given:
             labels.append((given["labels"], copy["labels"]))
     warnings = resizing_warnings(scans) + [text for _, each in labels for text in each.warnings]
-    return CopiedCohort(name, copies, _shared_scheme(labels, label_scheme), warnings)
+    return CopiedCohort(name, copies, shared_scheme(labels, label_scheme), warnings)
 
 
 def _plain(value: Any) -> str | float | None:
@@ -99,7 +99,7 @@ def _check_distinct(nodes: Sequence[Mapping[str, Any]]) -> None:
                 )
 
 
-def _shared_scheme(
+def shared_scheme(
     labels: Sequence[tuple[slicer.vtkMRMLNode, Snapshot]], scheme: SchemeSource
 ) -> str | TableFile | None:
     """The core reads every label map by one scheme, while each segmentation numbers its own segments."""

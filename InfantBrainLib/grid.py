@@ -14,6 +14,10 @@ def to_lps(points: np.ndarray) -> np.ndarray:
     return points @ _RAS_TO_LPS[:3, :3]
 
 
+def to_ras(points: np.ndarray) -> np.ndarray:
+    return to_lps(points)  # the change is its own inverse
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     size: tuple[int, ...]  # along i, j and k

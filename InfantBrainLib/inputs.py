@@ -17,6 +17,7 @@ from InfantBrainLib.snapshot import Snapshot
 Scan: TypeAlias = slicer.vtkMRMLScalarVolumeNode | Sequence[slicer.vtkMRMLScalarVolumeNode]
 Regions: TypeAlias = slicer.vtkMRMLScalarVolumeNode | slicer.vtkMRMLSegmentationNode
 
+MODALITIES = {"t1w": "T1w", "t2w": "T2w"}
 LABEL_SCHEMES = {
     "": "By names or values",
     "bids": "BIDS",

@@ -70,7 +70,8 @@ class Job(Generic[Result]):
 
         `readers` maps output roles to functions that read them without touching the scene. A role
         in a nested folder is written `subject/session/role`, where `*` stands for any one name.
-        `finish` gets what they read, and adds it to the scene.
+        A slow one may be a generator, which yields between its steps. `finish` gets what they read,
+        and adds it to the scene.
 
         The result is saved in `out`, which is kept, or else in a temporary folder. Without a
         `function`, the result that is already in `out` is read.
@@ -216,7 +217,8 @@ def _load(folder: Path, place: PurePosixPath, readers: Readers) -> _Steps[Loaded
     for role, name in loaded.record.outputs.items():
         if read := next((read for key, read in readers.items() if (place / role).match(f"/{key}")), None):
             yield
-            loaded.outputs[role] = read(folder / name)
+            output = read(folder / name)
+            loaded.outputs[role] = (yield from output) if isinstance(output, Generator) else output
     loaded.folders.update((yield from _load_inside(folder, place, readers)))
     return loaded
 

@@ -65,9 +65,10 @@ class Snapshot:
         table[0] = 0
         for label in np.flatnonzero(table).tolist():
             name = self.label_names.get(label, f"label {label}")
-            table[label] = number = numbers.setdefault(" ".join(name.casefold().split()), len(numbers) + 1)
+            unused = max(numbers.values(), default=0) + 1
+            table[label] = number = numbers.setdefault(" ".join(name.casefold().split()), unused)
             names[number] = name
-        self.label_names, self._voxels = names, table.astype(np.min_scalar_type(len(numbers)))[labels]
+        self.label_names, self._voxels = names, table.astype(np.min_scalar_type(table.max()))[labels]
 
     def write(self, path: Path) -> Iterator[None]:
         """Write the image on `grid`, yielding now and then so that the application stays alive."""

@@ -25,7 +25,9 @@ class CohortSection:
         self._panel, ui = panel, panel.ui
         self._cohort = CohortChooser(panel, ui.cohortSection)
         ui.sampleButton.toolTip = _SAMPLE
-        panel.bind_job(ui.sampleButton, panel.logic.start_sample_cohort, self._use_sample, keep=False)
+        panel.bind_job(
+            ui.sampleButton, lambda: panel.logic.start_sample_cohort(), self._use_sample, keep=False
+        )
         ui.outFolderEdit.filters = ctk.ctkPathLineEdit.Dirs
         panel.bind_path("outFolder", ui.outFolderEdit)
         for key in ("timePoints", "reference", "test", "covariates", "scheduler"):

@@ -11,10 +11,10 @@ from infantbrain.errors import InputError
 from infantbrain.io.sessions import name_for_age
 from infantbrain.parameters import SSRParameters
 from InfantBrainLib import Job
-from InfantBrainLib.inputs import LABEL_SCHEMES
+from InfantBrainLib.inputs import LABEL_SCHEMES, MODALITIES
 from InfantBrainLib.panel import Panel
 from InfantBrainLib.sequences import ages_of
-from LongitudinalSSRLib.ssr_nodes import MODALITIES, SSRNodes
+from LongitudinalSSRLib.ssr_nodes import SSRNodes
 
 _SOURCES = {"volumes": "Volumes with ages", "sequences": "Sequences"}
 _USUAL_SCANS = 3

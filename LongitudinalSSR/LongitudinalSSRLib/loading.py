@@ -11,6 +11,7 @@ import vtk
 from infantbrain.io.intensity_model import TERMS
 from InfantBrainLib.display import PLASMA, TISSUE_LABELS, VIRIDIS, show_as_labels, show_as_scale, show_in_grey
 from InfantBrainLib.folder import Folder
+from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.job import Loaded, Readers
 from InfantBrainLib.outputs import (
     fill_outside,
@@ -22,7 +23,7 @@ from InfantBrainLib.outputs import (
 )
 from InfantBrainLib.sequences import add_played, new_sequence
 from LongitudinalSSRLib.probe import add_probe
-from LongitudinalSSRLib.ssr_nodes import FACTS, MODALITIES, SSRNodes, model_image
+from LongitudinalSSRLib.ssr_nodes import FACTS, SSRNodes, model_image
 
 SUBJECT = "child"
 

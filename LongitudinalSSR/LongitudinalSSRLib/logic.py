@@ -14,6 +14,7 @@ from infantbrain.parameters import SSRParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Worker
 from InfantBrainLib.inputs import (
+    MODALITIES,
     Regions,
     copy_labels,
     copy_points,
@@ -26,7 +27,7 @@ from InfantBrainLib.series import Series, by_age
 from InfantBrainLib.snapshot import Snapshot
 from LongitudinalSSRLib.loading import SUBJECT, add_ssr_nodes, ssr_readers
 from LongitudinalSSRLib.probe import follow_points
-from LongitudinalSSRLib.ssr_nodes import MODALITIES, SSRNodes
+from LongitudinalSSRLib.ssr_nodes import SSRNodes
 
 
 class LongitudinalSSRLogic(Logic):

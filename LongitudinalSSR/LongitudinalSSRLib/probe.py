@@ -9,9 +9,10 @@ import vtk
 
 from infantbrain.io.intensity_model import predict
 from InfantBrainLib.folder import Folder
+from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.plots import add_chart, add_series, set_points
 from InfantBrainLib.sequences import ages_of, items_of
-from LongitudinalSSRLib.ssr_nodes import MODALITIES, SSRNodes
+from LongitudinalSSRLib.ssr_nodes import SSRNodes
 
 _COLOURS = {"t1w": (0.84, 0.37, 0.0), "t2w": (0.0, 0.45, 0.70)}
 _CURVE_POINTS = 100

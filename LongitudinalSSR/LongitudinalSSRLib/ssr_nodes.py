@@ -12,10 +12,10 @@ from infantbrain.io.ages import Age, parse_age
 from infantbrain.io.intensity_model import predict
 from InfantBrainLib.display import show_in_grey
 from InfantBrainLib.folder import Folder
+from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.outputs import volume_like
 from InfantBrainLib.sequences import items_of
 
-MODALITIES = {"t1w": "T1w", "t2w": "T2w"}
 FACTS = "InfantBrain.SSR"  # the browser's attribute for what is not a node, as JSON
 
 

@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 FOLDERS = sorted(path.parent for path in ROOT.glob("*/CMakeLists.txt"))
-MODULES = ("InfantDBM", "LongitudinalSSR")
+MODULES = ("InfantDBM", "InfantJointSegReg", "LongitudinalSSR")
 LIGHT_CORE = {
     f"infantbrain{name}"
     for name in (
@@ -21,6 +21,7 @@ LIGHT_CORE = {
         ".io.ages",
         ".io.cohorts",
         ".io.intensity_model",
+        ".io.manifests",
         ".io.results",
         ".io.sessions",
     )

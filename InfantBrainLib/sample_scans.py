@@ -1,0 +1,85 @@
+"""Sample data from the core's phantom, which only the worker can scan."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import slicer
+
+from infantbrain.errors import InputError
+from InfantBrainLib._launch import PHANTOM
+from InfantBrainLib.cohort_table import CohortTable
+from InfantBrainLib.display import TISSUE_LABELS, show_as_labels
+from InfantBrainLib.folder import RESULT, Folder
+from InfantBrainLib.inputs import MODALITIES
+from InfantBrainLib.job import Job, Loaded, Readers, Result
+from InfantBrainLib.outputs import read_volume
+from InfantBrainLib.worker import Worker
+
+_LIBRARY_AGES, _NEW_AGE = (0.5, 6.0, 12.0), 6.0
+_KINDS = {**MODALITIES, "labels": "tissues"}
+
+
+@dataclass(frozen=True)
+class SampleData:
+    """A labelled cohort to build a library from, and a scan of another child with its true tissues."""
+
+    cohort: CohortTable
+    age: float  # months
+    t1w: slicer.vtkMRMLScalarVolumeNode
+    t2w: slicer.vtkMRMLScalarVolumeNode
+    labels: slicer.vtkMRMLLabelMapVolumeNode
+
+
+def start_phantom(
+    scene: slicer.vtkMRMLScene,
+    worker: Worker,
+    finish: Callable[[Loaded], Result],
+    *,
+    ages: Sequence[Sequence[float]],
+    spacing: float,
+    roles: Sequence[str] = ("*_t1w", "*_t2w", "*_labels"),
+) -> Job[Result]:
+    """`ages` has a list for each child. `finish` passes what it gets to `add_sample_scan`."""
+    readers: Readers = {role: partial(read_volume, labels=role.endswith("labels")) for role in roles}
+    return Job(scene, worker, PHANTOM, {"ages": ages, "spacing": spacing}, readers=readers, finish=finish)
+
+
+def check_sample_size(children: int, spacing: float) -> None:
+    if not (isinstance(children, int) and 1 <= children <= 100 and 1 <= spacing <= 6):
+        raise InputError("A sample cohort has 1 to 100 children, and voxels of 1 to 6 mm.")
+
+
+def sample_subject(child: int) -> str:
+    return f"sub-{child + 1:02}"
+
+
+def add_sample_scan(folder: Folder, loaded: Loaded, child: int, age: float) -> dict[str, slicer.vtkMRMLNode]:
+    """Gives whichever of `t1w`, `t2w` and `labels` were read."""
+    nodes = {}
+    for kind, title in _KINDS.items():
+        if (node := loaded.outputs.get(f"{child}_{age:g}_{kind}")) is None:
+            continue
+        nodes[kind] = folder.add(f"{sample_subject(child)} {age:g}mo {title}", node)
+        node.RemoveAttribute(RESULT)  # it is an input
+        if kind == "labels":
+            show_as_labels(node, TISSUE_LABELS)
+        else:
+            node.CreateDefaultDisplayNodes()
+    return nodes
+
+
+def start_sample_data(
+    scene: slicer.vtkMRMLScene, worker: Worker, *, children: int, spacing: float
+) -> Job[SampleData]:
+    def finish(loaded: Loaded) -> SampleData:
+        folder = Folder.new(scene, "Sample")
+        cohort, inner = CohortTable.new(scene, f"{folder.prefix} cohort"), folder.subfolder("Cohort")
+        for child in range(children):
+            for age in _LIBRARY_AGES:
+                cohort.add_scan(sample_subject(child), age, **add_sample_scan(inner, loaded, child, age))
+        return SampleData(cohort, _NEW_AGE, **add_sample_scan(folder, loaded, children, _NEW_AGE))
+
+    check_sample_size(children, spacing)
+    ages = [*[_LIBRARY_AGES] * children, (_NEW_AGE,)]
+    return start_phantom(scene, worker, finish, ages=ages, spacing=spacing)

@@ -1,0 +1,92 @@
+"""From the nodes of a scan and of an optional fixed scan to the core's arguments."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import slicer
+import vtk
+
+from infantbrain.errors import InputError
+from infantbrain.io.ages import Age, parse_age
+from InfantBrainLib.cohort_rows import SchemeSource, shared_scheme
+from InfantBrainLib.inputs import MODALITIES, Regions, copy_labels, copy_scan, resizing_warnings
+from InfantBrainLib.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class CopiedVisit:
+    age: float  # months
+    images: dict[str, Snapshot]  # by keyword; all are on the grid of the first
+
+    @property
+    def first(self) -> Snapshot:
+        return next(iter(self.images.values()))
+
+    @property
+    def warnings(self) -> list[str]:
+        overlaps = self.images["labels"].warnings if "labels" in self.images else []
+        return [*resizing_warnings([self.first]), *overlaps]
+
+    def arguments(self, prefix: str = "") -> dict[str, Any]:
+        return {prefix + key: value for key, value in {"age": self.age, **self.images}.items()}
+
+
+@dataclass(frozen=True)
+class Visit:
+    """One scan's nodes, and the age at which it was made."""
+
+    t1w: slicer.vtkMRMLScalarVolumeNode | None
+    t2w: slicer.vtkMRMLScalarVolumeNode | None
+    age: Age | None
+    mask: Regions | None
+    labels: Regions | None
+
+    @property
+    def is_empty(self) -> bool:
+        return all(getattr(self, field.name) is None for field in fields(self))
+
+    @property
+    def nodes(self) -> dict[str, slicer.vtkMRMLNode]:
+        return {key: node for key, node in vars(self).items() if key != "age" and node is not None}
+
+    def copy(self, name: str) -> CopiedVisit:
+        """As the views show it. Errors call it `name`."""
+        nodes = self.nodes
+        if not (keys := [key for key in MODALITIES if key in nodes]):
+            raise InputError(f"The {name} has no image: give its T1w, its T2w or both.")
+        if self.age is None:
+            raise InputError(f"The {name} has no age: give one, such as 2wk or 6mo.")
+        age, channels = parse_age(self.age), copy_scan([nodes[key] for key in keys], name)
+        if nodes.get("t1w") is nodes.get("t2w"):
+            raise InputError(f'"{channels[0].name}" is both the T1w and the T2w of the {name}: give it once.')
+        images = dict(zip(keys, channels, strict=True))
+        for key, role in (("mask", "mask"), ("labels", "image of labels")):
+            if key in nodes:
+                images[key] = copy_labels(nodes[key], f"{role} of the {name}", onto=channels[0].grid)
+        return CopiedVisit(age, images)
+
+
+@dataclass(frozen=True)
+class CopiedPair:
+    scan: CopiedVisit
+    fixed: CopiedVisit | None  # None stands for the library's template
+    arguments: dict[str, Any]  # such as t1w, fixed_t1w and label_scheme
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.scan.warnings, *(self.fixed.warnings if self.fixed else [])]
+
+    @property
+    def fixed_from_world(self) -> vtk.vtkAbstractTransform:
+        return self.fixed.first.from_world if self.fixed else vtk.vtkTransform()
+
+
+def copy_pair(scan: Visit, fixed: Visit, label_scheme: SchemeSource) -> CopiedPair:
+    """`fixed` may be empty. The core reads the labels of both by one scheme."""
+    ours, theirs = scan.copy("scan"), None if fixed.is_empty else fixed.copy("fixed scan")
+    visits = [(scan, ours), *([(fixed, theirs)] if theirs else [])]
+    labels = [(given.labels, copy.images["labels"]) for given, copy in visits if "labels" in copy.images]
+    arguments = ours.arguments() | (theirs.arguments("fixed_") if theirs else {})
+    if labels and (scheme := shared_scheme(labels, label_scheme)) is not None:
+        arguments["label_scheme"] = scheme
+    return CopiedPair(ours, theirs, arguments)

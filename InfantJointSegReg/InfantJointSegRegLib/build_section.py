@@ -1,0 +1,41 @@
+"""The part of the panel that builds a library from a cohort."""
+
+from collections.abc import Callable
+
+import ctk
+
+from infantbrain.parameters import LibraryParameters
+from InfantBrainLib import Job
+from InfantBrainLib.cohort_chooser import CohortChooser
+from InfantBrainLib.inputs import LABEL_SCHEMES
+from InfantBrainLib.panel import Panel
+from InfantJointSegRegLib.building import BuiltLibrary
+
+
+class BuildSection:
+    def __init__(self, panel: Panel, use: Callable[[BuiltLibrary], None]) -> None:
+        self._panel, ui = panel, panel.ui
+        self.cohort = CohortChooser(panel, ui.cohortSection)
+        ui.scanGroupLabel.visible = ui.scanGroupEdit.visible = False  # a library has no use for either
+        ui.newColumnEdit.visible = ui.addColumnButton.visible = False
+        ui.buildFolderEdit.filters = ctk.ctkPathLineEdit.Dirs
+        panel.bind_path("buildFolder", ui.buildFolderEdit)
+        panel.bind_text("template", ui.templateEdit)
+        panel.bind_choice("buildScheme", ui.buildSchemeBox, LABEL_SCHEMES)
+        ui.jobsBox.connect("valueChanged(int)", lambda jobs: panel.state.set("jobs", jobs))
+        panel.bind_view(lambda: ui.jobsBox.setValue(panel.state.get("jobs", 1)))
+        self._form = panel.bind_parameters(
+            "buildParameters", LibraryParameters, ui.buildAdvancedSection.layout(), {}, "build_"
+        )
+        panel.bind_job(ui.buildButton, self._start, use)
+
+    def _start(self) -> Job[BuiltLibrary]:
+        state = self._panel.state
+        return self._panel.logic.start_build_library(
+            self.cohort.chosen(),
+            out=state.required_path("buildFolder", "new library's folder"),
+            template=state.text("template"),
+            label_scheme=state.text("buildScheme"),
+            jobs=self._panel.ui.jobsBox.value,
+            **self._form.changes,
+        )

@@ -1,0 +1,125 @@
+"""From the folder of a run to the nodes of its result."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import slicer
+
+from InfantBrainLib import Library, display
+from InfantBrainLib.folder import Folder
+from InfantBrainLib.grid import to_ras
+from InfantBrainLib.job import Loaded, Readers
+from InfantBrainLib.outputs import fill_outside, read_report, read_table, read_transform, read_volume, rows_of
+from InfantBrainLib.segments import coloured, read_segmentation, segment_id
+from InfantBrainLib.visits import CopiedPair, Visit
+from InfantJointSegRegLib.joint_nodes import TISSUES, JointNodes, TissueNodes
+from InfantJointSegRegLib.titles import COLUMNS, OF_A_SCAN, OF_THE_REGISTRATION, TABLES
+
+_POINT_COLOURS = {"key_points": (1.0, 0.85, 0.1), "fixed_key_points": (0.2, 0.9, 0.9)}
+
+
+def joint_readers(library: Library, pair: CopiedPair) -> Readers:
+    table = partial(read_table, text_columns=("region", "label", "stage", "name"), titles=COLUMNS)
+    of_a_scan: Readers = {
+        "labels": partial(read_segmentation, labels=display.TISSUE_LABELS),
+        "structures": partial(read_segmentation, labels=coloured(library.structures)),
+        **dict.fromkeys(("probability_*", "uncertainty"), read_volume),
+        **dict.fromkeys(TABLES, table),
+    }
+    return {
+        **of_a_scan,
+        **{f"fixed_{role}": read for role, read in of_a_scan.items()},
+        # A node has one parent, so each transform must also do the work of those that it displaces.
+        "transform": partial(read_transform, then=pair.scan.first.from_world),
+        "inverse_transform": partial(read_transform, then=pair.fixed_from_world),
+        **dict.fromkeys(("warped", "jacobian"), read_volume),
+        "warped_labels": partial(read_volume, labels=True),
+        "key_points": table,
+        "report": read_report,
+    }
+
+
+def add_joint_nodes(
+    loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str, library: Library, scan: Visit, fixed: Visit
+) -> JointNodes:
+    outputs, measures = dict(loaded.outputs), loaded.record.measures
+    facts = {"warnings": loaded.record.warnings, "measures": measures, JointNodes.GROUP: measures}
+    points = rows_of(outputs["key_points"])
+    outputs |= {"key_points": _points(points, ""), "fixed_key_points": _points(points, "fixed_")}
+    fill_outside(outputs["jacobian"], outputs["warped_labels"], 0)
+    if fixed.is_empty:
+        outputs["template"], outputs["template_labels"] = library.read_template(measures["modalities"])
+    else:
+        facts[TissueNodes.GROUP] = measures["fixed"]
+
+    folder = Folder.new(scene, name)
+    result = JointNodes.new(folder, facts)
+    _add_tissues(result, folder, outputs, scan, library)
+    _add(result, folder.subfolder("Registration"), OF_THE_REGISTRATION, outputs)
+    if (theirs := result.fixed) is not None:
+        own = {role: outputs[f"fixed_{role}"] for role in OF_A_SCAN if f"fixed_{role}" in outputs}
+        _add_tissues(theirs, folder.subfolder("fixed scan", in_names=True), own, fixed, library)
+    result.segmentation.SetDisplayVisibility(True)
+    return result
+
+
+def _add_tissues(
+    result: TissueNodes, folder: Folder, outputs: Mapping[str, Any], given: Visit, library: Library
+) -> None:
+    _name_regions(outputs["volumes"], library)
+    _add(result, folder, OF_A_SCAN, outputs)
+    for role, node in given.nodes.items():
+        if folder.scene.IsNodePresent(node):
+            result.keep(f"{result.GROUP}Input", role, node)
+    # CSF lies around the brain, and would hide it.
+    result.segmentation.GetDisplayNode().SetSegmentVisibility3D(segment_id(TISSUES["CSF"]), False)
+
+
+def _add(result: TissueNodes, folder: Folder, titles: Mapping[str, str], outputs: Mapping[str, Any]) -> None:
+    for role, title in titles.items():
+        if role in outputs:
+            result.keep(result.GROUP, role, folder.add(title, outputs[role]))
+            _show(outputs[role], role)
+
+
+def _show(node: slicer.vtkMRMLNode, role: str) -> None:
+    if node.IsA("vtkMRMLLabelMapVolumeNode"):
+        display.show_as_labels(node, display.TISSUE_LABELS)
+    elif role.startswith("probability"):
+        display.show_in_range(node, "Probability", display.VIRIDIS, 0, 1, clear_below=0.01)
+    elif role == "uncertainty":
+        display.show_in_range(node, "Uncertainty", display.PLASMA, 0, 1, clear_below=0.05)
+    elif role == "jacobian":
+        ratios = slicer.util.arrayFromVolume(node)
+        inside = ratios[ratios > 0]
+        display.show_as_ratio(node, "Volume ratio", centre=float(inside.mean()) if inside.size else 1.0)
+    elif node.IsA("vtkMRMLVolumeNode"):
+        node.CreateDefaultDisplayNodes()
+    elif node.IsA("vtkMRMLSegmentationNode") or role in _POINT_COLOURS:
+        node.CreateDefaultDisplayNodes()
+        node.SetDisplayVisibility(False)
+    if role in _POINT_COLOURS:
+        node.GetDisplayNode().SetSelectedColor(_POINT_COLOURS[role])
+        node.GetDisplayNode().SetPointLabelsVisibility(False)
+        node.GetDisplayNode().SetGlyphScale(1.5)
+
+
+def _points(rows: Sequence[Mapping[str, Any]], prefix: str) -> slicer.vtkMRMLMarkupsFiducialNode:
+    node = slicer.vtkMRMLMarkupsFiducialNode()
+    for row in rows:
+        node.AddControlPoint(to_ras(np.array([row[prefix + axis] for axis in "lps"])).tolist(), row["name"])
+    node.SetLocked(True)
+    return node
+
+
+def _name_regions(table: slicer.vtkMRMLTableNode, library: Library) -> None:
+    """As the segments are named."""
+    tissues = {name: display.TISSUE_LABELS[label][0] for name, label in TISSUES.items()}
+    structures = {str(label): name for label, name in library.structures.items()}
+    regions, labels = (table.GetTable().GetColumnByName(name) for name in ("region", "label"))
+    for row in range(table.GetNumberOfRows()):
+        region, label = regions.GetValue(row), labels.GetValue(row)
+        regions.SetValue(row, structures.get(label) or tissues.get(region, region))
+        labels.SetValue(row, label if label in structures else "")

@@ -1,0 +1,174 @@
+"""Segmentation and registration of a scan in the scene, and the libraries that they learn from."""
+
+import os
+from functools import partial
+from typing import Any
+
+import slicer
+
+from infantbrain.errors import InputError
+from infantbrain.io.ages import Age
+from infantbrain.io.manifests import LIBRARY_NAME
+from infantbrain.parameters import JointParameters
+from infantbrain.progress import Progress
+from InfantBrainLib import Job, Library
+from InfantBrainLib.cohort_rows import CohortSource, SchemeSource, copy_cohort
+from InfantBrainLib.inputs import Regions
+from InfantBrainLib.library import LibrarySource
+from InfantBrainLib.logic import Logic, folder_path
+from InfantBrainLib.sample_scans import SampleData, start_sample_data
+from InfantBrainLib.visits import Visit, copy_pair
+from InfantJointSegRegLib.building import BuiltLibrary, in_coding_of, start_building
+from InfantJointSegRegLib.joint_nodes import JointNodes
+from InfantJointSegRegLib.loading import add_joint_nodes, joint_readers
+
+
+class InfantJointSegRegLogic(Logic):
+    """Segments and registers scans in the scene, and builds libraries."""
+
+    def joint(
+        self, library: LibrarySource, *, progress: Progress | None = None, **options: Any
+    ) -> JointNodes:
+        """Segment and register a scan, and wait for the result. The arguments are those of `start_joint`.
+
+        >>> result = InfantJointSegRegLogic().joint("library", t1w=scan, age="6mo")
+        >>> result.segmentation, result.volume_ml["WM"]
+        """
+        return self.start_joint(library, **options).wait(progress)
+
+    def start_joint(
+        self,
+        library: LibrarySource,
+        *,
+        t1w: slicer.vtkMRMLScalarVolumeNode | None = None,
+        t2w: slicer.vtkMRMLScalarVolumeNode | None = None,
+        age: Age | None = None,
+        mask: Regions | None = None,
+        labels: Regions | None = None,
+        fixed_t1w: slicer.vtkMRMLScalarVolumeNode | None = None,
+        fixed_t2w: slicer.vtkMRMLScalarVolumeNode | None = None,
+        fixed_age: Age | None = None,
+        fixed_mask: Regions | None = None,
+        fixed_labels: Regions | None = None,
+        label_scheme: SchemeSource = None,
+        preset: str = "default",
+        **parameters: Any,
+    ) -> Job[JointNodes]:
+        """Copy the inputs as the views show them, and return a job to poll, wait for or cancel.
+
+        A scan is `t1w`, `t2w` or both, with its `age`. Without a fixed scan, it is registered to the
+        library's template. `labels` do not change the result: it is scored against them. Other
+        keywords are fields of `JointParameters`.
+        """
+        checked, opened = JointParameters.preset(preset, **parameters), Library.read(library)
+        scan = Visit(t1w, t2w, age, mask, labels)
+        fixed = Visit(fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
+        pair = copy_pair(scan, fixed, label_scheme)
+        name = f"{pair.scan.first.name} to {pair.fixed.first.name if pair.fixed else 'template'}"
+        arguments = {
+            "library": os.fspath(opened),
+            **pair.arguments,
+            "preset": preset,
+            **{key: getattr(checked, key) for key in parameters},
+        }
+        return Job(
+            self.scene,
+            self.worker,
+            "joint",
+            arguments,
+            readers=joint_readers(opened, pair),
+            finish=partial(
+                add_joint_nodes, scene=self.scene, name=name, library=opened, scan=scan, fixed=fixed
+            ),
+            warnings=pair.warnings,
+        )
+
+    def build_library(
+        self, cohort: CohortSource, *, progress: Progress | None = None, **options: Any
+    ) -> BuiltLibrary:
+        """Build a library, and wait for it. The arguments are those of `start_build_library`.
+
+        >>> library = InfantJointSegRegLogic().build_library("cohort.tsv", out="library")
+        """
+        return self.start_build_library(cohort, **options).wait(progress)
+
+    def start_build_library(
+        self,
+        cohort: CohortSource,
+        *,
+        out: LibrarySource,
+        template: str | None = None,
+        label_scheme: SchemeSource = None,
+        jobs: int = 1,
+        preset: str = "default",
+        **parameters: Any,
+    ) -> Job[BuiltLibrary]:
+        """Copy any input nodes as the views show them, and return a job to poll, wait for or cancel.
+
+        `cohort` is a table file, a BIDS folder, a `CohortTable` or its node, or a list with one dict
+        of nodes and values for each scan. `out` becomes the library, and a later run there redoes
+        only what is missing or changed. `template` is "SUBJECT/SESSION". Other keywords are fields
+        of `LibraryParameters`.
+        """
+        folder, copied = folder_path(out), copy_cohort(cohort, label_scheme)
+        arguments = {
+            "cohort": copied.cohort,
+            "label_scheme": copied.label_scheme,
+            "template": template,
+            "jobs": jobs,
+        }
+        return start_building(self.scene, self.worker, folder, arguments, copied.warnings, preset, parameters)
+
+    def add_to_library(
+        self, library: LibrarySource, *, progress: Progress | None = None, **options: Any
+    ) -> BuiltLibrary:
+        """Add a labelled scan to a copy of a library. The arguments are those of `start_add_to_library`.
+
+        >>> logic.add_to_library(
+        ...     "library", out="library-2", subject="sub-07", age="6mo", t1w=scan, labels=result.segmentation
+        ... )
+        """
+        return self.start_add_to_library(library, **options).wait(progress)
+
+    def start_add_to_library(
+        self,
+        library: LibrarySource,
+        *,
+        out: LibrarySource,
+        subject: str,
+        age: Age,
+        labels: Regions,
+        t1w: slicer.vtkMRMLScalarVolumeNode | None = None,
+        t2w: slicer.vtkMRMLScalarVolumeNode | None = None,
+        mask: Regions | None = None,
+        label_scheme: SchemeSource = None,
+        preset: str = "default",
+        **parameters: Any,
+    ) -> Job[BuiltLibrary]:
+        """Copy the inputs as the views show them, and return a job to poll, wait for or cancel.
+
+        `out` becomes a library with all of `library`, which is left as it is, and this scan. The scan
+        replaces one of the same subject and age. Other keywords are fields of `LibraryParameters`.
+        """
+        opened, folder = Library.read(library), folder_path(out)
+        if os.path.exists(folder / LIBRARY_NAME):  # noqa: PTH110 (Path raises on long text)
+            raise InputError(f"{folder} already holds a library, which would be lost: choose a new folder.")
+        if not isinstance(subject, str) or not subject.strip():
+            raise InputError("The scan has no subject: give the child's name or code, such as sub-07.")
+        if labels is None:
+            raise InputError("The scan has no labels: choose its corrected segmentation.")
+        copied = Visit(t1w, t2w, age, mask, labels).copy("scan")
+        arguments = {
+            "cohort": [{"subject": subject.strip(), "age_months": copied.age, **copied.images}],
+            "label_scheme": in_coding_of(opened, labels, copied.images["labels"], label_scheme),
+            "extend": os.fspath(opened),
+        }
+        return start_building(self.scene, self.worker, folder, arguments, copied.warnings, preset, parameters)
+
+    def sample_data(self, **options: Any) -> SampleData:
+        """Add made-up scans to the scene. The arguments are those of `start_sample_data`."""
+        return self.start_sample_data(**options).wait()
+
+    def start_sample_data(self, *, children: int = 3, spacing: float = 2.0) -> Job[SampleData]:
+        """A cohort of labelled phantoms at 2 weeks, 6 and 12 months, and one more child at 6 months."""
+        return start_sample_data(self.scene, self.worker, children=children, spacing=spacing)

@@ -1,0 +1,32 @@
+"""What the nodes of a result are called, by the core's output roles."""
+
+TABLES = {"volumes": "volumes", "stages": "Dice by stage"}
+OF_A_SCAN = {
+    "labels": "tissues",
+    "structures": "structures",
+    "probability_GM": "grey matter probability",
+    "probability_WM": "white matter probability",
+    "probability_CSF": "CSF probability",
+    "uncertainty": "uncertainty",
+    **TABLES,
+}
+OF_THE_REGISTRATION = {
+    "transform": "transform",
+    "inverse_transform": "inverse transform",
+    "warped": "warped",
+    "warped_labels": "warped tissues",
+    "jacobian": "volume ratio",
+    "key_points": "key points",
+    "fixed_key_points": "fixed key points",
+    "template": "template",
+    "template_labels": "template tissues",
+    "report": "report",
+}
+COLUMNS = {
+    "region": "Region",
+    "label": "Label",
+    "volume_ml": "Volume (ml)",
+    "stage": "Stage",
+    "segmentation_dice": "Segmentation Dice",
+    "registration_dice": "Registration Dice",
+}

@@ -1,0 +1,75 @@
+"""The panel: its three tabs, and what passes between them."""
+
+import qt
+import slicer
+
+from InfantBrainLib.library_chooser import LibraryChooser
+from InfantBrainLib.panel import Panel
+from InfantBrainLib.sample_scans import SampleData
+from InfantJointSegRegLib.add_section import AddSection
+from InfantJointSegRegLib.build_section import BuildSection
+from InfantJointSegRegLib.building import BuiltLibrary
+from InfantJointSegRegLib.joint_nodes import TissueNodes
+from InfantJointSegRegLib.logic import InfantJointSegRegLogic
+from InfantJointSegRegLib.result_section import ResultSection
+from InfantJointSegRegLib.segment_section import SegmentSection
+
+_TABS = {"segment": "Segment", "build": "Build library", "add": "Add to library"}
+_SAMPLE = (
+    "Make three simulated children at 2 weeks, 6 and 12 months to build a library from, "
+    "and a fourth child's scan for the Segment tab."
+)
+
+
+class JointPanel(Panel):
+    def bind(self) -> None:
+        self.logic, ui = InfantJointSegRegLogic(), self.ui
+        self._tabs = tabs = qt.QTabBar()
+        tabs.objectName, tabs.toolTip = "modeTabs", "Segment a scan, build a library, or add a scan to one."
+        for title in _TABS.values():
+            tabs.addTab(title)
+        tabs.connect("currentChanged(int)", lambda index: self.state.set("tab", list(_TABS)[index]))
+        ui.inputArea.layout().addWidget(tabs)
+        self._parts = {tab: self.load_part(f"InfantJointSegReg{tab.title()}", ui.inputArea) for tab in _TABS}
+        self.load_part("InfantJointSegRegResult", ui.resultArea)
+
+        self._library = LibraryChooser(self, ui.libraryArea)
+        self._result = ResultSection(self, self._prepare_to_add)
+        self._segment = SegmentSection(self, self._library, self._result.show)
+        self._build = BuildSection(self, self._use_library)
+        self._add = AddSection(self, self._library, self._use_library)
+        ui.sampleButton.toolTip = ui.sampleDataButton.toolTip = _SAMPLE
+        for button in (ui.sampleButton, ui.sampleDataButton):
+            self.bind_job(button, lambda: self.logic.start_sample_data(), self._use_sample, keep=False)
+        self.bind_view(self._draw_tabs)
+
+    def outcome(self) -> tuple[slicer.vtkMRMLTextNode | None, list[str]]:
+        return self._result.outcome() if self._tab() == "segment" else super().outcome()
+
+    def _tab(self) -> str:
+        return tab if (tab := self.state.get("tab", "")) in _TABS else "segment"
+
+    def _draw_tabs(self) -> None:
+        current = self._tab()
+        self._tabs.currentIndex = list(_TABS).index(current)
+        for tab, part in self._parts.items():
+            part.visible = tab == current
+        self.ui.resultArea.visible = current == "segment"
+
+    def _use_library(self, library: BuiltLibrary) -> None:
+        failures = [f"{subject} failed: {cause}" for subject, cause in library.failed.items()]
+        self.state.set("warnings", [*failures, *library.warnings])
+        self._library.choose(library)
+
+    def _use_sample(self, sample: SampleData) -> None:
+        with slicer.util.NodeModify(self.state.node):
+            self._build.cohort.choose(sample.cohort)
+            self._segment.scan.choose(sample.age, vars(sample))
+            self.state.set("tab", "build")
+        slicer.util.setSliceViewerLayers(background=sample.t1w, foreground=None, label=None, fit=True)
+
+    def _prepare_to_add(self, scan: TissueNodes, segmentation: slicer.vtkMRMLSegmentationNode) -> None:
+        with slicer.util.NodeModify(self.state.node):
+            self._add.scan.choose(scan.age, {**scan.inputs, "labels": segmentation})
+            self.state.set("addScheme", "")
+            self.state.set("tab", "add")
