@@ -1,6 +1,7 @@
 """The manifests of stored data. Slicer imports this module: standard library only."""
 
 import json
+import math
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path, PureWindowsPath
@@ -10,6 +11,10 @@ from infantbrain._version import VERSION
 from infantbrain.errors import InputError
 
 LIBRARY_NAME, LIBRARY_FORMAT = "library.json", 1
+MODEL_NAME, MODEL_FORMAT = "model.json", 1
+
+_MODALITIES = (["t1w"], ["t2w"], ["t1w", "t2w"])
+_MOST_MODEL_VOXELS = 100_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +51,59 @@ class LibraryManifest:
     def files(self) -> list[str]:
         groups = self.template_files, *(scan.files for scan in self.scans), *self.subjects.values()
         return [name for group in groups for name in group.values()]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelAge:
+    age_months: float
+    modalities: list[str]
+    scans: list[str]  # the names of those that it learned from
+    file: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelManifest:
+    format: int = MODEL_FORMAT
+    version: str = VERSION
+    template: str
+    template_age_months: float
+    template_files: dict[str, str]  # as in a library
+    size: list[int]  # of the forests' grid, which is isotropic and along L, P and S
+    spacing: float
+    origin: list[float]
+    forests: list[ModelAge]
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=1, allow_nan=False) + "\n"
+
+    @property
+    def files(self) -> list[str]:
+        return [*self.template_files.values(), *(each.file for each in self.forests)]
+
+
+def read_model_manifest(folder: Path) -> ModelManifest:
+    content = read_manifest(folder, MODEL_NAME, "model", MODEL_FORMAT)
+    try:
+        manifest = ModelManifest(**{**content, "forests": [ModelAge(**each) for each in content["forests"]]})
+        ages = manifest.template_age_months, *(each.age_months for each in manifest.forests)
+        sound = (
+            len(ages) > 1
+            and all(-10 < age < 2000 for age in ages)
+            and all(each.modalities in _MODALITIES for each in manifest.forests)
+            and manifest.template_files.keys() >= {"mask", "labels"}
+            and bool(manifest.template_files.keys() & {"t1w", "t2w"})
+            and len(manifest.size) == len(manifest.origin) == 3
+            and all(isinstance(n, int) and 0 < n <= 1024 for n in manifest.size)
+            and math.prod(manifest.size) < _MOST_MODEL_VOXELS
+            and 0 < manifest.spacing < 100
+            and all(map(math.isfinite, manifest.origin))
+        )
+    except (KeyError, TypeError, AttributeError):
+        sound = False
+    if not sound:
+        raise damaged(folder, "model", f"{MODEL_NAME} is incomplete")
+    check_files(folder, "model", manifest.files)
+    return manifest
 
 
 def read_library_manifest(folder: Path) -> LibraryManifest:

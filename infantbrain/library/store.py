@@ -1,7 +1,8 @@
 """An opened library: its scans, its template, and which of them suit a new scan."""
 
+import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from infantbrain.io.ages import since_conception
 from infantbrain.io.images import read_volume
 from infantbrain.io.manifests import LIBRARY_NAME, LibraryScan, damaged, read_library_manifest
 from infantbrain.library.files import FULL_SCALE, load_transform
+from infantbrain.library.template import Template
 from infantbrain.registration.scan import Scan
 from infantbrain.segmentation.tissues import Tissues
 
@@ -31,9 +33,19 @@ class Library:
         self.scans = self.manifest.scans
         self.template = next(scan for scan in self.scans if scan.name == self.manifest.template)
 
+    def without(self, subjects: Collection[str]) -> "Library":
+        """For cross-validation. The template stays the template."""
+        fewer = copy.copy(self)
+        fewer.scans = [scan for scan in self.scans if scan.subject not in subjects]
+        return fewer
+
     @property
     def files(self) -> list[Path]:
         return [self.folder / name for name in (LIBRARY_NAME, *self.manifest.files)]
+
+    @property
+    def given_template(self) -> Template:
+        return Template(self.folder, self.manifest.template_files, self.template.age_months, "library")
 
     @cached_property
     def template_tissues(self) -> Tissues:

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from infantbrain.geometry.resample import sample
 from infantbrain.geometry.transforms import Affine
 from infantbrain.progress import Progress
 from infantbrain.registration.level import Level
@@ -43,7 +44,11 @@ def register_affine(fixed: Scan, moving: Scan, *, inside_head: bool = False, pro
     progress.report(0.2)
     rigid = [coarse.refine(pose, rigid=True)[0] for pose in poses[:_CANDIDATES]]
     affine, _ = min((coarse.refine(pose, rigid=False) for pose in rigid), key=lambda found: found[1])
-    return refine_affine(replace(pair, affine=affine), progress=progress.split([1, 1])[1])
+    pair = replace(pair, affine=affine)
+    if fixed.stripped and moving.stripped and _opposite(pair):
+        # The blurred edge of bright CSF passes for dark CSF, and would inflate one brain.
+        pair = Pair(_with_outline(fixed), _with_outline(moving), affine)
+    return refine_affine(pair, progress=progress.split([1, 1])[1])
 
 
 def refine_affine(pair: Pair, *, progress: Progress) -> Affine:
@@ -95,6 +100,19 @@ class AffineCost:
         rest = unknowns[3:].astype(float) / self._radius
         linear = Rotation.from_rotvec(rest).as_matrix() if len(rest) == 3 else np.eye(3) + rest.reshape(3, 3)
         return Affine.of(linear, self._centre, self._centre + unknowns[:3])
+
+
+def _opposite(pair: Pair) -> bool:
+    """Whether one is bright where the other is dark, as T1w and T2w are."""
+    points = pair.fixed.points[::5]
+    ours = sample(pair.fixed.first_channel, points, interpolation="nearest")
+    theirs = sample(pair.moving.first_channel, pair.affine.map_points(points), interpolation="nearest")
+    both = theirs > 0
+    return bool(both.any() and np.dot(ours[both] - ours[both].mean(), theirs[both]) < 0)
+
+
+def _with_outline(scan: Scan) -> Scan:
+    return replace(scan, channels=np.concatenate([scan.channels, scan.mask[None]], dtype=np.float32))
 
 
 def _level(pair: Pair, voxels: int) -> Level:

@@ -9,7 +9,7 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Affine, BSpline
 from infantbrain.methods.forest.smoothing import bounded_spline
 from infantbrain.methods.forest.space import TemplateSpace, as_seen
-from infantbrain.methods.forest.training import Forests
+from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.trees import Forest
 from infantbrain.methods.visit import Visit
 from infantbrain.progress import Progress
@@ -73,7 +73,7 @@ def predict(
         to_template=to_template,
         mask=mask,
         image=seen[0],
-        modality=space.shown_in(visit.modalities),
+        modality=space.template.like(visit.modalities),
         appearance=looks[0],
         tissues=looks[1:] if len(looks) > 1 else None,
         confidence=np.clip(1 - (spread + doubt) / 2, 0, 1) * mask,

@@ -16,6 +16,7 @@ from infantbrain.io.manifests import LibraryScan
 from infantbrain.library.store import Library, age_gap
 from infantbrain.methods.forest.examples import Example
 from infantbrain.methods.forest.features import Integrals, draw_features
+from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.space import TemplateSpace, as_seen
 from infantbrain.methods.forest.trees import Forest
 from infantbrain.methods.visit import Visit
@@ -27,15 +28,6 @@ from infantbrain.segmentation.tissues import Tissues
 _TEMPLATE_AGE = 0.25  # a scan within this gap of the template's age looks like it
 _DEGRADED = 0.25  # the share of samples from a blurred, noisy copy of each scan
 _BLUR_VOXELS, _NOISE = (0.3, 0.9), (0.005, 0.04)
-
-
-@dataclass(frozen=True, eq=False)
-class Forests:
-    """For one age and one choice of modalities."""
-
-    landmarks: np.ndarray  # (channel, percentile): the standard histogram
-    displacement: Forest  # to the template, in mm
-    appearance: Forest  # the intensity at the template's age, and then perhaps the shares of GM, WM and CSF
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,14 +122,14 @@ def _taught(
     points = space.grid.points_of(voxels)
     in_template = _to_template(library, entry, affine, space).map_points(points)
 
-    shown = space.shown_in(modalities)
+    shown = space.template.like(modalities)
     template = space.appearance(shown)
     answers = [sample(template, in_template)]
     if own_anatomy:
         in_scan, older = affine.map_points(points), library.at_template_age(entry.subject)
         if shown in older.modalities and age_gap(older.age_months, library.template.age_months) < _TEMPLATE_AGE:
             later = library.scan(older, [shown])
-            marks = landmarks(template.values, space.template.scan.mask)
+            marks = landmarks(template.values, space.visit.scan.mask)
             own = Volume(standardised(flattened(later)[0], later.mask, marks), later.grid)
             answers = [sample(own, library.trajectory(entry, older).map_points(in_scan))]
         labels = library.tissues(entry)

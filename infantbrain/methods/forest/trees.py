@@ -25,7 +25,7 @@ class Forest:
     tests: np.ndarray  # each node's feature, or -1 for a leaf
     thresholds: np.ndarray  # each split's: a greater value goes to the second child
     values: np.ndarray  # (leaf, output)
-    variance: np.ndarray  # of each output among the training samples
+    variance: np.ndarray  # among the training samples, summed over the outputs
 
     @classmethod
     def of(cls, trees: Sequence[Any], features: np.ndarray) -> "Forest":

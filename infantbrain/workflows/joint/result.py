@@ -44,7 +44,8 @@ class JointResult(RegistrationResult):
         other: NewScan | None,
         registration: Registration,
     ) -> None:
-        fixed = template_input(scan.library, scan.modalities) if other is None else other.loaded.given
+        template = scan.library.given_template
+        fixed = template.read([template.like(scan.modalities)]) if other is None else other.loaded.given
         super().__init__(run, parameters, fixed, scan.loaded.given, registration)
         self._scan, self._other, self._own = scan, other, scan.outputs()
         self.measures = {**scan.measures(), **self.measures}
@@ -130,13 +131,6 @@ class JointResult(RegistrationResult):
             *overlays(shown, "fixed", "new"),
             super()._report()[1][-1],
         ]
-
-
-def template_input(library: Library, modalities: tuple[str, ...]) -> Input:
-    """On the grid on which it was given, in the first of `modalities` that it has, or else in its own."""
-    files = {role: library.folder / name for role, name in library.manifest.template_files.items()}
-    modality = next(each for each in (*modalities, *library.template.modalities) if each in files)
-    return read_input(files[modality], "template", files["mask"])
 
 
 def _overlap(fixed: Volume, moving: Volume, transform: Transform) -> dict[str, float]:
