@@ -7,10 +7,11 @@ from typing import Any
 
 import slicer
 
+from infantbrain.errors import InputError
 from infantbrain.parameters import LibraryParameters
 from InfantBrainLib import Job, Library, Worker
 from InfantBrainLib.cohort_rows import SchemeSource
-from InfantBrainLib.folder import Folder
+from InfantBrainLib.folder import RESULT, Folder
 from InfantBrainLib.inputs import Regions, label_scheme_of
 from InfantBrainLib.job import Loaded, TableFile
 from InfantBrainLib.outputs import read_report
@@ -53,6 +54,17 @@ def start_building(
     return Job(
         scene, worker, "build_library", given, readers=readers, finish=finish, warnings=warnings, out=out
     )
+
+
+def check_unregistered(node: slicer.vtkMRMLTransformableNode) -> None:
+    """A scan under a run's transform has left its segmentation behind, and would teach a wrong shape."""
+    parent = node
+    while (parent := parent.GetParentTransformNode()) is not None:
+        if parent.GetAttribute(RESULT):
+            raise InputError(
+                f'"{node.GetName()}" is under the registration "{parent.GetName()}": '
+                "put it back where it was segmented."
+            )
 
 
 def in_coding_of(

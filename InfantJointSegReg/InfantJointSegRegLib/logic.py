@@ -18,7 +18,7 @@ from InfantBrainLib.library import LibrarySource
 from InfantBrainLib.logic import Logic, folder_path
 from InfantBrainLib.sample_scans import SampleData, start_sample_data
 from InfantBrainLib.visits import Visit, copy_pair
-from InfantJointSegRegLib.building import BuiltLibrary, in_coding_of, start_building
+from InfantJointSegRegLib.building import BuiltLibrary, check_unregistered, in_coding_of, start_building
 from InfantJointSegRegLib.joint_nodes import JointNodes
 from InfantJointSegRegLib.loading import add_joint_nodes, joint_readers
 
@@ -157,7 +157,10 @@ class InfantJointSegRegLogic(Logic):
             raise InputError("The scan has no subject: give the child's name or code, such as sub-07.")
         if labels is None:
             raise InputError("The scan has no labels: choose its corrected segmentation.")
-        copied = Visit(t1w, t2w, age, mask, labels).copy("scan")
+        scan = Visit(t1w, t2w, age, mask, labels)
+        copied = scan.copy("scan")
+        for node in scan.nodes.values():
+            check_unregistered(node)
         arguments = {
             "cohort": [{"subject": subject.strip(), "age_months": copied.age, **copied.images}],
             "label_scheme": in_coding_of(opened, labels, copied.images["labels"], label_scheme),

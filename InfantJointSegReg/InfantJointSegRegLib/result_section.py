@@ -105,7 +105,7 @@ def _segment_editor_node(scene: slicer.vtkMRMLScene) -> slicer.vtkMRMLSegmentEdi
 def _scores(result: JointNodes) -> Iterator[str]:
     scores: Mapping[str, Mapping[str, float] | None] = {
         "Dice with your labels": result.dice,
-        "Dice of the fixed scan with its labels": result.fixed and result.fixed.dice,
+        "Dice of the fixed scan with its labels": result.fixed.dice if result.fixed else None,
         "Dice of your labels after registration": result.measures.get("registration_dice"),
     }
     for title, dice in scores.items():

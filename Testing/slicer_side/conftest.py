@@ -13,7 +13,7 @@ from Testing.slicer_side import scenes, workers
 
 ROOT = Path(__file__).resolve().parents[2]
 sys.path += [
-    str(ROOT / name) for name in ("InfantDBM", "LongitudinalSSR")
+    str(ROOT / name) for name in ("InfantDBM", "InfantJointSegReg", "LongitudinalSSR")
 ]  # as Slicer does with each module's folder
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
@@ -200,4 +200,41 @@ def dbm_run(tmp_path_factory):
         out=out,
         cancelled=cancelled,
         worker=workers.replaying_by_function(dbm=out, phantom=folder / "sample/out"),
+    )
+
+
+@pytest.fixture(scope="package")
+def joint_run(tmp_path_factory):
+    """The real worker builds a library of one sample child, and segments another with it.
+
+    The library's labels have FreeSurfer's coding, with two structures named WM. The new scan is
+    under a transform. Tests must change neither the scene nor the library.
+    """
+    from InfantJointSegRegLib import InfantJointSegRegLogic
+
+    folder, scene = tmp_path_factory.mktemp("joint"), scenes.make_scene(tmp_path_factory.mktemp("cache"))
+    logic = InfantJointSegRegLogic(scene, workers.recording(folder / "sample"))
+    sample = logic.sample_data(children=1, spacing=3.0)
+    sample.cohort.node.RemoveRow(0)
+    for row in sample.cohort.rows():
+        voxels = slicer.util.arrayFromVolume(row["labels"])
+        voxels[:] = np.array([0, 3, 2, 24])[voxels]
+        half = voxels[..., : voxels.shape[2] // 2]
+        half[half == 2] = 41
+    library = InfantJointSegRegLogic(scene).build_library(
+        sample.cohort, out=folder / "library é", label_scheme="freesurfer"
+    )
+    moved = scenes.add_linear(scene, turn=10, shift=(20, -10, 5))
+    for node in (sample.t1w, sample.t2w, sample.labels):
+        scenes.put_under(node, moved)
+    logic.worker = workers.recording(folder / "run")
+    return SimpleNamespace(
+        scene=scene,
+        sample=sample,
+        library=library,
+        result=logic.joint(library, t1w=sample.t1w, t2w=sample.t2w, age="6mo", labels=sample.labels),
+        out=folder / "run/out",
+        worker=workers.replaying_by_function(
+            phantom=folder / "sample/out", build_library=library.folder, joint=folder / "run/out"
+        ),
     )
