@@ -20,6 +20,7 @@ Estimate = TypeVar("Estimate", bound=Transform)
 _MOST_BRAIN_VOXELS = 1_500_000
 _MARGIN_VOXELS = 4
 _OUTLINE_VOXELS = 2
+_SAMPLED_VARIANCE = 0.215  # of a Gaussian of half a voxel, once it is sampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +48,25 @@ class Pair:
     def level(self, spacing: float) -> Level:
         grid, scale = self.grid(spacing), abs(self.affine.volume_ratio) ** (1 / 3)
         sigma = 0.5 * spacing
-        fixed = resample(blurred(self.fixed.image, sigma, spacing), grid)
+        fixed = resample(blurred(self.fixed.image, self._fixed_sigma(grid, scale), spacing), grid)
         region = resample(Volume(self.fixed.mask, self.fixed.grid), grid, interpolation="nearest")
         if self.fixed.stripped:
             region = dilate(region, _OUTLINE_VOXELS)
         moving = blurred(self.moving.image, sigma * scale, spacing * scale / 2)
         return Level(grid, fixed * region, region, moving, self.affine)
+
+    def _fixed_sigma(self, grid: Grid, scale: float) -> float:
+        """It makes the fixed image as blurred as the moving one, whose voxels and interpolation add to its blur.
+
+        Blur shrinks whatever is convex, so any difference would pass for a loss of white matter.
+        """
+        spacing, own = float(grid.spacing[0]), self.fixed.grid
+        if spacing > 1.4 * own.spacing.min():
+            return 0.5 * spacing
+        offsets = own.indices_at(grid.points_of(np.arange(0, np.prod(grid.shape), 1009))) % 1
+        ours = np.mean((1 / 12 + offsets * (1 - offsets)) * own.spacing**2)
+        theirs = (1 / 12 + 1 / 6) * np.mean((self.moving.grid.spacing / scale) ** 2)
+        return spacing * float(np.sqrt(np.clip(_SAMPLED_VARIANCE + (theirs - ours) / spacing**2, 0.2, 1.0)))
 
 
 def working_grid(scan: Scan, margin: int = _MARGIN_VOXELS) -> Grid:
