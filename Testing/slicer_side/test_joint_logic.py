@@ -187,8 +187,9 @@ def test_a_corrected_segmentation_arrives_in_the_library(scene, replayed, joint_
     key = node.GetSegmentation().GetSegmentIdBySegmentName("WM (41)")
     others = [each for each in node.GetSegmentation().GetSegmentIDs() if each != key]
     assert editing.SetBinaryLabelmapToSegment(
-        painted, node, key, editing.MODE_MERGE_MAX, painted.GetExtent(), False, others
+        painted, node, key, editing.MODE_MERGE_MASK, painted.GetExtent(), False, others
     )
+    assert voxels_of(node, "WM (41)", grid)[cortex].all()
 
     library = InfantJointSegRegLogic(scene).add_to_library(
         joint_run.library,
