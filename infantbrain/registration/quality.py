@@ -1,6 +1,6 @@
 """How good a registration is, as far as can be told without knowing the truth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,20 +8,19 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import sample
 from infantbrain.geometry.separable import dilate
 from infantbrain.geometry.transforms import Transform
-from infantbrain.registration.contrast import matched_contrast
 from infantbrain.registration.level import Level
-from infantbrain.registration.metrics import LocalCorrelation
 from infantbrain.registration.pairwise import Registration
 
-_RIM_VOXELS = 4
+_VOXELS_ACROSS, _RIM_VOXELS = 35, 4
 _POOR_OVERLAP = 0.9
-_POOR_SIMILARITY = 0.5
+_POOR_SIMILARITY = 0.08
 _PLAUSIBLE_VOLUME_RATIO = 10.0
 
 
 @dataclass(frozen=True)
 class Quality:
-    similarity: float  # local correlation within the brain, after matching contrast: 1 for identical images
+    similarity: float  # of the edges within the brain: 0 by chance, and 1 for identical images
+    affine_similarity: float  # the same before any deformation, which can force unrelated folds to agree
     overlap: float  # the lesser share of either mask that lands in the other
     affine_volume_ratio: float
     jacobian_min: float
@@ -31,9 +30,10 @@ class Quality:
 
     def warnings(self) -> list[str]:
         found = []
-        if self.overlap < _POOR_OVERLAP or self.similarity < _POOR_SIMILARITY:
+        if self.overlap < _POOR_OVERLAP or min(self.similarity, self.affine_similarity) < _POOR_SIMILARITY:
             found.append(
-                f"The alignment looks poor (similarity {self.similarity:.2f}, overlap {self.overlap:.0%}): "
+                f"The alignment looks poor (affine similarity {self.affine_similarity:.2f}, "
+                f"overlap {self.overlap:.0%}): "
                 "check the overlays, and that both images show a whole brain."
             )
         if self.folded_percent > 0:
@@ -55,13 +55,11 @@ def assess(registration: Registration, jacobians: np.ndarray) -> Quality:
     shares = [_share_inside(Volume(moving.mask, moving.grid), forward, fixed.points)]
     if fixed.stripped and moving.stripped:
         shares.append(_share_inside(Volume(fixed.mask, fixed.grid), back, moving.points))
-    deformation = forward.then(pair.affine.inverse())
-    level = pair.level(max(pair.finest_spacing, fixed.volume ** (1 / 3) / 50))
-    level = matched_contrast(_interior(level), deformation)
-    metric = LocalCorrelation(level)
+    level = pair.level(max(pair.finest_spacing, fixed.volume ** (1 / 3) / _VOXELS_ACROSS))
     error = np.linalg.norm(forward.then(back).map_points(fixed.points) - fixed.points, axis=1)
     return Quality(
-        similarity=metric.cost(level.warped(deformation)) / min(metric.cost(level.fixed), -1e-9),
+        similarity=_edge_agreement(level, forward.then(pair.affine.inverse())),
+        affine_similarity=_edge_agreement(level, None),
         overlap=min(shares),
         affine_volume_ratio=pair.affine.volume_ratio,
         jacobian_min=float(jacobians.min()),
@@ -71,10 +69,21 @@ def assess(registration: Registration, jacobians: np.ndarray) -> Quality:
     )
 
 
-def _interior(level: Level) -> Level:
-    """Any two brains' outlines can be matched, so they say nothing of the alignment."""
-    region = ~dilate(~level.region, _RIM_VOXELS)
-    return replace(level, fixed=level.fixed * region, region=region) if region.any() else level
+def _edge_agreement(level: Level, deformation: Transform | None) -> float:
+    """How parallel the images' gradients are (Haber 2006), whatever their contrast. Chance gives 0."""
+    # Any two brains' outlines can be matched, so they say nothing of the alignment.
+    inside = ~dilate(~level.region, _RIM_VOXELS)
+    inside = inside if inside.any() else level.region
+    ours, theirs = (
+        np.array(np.gradient(image, axis=(1, 2, 3)))[..., inside].astype(float)
+        for image in (level.fixed, level.warped(deformation))
+    )
+    one, other = np.square(ours).sum(axis=0), np.square(theirs).sum(axis=0)
+    weights = 1 / ((one + np.median(one) + 1e-9) * (other + np.median(other) + 1e-9))
+    parallel = np.sum(weights * np.square((ours * theirs).sum(axis=0))) / (
+        np.sum(weights * one * other) + 1e-9
+    )
+    return max(float(3 * parallel - 1) / 2, 0.0)
 
 
 def _share_inside(mask: Volume, transform: Transform, points: np.ndarray) -> float:

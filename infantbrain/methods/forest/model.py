@@ -107,7 +107,8 @@ class Model:
             with np.load(self.folder / entry.file) as arrays:
                 marks = arrays["landmarks"]
                 displacement, appearance = (
-                    Forest(*(arrays[f"{name}_{key}"] for key in keys)) for name in ("displacement", "appearance")
+                    Forest(*(arrays[f"{name}_{key}"] for key in keys))
+                    for name in ("displacement", "appearance")
                 )
             sound = (
                 marks.shape == (channels, len(PERCENTILES))

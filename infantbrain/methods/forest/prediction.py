@@ -7,9 +7,9 @@ import numpy as np
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Affine, BSpline
+from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.smoothing import bounded_spline
 from infantbrain.methods.forest.space import TemplateSpace, as_seen
-from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.trees import Forest
 from infantbrain.methods.visit import Visit
 from infantbrain.progress import Progress
@@ -48,7 +48,9 @@ def predict(
         found = np.zeros((trees[0].values.shape[1] + 1, *grid.shape), np.float32)
         for forest, each, weight, part in zip(trees, seen, weights, progress.split(weights), strict=True):
             means, disagreement = forest.predict(each, voxels, progress=part)
-            found.reshape(len(found), -1)[:, voxels] += np.float32(weight) * np.vstack([means.T, disagreement])
+            found.reshape(len(found), -1)[:, voxels] += np.float32(weight) * np.vstack(
+                [means.T, disagreement]
+            )
         return found[:-1], found[-1]
 
     displacing.report(0.0, "Predicting the displacement")
@@ -60,7 +62,9 @@ def predict(
     trust = mask[every] / (spread[every] + np.median(spread[controls]) + 1e-6)
     length = _SMOOTHNESS_VOXELS * float(grid.spacing[0])
     spline = bounded_spline(Volume(vectors[every], sparse), trust, grid, length)
-    to_template, from_template = with_inverse(spline, sparse.points_in(mask[every], at_most=20_000), refine=False)
+    to_template, from_template = with_inverse(
+        spline, sparse.points_in(mask[every], at_most=20_000), refine=False
+    )
 
     appearing.report(0.0, "Predicting the appearance")
     looks, doubt = voted([each.appearance for each, _ in forests], mask, appearing)

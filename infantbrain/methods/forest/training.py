@@ -65,7 +65,10 @@ def train_forests(
             len(modalities), parameters.patch_radius, parameters.haar_features, haar_radius, random
         )
         kept = max(round(share * count), 1)
-        table, first = np.empty((len(features), sum(len(each.voxels[:kept]) for each in taught)), np.float32), 0
+        table, first = (
+            np.empty((len(features), sum(len(each.voxels[:kept]) for each in taught)), np.float32),
+            0,
+        )
         answers = []
         for each in taught:
             for image, chosen in _versions(each, kept, parameters.augment, random):
@@ -82,7 +85,9 @@ def train_forests(
     )
 
 
-def grow_trees(table: np.ndarray, answers: np.ndarray, parameters: ForestTrainingParameters, *, progress: Progress) -> Any:
+def grow_trees(
+    table: np.ndarray, answers: np.ndarray, parameters: ForestTrainingParameters, *, progress: Progress
+) -> Any:
     """A fitted scikit-learn forest. Each split lowers the answers' variance the most (Eq. 1)."""
     from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor  # only training needs it
 
@@ -127,13 +132,18 @@ def _taught(
     answers = [sample(template, in_template)]
     if own_anatomy:
         in_scan, older = affine.map_points(points), library.at_template_age(entry.subject)
-        if shown in older.modalities and age_gap(older.age_months, library.template.age_months) < _TEMPLATE_AGE:
+        if (
+            shown in older.modalities
+            and age_gap(older.age_months, library.template.age_months) < _TEMPLATE_AGE
+        ):
             later = library.scan(older, [shown])
             marks = landmarks(template.values, space.visit.scan.mask)
             own = Volume(standardised(flattened(later)[0], later.mask, marks), later.grid)
             answers = [sample(own, library.trajectory(entry, older).map_points(in_scan))]
         labels = library.tissues(entry)
-        answers += [*sample(Volume(Tissues.of_labels(labels.values, labels.grid).shares, labels.grid), in_scan)]
+        answers += [
+            *sample(Volume(Tissues.of_labels(labels.values, labels.grid).shares, labels.grid), in_scan)
+        ]
     return _Taught(image, mask, voxels, in_template - points, np.column_stack(answers))
 
 

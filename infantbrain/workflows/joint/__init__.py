@@ -89,7 +89,9 @@ def joint_cohort(
     ) as runner:
         done = runner.run(tasks, progress or Progress())
         kept = [s for s in table.sessions if s.name in done]
-        keys: dict[str, Row] = {s.name: {"subject": s.subject, "session": s.session, "age_months": s.age} for s in kept}
+        keys: dict[str, Row] = {
+            s.name: {"subject": s.subject, "session": s.session, "age_months": s.age} for s in kept
+        }
         volumes: list[Row] = [{**key, **row} for name, key in keys.items() for row in done[name]["volumes"]]
         dice: list[Row] = [{**key, **done[name]["dice"]} for name, key in keys.items() if done[name]["dice"]]
         totals: list[Row] = [{**key, **done[name]["volume_ml"]} for name, key in keys.items()]

@@ -13,10 +13,8 @@ from infantbrain.io.images import to_image
 from infantbrain.io.labels import TISSUES
 from infantbrain.io.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
-from infantbrain.library.store import Library
 from infantbrain.methods.joint.pairs import through_template
 from infantbrain.parameters import JointParameters
-from infantbrain.preprocessing.scans import Input, read_input
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.tissue_maps import leading_key_points
