@@ -204,7 +204,7 @@ class JointParameters(Parameters):
     """Parameters of `joint`."""
 
     atlases: int = _number(8, 1, 100, "The most library scans to use, nearest in age first.")
-    patch_radius: int = _number(2, 1, 4, "A patch is twice this many voxels wide, plus one.")
+    patch_radius: int = _number(1, 1, 4, "A patch is twice this many voxels wide, plus one.")
     search_radius: int = _number(2, 0, 4, "How many voxels away an atlas's patches are sought.")
     stride: int = _number(2, 1, 3, "The voxels between patches. Above 1, a patch votes for all its voxels.")
     sparsity: float = _number(5.0, 0.0, 10_000.0, "The LASSO's weight, for intensities from 0 to 255.")
@@ -218,7 +218,6 @@ class JointParameters(Parameters):
     )
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
-        "patch_radius": 1,
         "stride": 1,
         "candidates": 0,
         "polish": False,

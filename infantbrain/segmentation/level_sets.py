@@ -18,7 +18,7 @@ _F = np.float32
 _ROUNDS, _STEPS = 2, 5  # the intensity models and the distances are renewed each round
 _STEP, _WIDTH = 0.3, 0.7  # voxels: of the fastest move, and of H
 _LOCAL_MM = 8.0
-_INTENSITY, _AREA, _THICKNESS = 0.25, 0.5, 0.3  # weights, beside the prior's 1
+_INTENSITY, _AREA, _THICKNESS = 0.6, 0.1, 0.3  # weights, beside the prior's 1
 _THINNEST_MM, _THICKEST_MM = 1.0, 6.5
 _FLOOR = 1e-3
 
