@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from infantbrain.errors import Cancelled, InputError
     from infantbrain.parameters import (
         DBMParameters,
+        EvaluationParameters,
+        ForestParameters,
+        ForestTrainingParameters,
         JointParameters,
         LibraryParameters,
         RegistrationParameters,
@@ -23,6 +26,10 @@ if TYPE_CHECKING:
     from infantbrain.workflows.cohort import CohortResult
     from infantbrain.workflows.dbm import DBMResult, dbm
     from infantbrain.workflows.demo import DemoResult, demo
+    from infantbrain.workflows.evaluate import evaluate
+    from infantbrain.workflows.forest import forest_cohort, forest_register
+    from infantbrain.workflows.forest.result import ForestResult
+    from infantbrain.workflows.forest.train import ModelResult, train_forest
     from infantbrain.workflows.growth import GrowthResult, growth
     from infantbrain.workflows.joint import JointResult, joint, joint_cohort
     from infantbrain.workflows.library import LibraryResult, build_library, library_info
@@ -36,12 +43,17 @@ __all__ = [
     "DBMParameters",
     "DBMResult",
     "DemoResult",
+    "EvaluationParameters",
+    "ForestParameters",
+    "ForestResult",
+    "ForestTrainingParameters",
     "GrowthResult",
     "InputError",
     "JointParameters",
     "JointResult",
     "LibraryParameters",
     "LibraryResult",
+    "ModelResult",
     "Progress",
     "RegistrationParameters",
     "RegistrationResult",
@@ -52,18 +64,25 @@ __all__ = [
     "build_library",
     "dbm",
     "demo",
+    "evaluate",
+    "forest_cohort",
+    "forest_register",
     "growth",
     "joint",
     "joint_cohort",
     "library_info",
     "register",
     "ssr",
+    "train_forest",
 ]
 
 _HOMES = {
     "errors": ("Cancelled", "InputError"),
     "parameters": (
         "DBMParameters",
+        "EvaluationParameters",
+        "ForestParameters",
+        "ForestTrainingParameters",
         "JointParameters",
         "LibraryParameters",
         "RegistrationParameters",
@@ -74,6 +93,9 @@ _HOMES = {
     "workflows.cohort": ("CohortResult",),
     "workflows.dbm": ("DBMResult", "dbm"),
     "workflows.demo": ("DemoResult", "demo"),
+    "workflows.evaluate": ("evaluate",),
+    "workflows.forest": ("ForestResult", "forest_cohort", "forest_register"),
+    "workflows.forest.train": ("ModelResult", "train_forest"),
     "workflows.growth": ("GrowthResult", "growth"),
     "workflows.joint": ("JointResult", "joint", "joint_cohort"),
     "workflows.library": ("LibraryResult", "build_library", "library_info"),

@@ -124,6 +124,7 @@ class EngineParameters(Parameters):
     }
 
 
+_SAME_CHILD = "With a fixed scan: one child's scans get a stiff deformation. auto decides from the folds."
 _POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
 
 
@@ -216,8 +217,10 @@ class JointParameters(Parameters):
     tolerance: float = _number(
         0.01, 0.0, 1.0, "Stop once a round changes less than this share of the labels."
     )
+    same_child: str = _choice("auto", ("auto", "yes", "no"), _SAME_CHILD)
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
+        "same_child": "no",
         "stride": 1,
         "candidates": 0,
         "polish": False,
@@ -232,11 +235,11 @@ class ForestTrainingParameters(Parameters):
     modalities: str = _choice(
         "all", ("all", "t1w", "t2w", "both"), "What new scans will have. all trains for each of the others."
     )
-    samples: int = _number(240_000, 100, 5_000_000, "How many voxels teach each age.")
+    samples: int = _number(160_000, 100, 5_000_000, "How many voxels teach each age.")
     trees: int = _number(12, 2, 500, "The trees in each forest.")
     depth: int = _number(50, 1, 100, "The most splits from a tree's root to a leaf.")
     leaf_size: int = _number(8, 1, 1000, "The fewest samples in a leaf.")
-    features_per_split: int = _number(60, 1, 5000, "How many random features each split chooses from.")
+    features_per_split: int = _number(40, 1, 5000, "How many random features each split chooses from.")
     thresholds: str = _choice(
         "random", ("random", "best"), "One random threshold for each feature, or the best, with bagging."
     )
@@ -263,6 +266,40 @@ class ForestTrainingParameters(Parameters):
         "own_anatomy": False,
         "augment": False,
     }
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForestParameters(Parameters):
+    """Parameters of `forest_register`."""
+
+    finish: str = _choice(
+        "ffd",
+        ("ffd", "demons", "none"),
+        "What finds the remaining deformation: a free-form fit of the predicted tissues, "
+        "diffeomorphic demons on the predicted intensities, or nothing.",
+    )
+    appearance: bool = _switch(True, "Finish on the predicted appearance, rather than on the scan itself.")
+    iterations: int = _number(60, 1, 1000, "The most iterations at each resolution; half that at the finest.")
+    same_child: str = _choice("auto", ("auto", "yes", "no"), _SAME_CHILD)
+
+    _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "same_child": "no"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluationParameters(Parameters):
+    """Parameters of `evaluate`."""
+
+    design: str = _choice(
+        "leave-one-out",
+        ("leave-one-out", "leave-two-out"),
+        "Register each child's scans to its own scan at the target age, or to another child's.",
+    )
+    forest: bool = _switch(True, "Include the forests, with and without the appearance forest.")
+    joint: bool = _switch(True, "Include joint segmentation and registration.")
+    plain: bool = _switch(True, "Include `register`, and its affine stage alone.")
+    published: bool = _switch(False, "Run each method with its paper's preset.")
+
+    _PAPER: ClassVar[Mapping[str, Any]] = {"published": True}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import infantbrain
-from infantbrain.cli.learning import joint, library_app
+from infantbrain.cli.learning import evaluate, forest_app, joint, library_app
 from infantbrain.cli.options import (
     BrainMask,
     Cohort,
@@ -214,14 +214,16 @@ def apply(
 
 app.add_typer(library_app, name="library")
 app.command()(joint)
+app.add_typer(forest_app, name="forest")
+app.command()(evaluate)
 
 
 def _one_age_each(arguments: list[str]) -> list[str]:
-    """`dbm --ages A B C` takes any number of values, which typer can only read as a repeated option."""
+    """`--ages A B C` may take any number of values, which typer can only read as a repeated option."""
     spread: list[str] = []
     for argument in arguments:
         if (
-            spread[:1] == ["dbm"]
+            spread[:1] in (["dbm"], ["forest"])
             and spread[-2:-1] == ["--ages"]
             and re.fullmatch(r"-?[\d.]+[a-zA-Z]*", argument)
         ):

@@ -3,16 +3,19 @@
 import numpy as np
 
 from infantbrain._kernels import kernel, threaded
+from infantbrain.geometry.separable import smooth
 
 _F = np.float32
-_ROUNDS, _DAMPING = 8, 0.7
+_ROUNDS, _DAMPING = 8, 0.6
 
 
 def logarithm(displacement: np.ndarray, spacing: float) -> np.ndarray:
     """The velocity whose exponential is the displacement, by repeated correction (Bossa 2008)."""
-    velocity, left = displacement.copy(), np.empty_like(displacement)
+    velocity, spare, left = smooth(displacement, 1.0), *np.empty((2, *displacement.shape), np.float32)
     for _ in range(_ROUNDS):
-        velocity += _F(_DAMPING) * compose(exponential(-velocity, spacing), displacement, spacing, left)
+        # What is left over is measured halfway along each path, which is where the velocity acts.
+        back = exponential(velocity * _F(-0.5), spacing)
+        velocity += _F(_DAMPING) * compose(back, compose(displacement, back, spacing, spare), spacing, left)
     return velocity
 
 

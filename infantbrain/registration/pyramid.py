@@ -56,7 +56,7 @@ class Pair:
         return Level(grid, fixed * region, region, moving, self.affine)
 
     def _fixed_sigma(self, grid: Grid, scale: float) -> float:
-        """It makes the fixed image as blurred as the moving one, whose voxels and interpolation add to its blur.
+        """It makes the fixed image as blurred as the moving one, with its voxels and interpolation.
 
         Blur shrinks whatever is convex, so any difference would pass for a loss of white matter.
         """

@@ -58,8 +58,8 @@ def assess(registration: Registration, jacobians: np.ndarray) -> Quality:
     level = pair.level(max(pair.finest_spacing, fixed.volume ** (1 / 3) / _VOXELS_ACROSS))
     error = np.linalg.norm(forward.then(back).map_points(fixed.points) - fixed.points, axis=1)
     return Quality(
-        similarity=_edge_agreement(level, forward.then(pair.affine.inverse())),
-        affine_similarity=_edge_agreement(level, None),
+        similarity=edge_agreement(level, forward.then(pair.affine.inverse())),
+        affine_similarity=edge_agreement(level, None),
         overlap=min(shares),
         affine_volume_ratio=pair.affine.volume_ratio,
         jacobian_min=float(jacobians.min()),
@@ -69,7 +69,7 @@ def assess(registration: Registration, jacobians: np.ndarray) -> Quality:
     )
 
 
-def _edge_agreement(level: Level, deformation: Transform | None) -> float:
+def edge_agreement(level: Level, deformation: Transform | None) -> float:
     """How parallel the images' gradients are (Haber 2006), whatever their contrast. Chance gives 0."""
     # Any two brains' outlines can be matched, so they say nothing of the alignment.
     inside = ~dilate(~level.region, _RIM_VOXELS)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.transforms import Transform
 from infantbrain.registration.scan import Scan
 from infantbrain.report.page import Picture
 from infantbrain.report.slices import Cuts, colour_bar, coloured, grey, png
@@ -40,6 +41,14 @@ def gallery(
     cuts = Cuts(scan.extent, views=1, pixels=min(330, 1000 // len(rows[0])))
     picture = np.vstack([np.hstack([cuts.of(volume) for volume in row]) for row in rows])
     return Picture(title, caption, png(grey(picture / white)))
+
+
+def stacked(title: str, caption: str, rows: Sequence[tuple[Volume, Transform | None]], scan: Scan) -> Picture:
+    """The same cuts of each volume, through its transform from the scan."""
+    cuts = [Cuts(scan.extent).of(volume, transform) for volume, transform in rows]
+    return Picture(
+        title, caption, png(np.vstack([grey(c / max(np.percentile(c, 99.8), 1e-6)) for c in cuts]))
+    )
 
 
 def signed_map(title: str, caption: str, values: Volume, marked: np.ndarray, scan: Scan) -> Picture:

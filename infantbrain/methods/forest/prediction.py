@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infantbrain.geometry.grid import Volume
-from infantbrain.geometry.transforms import Affine, BSpline
+from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.separable import smooth
+from infantbrain.geometry.transforms import Affine, BSpline, Transform
 from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.smoothing import bounded_spline
 from infantbrain.methods.forest.space import TemplateSpace, as_seen
@@ -23,15 +25,30 @@ _SMOOTHNESS_VOXELS = 2.5
 class Prediction:
     """The arrays are on the template's grid, with the scan brought there by `affine` alone."""
 
+    visit: Visit
+    grid: Grid
     affine: Affine
     from_template: BSpline  # it precedes `affine`
     to_template: BSpline
     mask: np.ndarray
-    image: np.ndarray  # (channel, z, y, x): the scan, standardised
     modality: str  # of `appearance`
     appearance: np.ndarray
     tissues: np.ndarray | None  # (3, z, y, x)
     confidence: np.ndarray
+
+    @property
+    def initial(self) -> Transform:
+        """From the template's points to the scan's."""
+        return self.from_template.then(self.affine)
+
+    def on_scan(self, values: np.ndarray) -> np.ndarray:
+        """One of the arrays on the scan's own voxels, up to the very edge of its mask."""
+        scan, back = self.visit.scan, self.affine.inverse()
+        found, covered = (
+            resample(Volume(each, self.grid), scan.grid, back, where=scan.mask)
+            for each in (values, self.mask)
+        )
+        return found / np.maximum(covered, 0.1)
 
 
 def predict(
@@ -68,17 +85,21 @@ def predict(
 
     appearing.report(0.0, "Predicting the appearance")
     looks, doubt = voted([each.appearance for each, _ in forests], mask, appearing)
-    for axis in range(3):
-        spread = np.repeat(spread[every] if axis == 0 else spread, _STRIDE, axis)
-    spread = spread[tuple(slice(n) for n in grid.shape)]
+    disagreement = (_nearby(spread, controls) + _nearby(doubt, mask)) / 2
     return Prediction(
+        visit=visit,
+        grid=grid,
         affine=affine,
         from_template=from_template,
         to_template=to_template,
         mask=mask,
-        image=seen[0],
         modality=space.template.like(visit.modalities),
         appearance=looks[0],
         tissues=looks[1:] if len(looks) > 1 else None,
-        confidence=np.clip(1 - (spread + doubt) / 2, 0, 1) * mask,
+        confidence=np.clip(1 - disagreement, 0, 1) * mask,
     )
+
+
+def _nearby(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """A few trees give a noisy variance, so neighbours share theirs."""
+    return smooth(values, 1.0) / np.maximum(smooth(known, 1.0), 1e-4)

@@ -1,4 +1,4 @@
-"""Segmentation and registration to the template, each improving the other (sections 2.2 to 2.4)."""
+"""Segmentation and registration to the template, each improving the other (sections 2.2 to 2.5)."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from infantbrain.library.store import Library
 from infantbrain.methods.joint.atlases import Atlases, carried_structures, gather_atlases
 from infantbrain.methods.joint.boosting import Booster
 from infantbrain.methods.joint.correspondence import predict_start
+from infantbrain.methods.pairs import as_one_child, started_from
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration, align
@@ -94,6 +95,24 @@ def segment_and_register(
     finishing.report(0.0, "Inverting the transform")
     structures = carried_structures(atlases, library, code, coding, tissues.labels)
     return Joint(tissues, structures, Registration.of(pair, spline), changes)
+
+
+def through_template(fixed: Joint, moving: Joint) -> Transform:
+    return fixed.registration.moving_to_fixed.then(moving.registration.fixed_to_moving)
+
+
+def register_pair(
+    fixed: Joint, moving: Joint, parameters: JointParameters, *, progress: Progress
+) -> tuple[Registration, bool]:
+    """Section 2.5. Also whether the scans were taken for one child's."""
+    trying, matching = progress.split([1, 1])
+    pair, start = started_from(through_template(fixed, moving), fixed.tissues.scan, moving.tissues.scan)
+    if (stiff := as_one_child(pair, parameters.same_child, progress=trying)) is not None:
+        return Registration.of(pair, stiff), True
+    polish = TWO_CHILDREN if parameters.polish else None
+    return Registration.of(
+        pair, register_tissue_maps(pair, start=start, polish=polish, progress=matching)
+    ), False
 
 
 def _coding(parameters: JointParameters) -> Coding:

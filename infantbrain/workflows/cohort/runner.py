@@ -105,7 +105,7 @@ class Runner:
 
     def require_survivors(self, sessions: Iterable[Session]) -> None:
         """Raise an error with the causes if every subject has failed."""
-        if all(session.subject in self.failed_subjects for session in sessions):
+        if self.failed_subjects and all(session.subject in self.failed_subjects for session in sessions):
             causes = [f"{subject}: {message}" for subject, message in self.failed_subjects.items()]
             refuse("any subject of the cohort", causes)
 

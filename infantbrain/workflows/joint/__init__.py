@@ -12,13 +12,14 @@ from infantbrain.io.labels import Scheme, SchemeSource, read_scheme
 from infantbrain.io.results import RECORD_NAME
 from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
-from infantbrain.methods.joint.pairs import register_pair
+from infantbrain.methods.joint.alternation import register_pair
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Table
 from infantbrain.workflows.cohort import CohortResult, Runner, Task
 from infantbrain.workflows.joint.result import JointResult
 from infantbrain.workflows.joint.scan import NewScan
+from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
 from infantbrain.workflows.result import Folder, Run, choose_parameters
 from infantbrain.workflows.visits import inputs_of, one_session
 
@@ -48,9 +49,9 @@ def joint(
     against them. Other keywords are fields of `JointParameters`.
     """
     parameters = choose_parameters(JointParameters, parameters, preset, changes)
-    sessions, theirs = [one_session("scan", t1w, t2w, age, mask, labels)], (fixed_t1w, fixed_t2w, fixed_age)
-    if any(each is not None for each in (*theirs, fixed_mask, fixed_labels)):
-        sessions.append(one_session("fixed scan", *theirs, fixed_mask, fixed_labels))
+    sessions = scan_and_fixed(
+        (t1w, t2w, age, mask, labels), (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
+    )
     scheme = None if label_scheme is None else read_scheme(label_scheme)
     return _joint(sessions, Library(library), scheme, parameters, progress or Progress())
 
@@ -69,48 +70,20 @@ def joint_cohort(
     **changes: Any,
 ) -> CohortResult:
     """Run `joint` on every scan of a cohort, with the template as the fixed scan. See `ssr` for `out`."""
-    parameters = choose_parameters(JointParameters, parameters, preset, changes)
-    opened, table = Library(library), read_cohort(cohort)
-    run = Run(cohort=cohort, library=str(opened.folder), label_scheme=label_scheme)
-    if out is not None and Path(out).resolve() == opened.folder.resolve():
-        raise InputError(f"Cannot write to {out}: it is the library. Choose another folder.")
-    label_scheme = label_scheme or table.label_table
-    shared = {
-        "library_files": opened.files,
-        "scheme": None if label_scheme is None else read_scheme(label_scheme),
-        "parameters": parameters,
-    }
-    tasks = [
-        Task(s.name, _joint_task, {"session": replace(s, columns={}, landmarks=None), **shared}, s.subject)
-        for s in table.sessions
-    ]
-    with Runner(
-        out, inputs=[*table.files, *run.files, *opened.files], jobs=jobs, scheduler=scheduler
-    ) as runner:
-        done = runner.run(tasks, progress or Progress())
-        kept = [s for s in table.sessions if s.name in done]
-        keys: dict[str, Row] = {
-            s.name: {"subject": s.subject, "session": s.session, "age_months": s.age} for s in kept
-        }
-        volumes: list[Row] = [{**key, **row} for name, key in keys.items() for row in done[name]["volumes"]]
-        dice: list[Row] = [{**key, **done[name]["dice"]} for name, key in keys.items() if done[name]["dice"]]
-        totals: list[Row] = [{**key, **done[name]["volume_ml"]} for name, key in keys.items()]
-        sections = [Table("Volumes", "In millilitres. Each scan's folder has a report of its own.", totals)]
-        return runner.finish(
-            CohortResult,
-            run,
-            parameters,
-            command="joint",
-            measures={},
-            warnings=[
-                *table.warnings,
-                *(f"{name}: {text}" for name in done for text in done[name]["warnings"]),
-            ],
-            outputs={"volumes": volumes, **({"dice": dice} if dice else {})},
-            title="Segmentation of a cohort",
-            sections=[*sections, *([Table("Dice with your labels", "", dice)] if dice else [])],
-            sessions=table.sessions,
-        )
+    return each_scan(
+        cohort,
+        _joint_task,
+        "library",
+        Library(library),
+        choose_parameters(JointParameters, parameters, preset, changes),
+        command="joint",
+        tables={"volumes": "", "tissue_volumes": "Volumes in millilitres", "dice": "Dice with your labels"},
+        label_scheme=label_scheme,
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    )
 
 
 def _joint(
@@ -121,9 +94,7 @@ def _joint(
     progress: Progress,
 ) -> JointResult:
     """The second session, if there is one, is the fixed scan."""
-    inputs = dict(zip(("scan", "fixed"), map(inputs_of, sessions), strict=False))
-    run = Run(library=str(library.folder), **inputs)
-    run.files += [*library.files, library.folder / RECORD_NAME]
+    run = run_on(sessions, "library", library)
     *parts, pairing, checking = progress.split([*[20] * len(sessions), 4 * len(sessions) - 3.99, 1])
     parts[0].report(0.0, "Reading the scans")
     scan, *others = scans = [
@@ -131,11 +102,11 @@ def _joint(
     ]
     for each, part in zip(scans, parts, strict=True):
         each.run(parameters, part)
-    other, registration = next(iter(others), None), scan.joint.registration
+    other, registration, same_child = next(iter(others), None), scan.joint.registration, False
     if other is not None:
-        registration = register_pair(other.joint, scan.joint, polish=parameters.polish, progress=pairing)
+        registration, same_child = register_pair(other.joint, scan.joint, parameters, progress=pairing)
     checking.report(0.0, "Checking the result")
-    result = JointResult(run, parameters, scan, other, registration)
+    result = JointResult(run, parameters, scan, other, registration, same_child)
     checking.report(1.0)
     return result
 
@@ -144,13 +115,16 @@ def _joint_task(
     stage: Path,
     *,
     session: Session,
-    library_files: list[Path],
+    files: list[Path],
     scheme: Scheme | None,
     parameters: JointParameters,
     progress: Progress,
 ) -> dict[str, Any]:
-    """It is given all the library's files, so that it is redone if any of them changes."""
-    result = _joint([session], Library(library_files[0].parent), scheme, parameters, progress)
+    result = _joint([session], Library(files[0].parent), scheme, parameters, progress)
     result._write(stage / session.folder)
-    found = {name: result.measures.get(name) for name in ("volume_ml", "dice")}
-    return {**found, "volumes": result._scan.volumes(), "warnings": result.warnings}
+    return {
+        "volumes": result._scan.volumes(),
+        "tissue_volumes": [result.measures["volume_ml"]],
+        "dice": [result.measures["dice"]] if "dice" in result.measures else [],
+        "warnings": result.warnings,
+    }

@@ -8,12 +8,11 @@ import SimpleITK as sitk
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.geometry.transforms import Transform
 from infantbrain.io.images import to_image
 from infantbrain.io.labels import TISSUES
 from infantbrain.io.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
-from infantbrain.methods.joint.pairs import through_template
+from infantbrain.methods.joint.alternation import through_template
 from infantbrain.parameters import JointParameters
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import Pair
@@ -21,7 +20,7 @@ from infantbrain.registration.tissue_maps import leading_key_points
 from infantbrain.report.alignment import overlays
 from infantbrain.report.maps import tissue_map, value_map
 from infantbrain.report.page import Picture, Table
-from infantbrain.segmentation.overlap import tissue_dice
+from infantbrain.segmentation.overlap import carried_dice
 from infantbrain.workflows.joint.scan import NewScan
 from infantbrain.workflows.register import RegistrationResult
 from infantbrain.workflows.result import Run
@@ -41,6 +40,7 @@ class JointResult(RegistrationResult):
         scan: NewScan,
         other: NewScan | None,
         registration: Registration,
+        same_child: bool,
     ) -> None:
         template = scan.library.given_template
         fixed = template.read([template.like(scan.modalities)]) if other is None else other.loaded.given
@@ -49,12 +49,14 @@ class JointResult(RegistrationResult):
         self.measures = {**scan.measures(), **self.measures}
         theirs = scan.library.tissues(scan.library.template) if other is None else other.given
         if scan.given is not None and theirs is not None:
-            self.measures["registration_dice"] = _overlap(theirs, scan.given, registration.fixed_to_moving)
+            self.measures["registration_dice"] = carried_dice(
+                theirs, scan.given, registration.fixed_to_moving
+            )
             if other is not None:
                 route = through_template(other.joint, scan.joint)
-                self.measures["through_template_dice"] = _overlap(theirs, scan.given, route)
+                self.measures["through_template_dice"] = carried_dice(theirs, scan.given, route)
         if other is not None:
-            self.measures["fixed"] = other.measures()
+            self.measures |= {"same_child": same_child, "fixed": other.measures()}
         more = (
             [f"The fixed scan: {text}" for text in other.warnings if text not in self.warnings]
             if other
@@ -129,7 +131,3 @@ class JointResult(RegistrationResult):
             *overlays(shown, "fixed", "new"),
             super()._report()[1][-1],
         ]
-
-
-def _overlap(fixed: Volume, moving: Volume, transform: Transform) -> dict[str, float]:
-    return tissue_dice(resample(moving, fixed.grid, transform, interpolation="nearest"), fixed.values)

@@ -15,11 +15,11 @@ from infantbrain.io.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import Joint, segment_and_register
-from infantbrain.methods.labelling import completed
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
-from infantbrain.segmentation.overlap import tissue_dice
+from infantbrain.segmentation.overlap import carried_dice, tissue_dice
 from infantbrain.segmentation.tissues import Tissues
+from infantbrain.workflows.new_scans import given_tissues
 from infantbrain.workflows.visits import MODALITY_NAMES, Loaded, load
 
 
@@ -47,10 +47,7 @@ class NewScan:
             for modality in session.images
             if modality not in modalities
         ]
-        scan, tissues, given = loaded.visit.scan, loaded.visit.tissues, None
-        if tissues is not None:
-            given = Volume(completed(tissues.labels, tissues.labels > 0, scan.mask), scan.grid)
-        return cls(loaded, library, modalities, atlases, warnings, given)
+        return cls(loaded, library, modalities, atlases, warnings, given_tissues(loaded))
 
     def run(self, parameters: JointParameters, progress: Progress) -> None:
         self.joint = segment_and_register(
@@ -127,6 +124,5 @@ class NewScan:
         overlap = None
         if template_to_scan is not None:
             template = self.library.tissues(self.library.template)
-            carried = resample(self.given, template.grid, template_to_scan, interpolation="nearest")
-            overlap = tissue_dice(carried, template.values)["mean"]
+            overlap = carried_dice(template, self.given, template_to_scan)["mean"]
         self.stages.append({"stage": stage, "segmentation_dice": dice, "registration_dice": overlap})

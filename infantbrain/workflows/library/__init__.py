@@ -14,7 +14,7 @@ from infantbrain.progress import Progress
 from infantbrain.report.page import Table
 from infantbrain.workflows.cohort import CohortResult, Runner, Task
 from infantbrain.workflows.library.plan import Plan
-from infantbrain.workflows.library.tasks import write_manifest
+from infantbrain.workflows.library.tasks import write_text
 from infantbrain.workflows.result import Folder, Run, choose_parameters
 
 _TEMPLATE_MONTHS = 12.0
@@ -82,7 +82,7 @@ def build_library(
             subjects=subjects,
             structures=structures,
         )
-        runner.run([Task("library/manifest", write_manifest, {"text": manifest.to_json()})])
+        runner.run([Task("library/manifest", write_text, {"name": LIBRARY_NAME, "text": manifest.to_json()})])
         described = _described(manifest)
         caption = f"The template is {chosen.name}. Each subject's folder has a report that shows its labels."
         warnings = [f"{name}: {text}" for name, each in prepared.items() for text in each["warnings"]]

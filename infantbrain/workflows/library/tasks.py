@@ -16,7 +16,6 @@ from infantbrain.io.ages import since_conception
 from infantbrain.io.cohorts import Session
 from infantbrain.io.images import describe, read_channels, read_volume
 from infantbrain.io.labels import CSF, GM, Scheme
-from infantbrain.io.manifests import LIBRARY_NAME
 from infantbrain.io.outputs import LabelMap, Output, write_outputs
 from infantbrain.library.files import load_transform, save_transform, stored_images
 from infantbrain.library.store import age_gap
@@ -161,8 +160,8 @@ def copy_files(stage: Path, *, files: Mapping[str, Path], value: Any, progress: 
     return value
 
 
-def write_manifest(stage: Path, *, text: str, progress: Progress) -> None:
-    (stage / LIBRARY_NAME).write_text(text, encoding="utf-8")
+def write_text(stage: Path, *, name: str, text: str, progress: Progress) -> None:
+    (stage / name).write_text(text, encoding="utf-8")
 
 
 def _labels(scans: list[Loaded], warnings: list[str], progress: Progress) -> list[_Labels]:

@@ -1,0 +1,106 @@
+"""The remaining deformation, and its composition with the predicted one (section 2.B.3)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.transforms import Affine, Transform
+from infantbrain.methods.forest.prediction import Prediction
+from infantbrain.methods.forest.space import TemplateSpace
+from infantbrain.methods.pairs import as_one_child, started_from
+from infantbrain.parameters import EngineParameters, ForestParameters
+from infantbrain.progress import Progress
+from infantbrain.registration.invertible import with_inverse
+from infantbrain.registration.pairwise import Registration, deform
+from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.scan import Scan
+from infantbrain.registration.tissue_maps import TWO_CHILDREN, polished
+from infantbrain.segmentation.tissues import Tissues
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    initial: Transform  # from the displacement forest alone
+    registration: Registration
+    same_child: bool
+
+
+def finish(
+    moving: Prediction,
+    fixed: Prediction | None,
+    space: TemplateSpace,
+    parameters: ForestParameters,
+    *,
+    progress: Progress,
+) -> Finished:
+    """Without a `fixed` scan, to the template."""
+    by_tissues = parameters.finish == "ffd" and parameters.appearance and moving.tissues is not None
+    ours = _guide(moving, by_tissues, parameters.appearance)
+    if fixed is None:
+        pair, start = (
+            Pair(_template(space, moving.modality, by_tissues), ours, moving.affine),
+            moving.from_template,
+        )
+    else:
+        route = fixed.affine.inverse().then(fixed.to_template).then(moving.initial)
+        pair, start = started_from(route, _guide(fixed, by_tissues, parameters.appearance), ours)
+    initial, (trying, deforming) = (
+        Registration.of(pair, start),
+        progress.split([1e-3 if fixed is None else 1, 1]),
+    )
+    if parameters.finish == "none":
+        return Finished(initial.fixed_to_moving, initial, False)
+    if (
+        fixed is not None
+        and (stiff := as_one_child(pair, parameters.same_child, progress=trying)) is not None
+    ):
+        return Finished(initial.fixed_to_moving, Registration.of(pair, stiff), True)
+    if by_tissues:
+        spline = polished(
+            pair, start, TWO_CHILDREN, iterations=parameters.iterations, coarse=True, progress=deforming
+        )
+        return Finished(initial.fixed_to_moving, Registration.of(pair, spline), False)
+    alike = parameters.appearance and (fixed is None or fixed.modality == moving.modality)
+    return Finished(initial.fixed_to_moving, _composed(initial, parameters, alike, deforming), False)
+
+
+def _composed(
+    initial: Registration, parameters: ForestParameters, alike: bool, progress: Progress
+) -> Registration:
+    """The moving image is warped first, so the engine starts afresh. `alike` images share one contrast."""
+    fixed, moving = initial.pair.fixed, initial.pair.moving
+    warped, mask = (
+        resample(Volume(each, moving.grid), fixed.grid, initial.fixed_to_moving)
+        for each in (moving.channels, moving.mask)
+    )
+    classic = parameters.finish == "demons"
+    engine = EngineParameters(
+        method=parameters.finish,
+        metric="ssd" if classic else "lcc",
+        match_contrast=not alike,
+        iterations=parameters.iterations,
+    )
+    rest = Pair(fixed, replace(moving, channels=warped, mask=mask >= 0.5, grid=fixed.grid), Affine())
+    remaining = deform(rest, engine, progress=progress)
+    assert remaining is not None
+    forward, inverse = with_inverse(remaining, fixed.points)
+    return Registration(
+        initial.pair, forward.then(initial.fixed_to_moving), initial.moving_to_fixed.then(inverse)
+    )
+
+
+def _guide(prediction: Prediction, by_tissues: bool, appearance: bool) -> Scan:
+    scan = prediction.visit.only(prediction.visit.modalities[:1])
+    if by_tissues and prediction.tissues is not None:
+        return Tissues(prediction.on_scan(prediction.tissues), scan.grid).scan
+    return (
+        scan.showing(np.clip(prediction.on_scan(prediction.appearance), 0, 1)[None]) if appearance else scan
+    )
+
+
+def _template(space: TemplateSpace, modality: str, by_tissues: bool) -> Scan:
+    if by_tissues:
+        return space.tissues.scan
+    return space.visit.scan.showing(np.clip(space.appearance(modality).values, 0, 1)[None])

@@ -1,0 +1,53 @@
+"""Two new scans, each with a way to the template: first through it, and then directly."""
+
+import numpy as np
+
+from infantbrain.geometry.lattice import lattice_over
+from infantbrain.geometry.transforms import Affine, BSpline, Transform
+from infantbrain.parameters import EngineParameters
+from infantbrain.progress import Progress
+from infantbrain.registration.ffd import fit_spline, thin_plate
+from infantbrain.registration.hammer.symmetric import NODE_VOXELS
+from infantbrain.registration.invertible import unfolded
+from infantbrain.registration.measure import Measure
+from infantbrain.registration.metrics import LocalCorrelation
+from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.quality import edge_agreement
+from infantbrain.registration.scan import Scan
+from infantbrain.registration.thin_plate import thin_plate_spline
+
+_SMOOTHNESS_VOXELS = 4.0
+_SAME_FOLDS = 0.6  # the edge agreement that a coarse, stiff deformation reaches only within one child
+
+
+def started_from(route: Transform, fixed: Scan, moving: Scan) -> tuple[Pair, BSpline]:
+    """The route as an affine and a deformation. It is smoothed, since its detail is the template's."""
+    points = fixed.points
+    found = route.map_points(points)
+    pair = Pair(fixed, moving, Affine.fitted(points, found))
+    voxel = pair.finest_spacing
+    start = thin_plate_spline(
+        points,
+        pair.affine.inverse().map_points(found) - points,
+        np.ones(len(points)),
+        lattice_over(pair.grid(voxel), 2 * NODE_VOXELS * voxel),
+        length_mm=_SMOOTHNESS_VOXELS * voxel,
+        volume=fixed.volume,
+    )
+    return pair, unfolded(start)
+
+
+def as_one_child(pair: Pair, same_child: str, *, progress: Progress) -> BSpline | None:
+    """A stiff deformation, or None if the scans are two children's. `same_child` is yes, no or auto.
+
+    A deformation that is soft enough for two children's folds would follow every fault of one child's maps.
+    """
+    if same_child == "no":
+        return None
+    (trying, finishing), parameters = progress.split([1, 3]), EngineParameters()
+    measure, stiffness = Measure(LocalCorrelation), thin_plate(parameters, LocalCorrelation.scale)
+    trial = fit_spline(pair, parameters, measure, [20.0, 10.0], stiffness, finish=False, progress=trying)
+    level = pair.level(max(pair.finest_spacing, pair.fixed.volume ** (1 / 3) / 50))
+    if same_child == "auto" and edge_agreement(level, trial) < _SAME_FOLDS:
+        return None
+    return fit_spline(pair, parameters, measure, [5.0, 2.5], stiffness, start=trial, progress=finishing)

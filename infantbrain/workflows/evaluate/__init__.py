@@ -1,0 +1,128 @@
+"""`evaluate`: cross-validation of the methods on a labelled cohort."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from infantbrain.errors import InputError
+from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.cohorts import CohortSource, Session, read_cohort
+from infantbrain.io.labels import SchemeSource, read_scheme
+from infantbrain.io.tables import Row
+from infantbrain.library.store import Library, age_gap
+from infantbrain.parameters import EvaluationParameters
+from infantbrain.progress import Progress
+from infantbrain.report.page import Table
+from infantbrain.workflows.cohort import CohortResult, Runner, Task
+from infantbrain.workflows.dbm.time_points import time_points
+from infantbrain.workflows.evaluate.fold import score_fold
+from infantbrain.workflows.evaluate.tables import overview, paired_tests, summary
+from infantbrain.workflows.library import build_library
+from infantbrain.workflows.result import Folder, Run, choose_parameters
+
+
+@dataclass(frozen=True)
+class _Fold:
+    fixed: Session
+    moving: list[Session]
+    template: Session  # of a subject who is not tested
+
+
+def evaluate(
+    cohort: CohortSource,
+    *,
+    out: Folder | None = None,
+    target_age: Age = 12.0,
+    label_scheme: SchemeSource | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    parameters: EvaluationParameters | None = None,
+    preset: str = "default",
+    progress: Progress | None = None,
+    **changes: Any,
+) -> CohortResult:
+    """Score each method on every child in turn, having learned from the others alone.
+
+    A child's labelled scan nearest `target_age` is a fixed scan, and its other labelled scans are moving
+    ones. `cohort` and `out` are as for `ssr`. Other keywords are fields of `EvaluationParameters`.
+    """
+    parameters = choose_parameters(EvaluationParameters, parameters, preset, changes)
+    if not (parameters.forest or parameters.joint or parameters.plain):
+        raise InputError("Every method is switched off: leave at least one on.")
+    run, table = Run(cohort=cohort, target_age=target_age, label_scheme=label_scheme), read_cohort(cohort)
+    label_scheme = label_scheme or table.label_table
+    sessions = [replace(session, columns={}, landmarks=None) for session in table.sessions]
+    folds = _folds(sessions, parse_age(target_age), parameters.design == "leave-two-out")
+    templates = {fold.template.name: fold.template for fold in folds if parameters.forest or parameters.joint}
+    *building, scoring = (progress or Progress()).split([*[1] * len(templates), 4 * len(folds)])
+    shared = {"scheme": None if label_scheme is None else read_scheme(label_scheme), "parameters": parameters}
+    with Runner(out, inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
+        libraries: dict[str, Library] = {}
+        for (name, template), part in zip(templates.items(), building, strict=True):
+            first = next(iter(libraries.values()), None)
+            made = build_library(
+                _rows([template] if first else sessions),
+                out=runner.folder / f"work/library-{len(libraries) + 1}",
+                template=name,
+                extend=first.folder if first else None,
+                label_scheme=label_scheme,
+                jobs=jobs,
+                scheduler=scheduler,
+                preset="paper" if parameters.published else "default",
+                progress=part,
+            )
+            libraries[name] = Library(made.folder)
+        tasks = []
+        for fold in folds:
+            files, subject = libraries[fold.template.name].files if libraries else [], fold.moving[0].subject
+            arguments = {"fixed": fold.fixed, "moving": fold.moving, "files": files, **shared}
+            tasks.append(Task(subject, score_fold, arguments, subject, len(fold.moving)))
+        done = runner.run(tasks, scoring)
+        tested = [session for fold in folds for session in fold.moving]
+        runner.require_survivors(tested)
+        points = {s.name: point.age for point in time_points(tested, None) for s in point.sessions.values()}
+        scores: list[Row] = [
+            {"time_point": points[f"{row['subject']}/{row['session']}"], **row}
+            for each in done.values()
+            for row in each["scores"]
+        ]
+        outputs = {"scores": scores, "summary": summary(scores), "tests": paired_tests(scores)}
+        tests = Table("Paired tests", "p_holm allows for every test in this table.", outputs["tests"])
+        return runner.finish(
+            CohortResult,
+            run,
+            parameters,
+            command="evaluate",
+            measures={"folds": len(done), "pairs": sum(len(fold.moving) for fold in folds)},
+            warnings=[*table.warnings, *(text for each in done.values() for text in each["warnings"])],
+            outputs={role: rows for role, rows in outputs.items() if rows},
+            title=f"Cross-validation: {parameters.design}",
+            sections=[*overview(outputs["summary"]), *([tests] if tests.rows else [])],
+            sessions=tested,
+        )
+
+
+def _folds(sessions: Sequence[Session], target_age: float, two_out: bool) -> list[_Fold]:
+    """With `two_out`, each child is registered to the next in the cohort."""
+    labelled: dict[str, list[Session]] = {}
+    for session in sorted(sessions, key=lambda session: session.subject):
+        if session.labels is not None:
+            labelled.setdefault(session.subject, []).append(session)
+    targets = [min(own, key=lambda s: age_gap(s.age, target_age)) for own in labelled.values()]
+    if len(targets) < 2 + two_out:
+        raise InputError(
+            f"Only {len(targets)} subjects have labels: this design needs {2 + two_out} or more."
+        )
+    nearest, folds = sorted(targets, key=lambda s: age_gap(s.age, target_age)), []
+    for n, (subject, own) in enumerate(labelled.items()):
+        fixed = targets[(n + two_out) % len(targets)]
+        moving = [session for session in own if session is not targets[n]] or (own if two_out else [])
+        template = next(each for each in nearest if each.subject not in (subject, fixed.subject))
+        folds += [_Fold(fixed, moving, template)] if moving else []
+    if not folds:
+        raise InputError("No subject has two labelled scans: use --design leave-two-out.")
+    return folds
+
+
+def _rows(sessions: Sequence[Session]) -> list[dict[str, Any]]:
+    return [{"subject": s.subject, "session": s.session, "age_months": s.age, **s.sources} for s in sessions]

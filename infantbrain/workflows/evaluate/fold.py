@@ -1,0 +1,166 @@
+"""One fold of a cross-validation: every method on the scans that were held out."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infantbrain.errors import InputError
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.transforms import Transform
+from infantbrain.io.cohorts import Session
+from infantbrain.io.labels import WM, Scheme
+from infantbrain.library.store import Library, age_gap
+from infantbrain.methods.forest.examples import ages_to_train, examples_for
+from infantbrain.methods.forest.finishing import finish
+from infantbrain.methods.forest.model import Forests
+from infantbrain.methods.forest.prediction import Prediction, predict
+from infantbrain.methods.forest.space import TemplateSpace
+from infantbrain.methods.forest.training import train_forests
+from infantbrain.methods.joint.alternation import Joint, register_pair
+from infantbrain.methods.visit import Visit
+from infantbrain.parameters import (
+    EvaluationParameters,
+    ForestParameters,
+    ForestTrainingParameters,
+    JointParameters,
+    RegistrationParameters,
+)
+from infantbrain.progress import Progress
+from infantbrain.registration.pairwise import register_scans
+from infantbrain.segmentation.overlap import dice, surface_distance, tissue_dice
+from infantbrain.workflows.joint.scan import NewScan
+from infantbrain.workflows.new_scans import given_tissues
+from infantbrain.workflows.visits import Loaded, load
+
+_Found = Iterator[tuple[str, Transform]]
+
+
+def score_fold(
+    stage: Path,
+    *,
+    fixed: Session,
+    moving: list[Session],
+    files: list[Path],
+    scheme: Scheme | None,
+    parameters: EvaluationParameters,
+    progress: Progress,
+) -> dict[str, Any]:
+    """`files` are the whole cohort's library, of which the other subjects' part is used."""
+    preset, target = "paper" if parameters.published else "default", load(fixed, scheme)
+    methods: list[_Plain | _Forest | _Joint] = [_Plain(preset)] if parameters.plain else []
+    if files:
+        library = Library(files[0].parent).without({fixed.subject, moving[0].subject})
+        methods += [_Forest(library, preset)] if parameters.forest else []
+        methods += [_Joint(library, preset)] if parameters.joint else []
+    scores, warnings = [], []
+    for session, part in zip(moving, progress.split([1] * len(moving)), strict=True):
+        scan = load(session, scheme)
+        key = {"subject": session.subject, "session": session.session, "age_months": session.age}
+        for method, share in zip(methods, part.split([1] * len(methods)), strict=True):
+            try:
+                for name, transform in method.register(_unlabelled(target), _unlabelled(scan), share):
+                    scores += [
+                        {**key, "fixed": fixed.name, "method": name, **row}
+                        for row in _scores(target, scan, transform)
+                    ]
+            except InputError as error:
+                warnings.append(f"{session.name} is left out of one method's scores. {error}")
+    return {"scores": scores, "warnings": warnings}
+
+
+def _unlabelled(loaded: Loaded) -> Loaded:
+    """All that a method may see."""
+    session, visit = replace(loaded.session, labels=None), replace(loaded.visit, tissues=None)
+    return Loaded(session, loaded.given, visit, None, None)
+
+
+class _Plain:
+    def __init__(self, preset: str) -> None:
+        self._parameters = RegistrationParameters.preset(preset)
+
+    def register(self, fixed: Loaded, moving: Loaded, progress: Progress) -> _Found:
+        shared = fixed.visit.shared_with(moving.visit)
+        one, other = (each.visit.only(shared or each.visit.modalities[:1]) for each in (fixed, moving))
+        found = register_scans(one, other, self._parameters, progress=progress)
+        yield "affine", found.pair.affine
+        yield "register", found.fixed_to_moving
+
+
+class _Forest:
+    """It trains only the forests that this fold's scans need."""
+
+    def __init__(self, library: Library, preset: str) -> None:
+        self._library, self._preset, self._space = library, preset, TemplateSpace(library.given_template)
+        self._trained: dict[tuple[float, tuple[str, ...]], Forests] = {}
+        self._fixed: Prediction | None = None
+
+    def register(self, fixed: Loaded, moving: Loaded, progress: Progress) -> _Found:
+        first, second, *finishing = progress.split([4, 4, 1, 1])
+        self._fixed = self._fixed or self._predict(fixed.visit, first)
+        prediction = self._predict(moving.visit, second)
+        for name, appearance, part in zip(
+            ("displacement forest", "both forests"), (False, True), finishing, strict=True
+        ):
+            parameters = ForestParameters.preset(self._preset, appearance=appearance)
+            yield (
+                name,
+                finish(
+                    prediction, self._fixed, self._space, parameters, progress=part
+                ).registration.fixed_to_moving,
+            )
+
+    def _predict(self, visit: Visit, progress: Progress) -> Prediction:
+        (training, predicting), scans = progress.split([6, 1]), self._library.scans
+        age = min(ages_to_train(scans), key=lambda age: age_gap(age, visit.age))
+        modalities, _ = self._library.atlases_for(age, visit.modalities, len(scans))
+        if (age, modalities) not in self._trained:
+            if not (examples := examples_for(age, modalities, scans)):
+                raise InputError("The other subjects have no scan like it to train the forests on.")
+            parameters = ForestTrainingParameters.preset(self._preset)
+            self._trained[age, modalities] = train_forests(
+                self._library, self._space, examples, modalities, parameters, progress=training
+            )
+        visit = Visit(visit.age, visit.only(modalities), modalities)
+        return predict(visit, self._space, [(self._trained[age, modalities], 1.0)], progress=predicting)
+
+
+class _Joint:
+    def __init__(self, library: Library, preset: str) -> None:
+        self._library, self._parameters = library, JointParameters.preset(preset)
+        self._fixed: Joint | None = None
+
+    def register(self, fixed: Loaded, moving: Loaded, progress: Progress) -> _Found:
+        first, second, pairing = progress.split([4, 4, 1])
+        self._fixed = self._fixed or self._run(fixed, first)
+        found, _ = register_pair(self._fixed, self._run(moving, second), self._parameters, progress=pairing)
+        yield "joint", found.fixed_to_moving
+
+    def _run(self, loaded: Loaded, progress: Progress) -> Joint:
+        scan = NewScan.read(loaded.session, self._library, None, self._parameters.atlases)
+        scan.run(self._parameters, progress)
+        return scan.joint
+
+
+def _scores(fixed: Loaded, moving: Loaded, transform: Transform) -> list[dict[str, Any]]:
+    theirs, ours, grid = given_tissues(fixed), given_tissues(moving), fixed.visit.scan.grid
+    assert theirs is not None and ours is not None and fixed.labels is not None and moving.labels is not None
+    carried = resample(ours, grid, transform, interpolation="nearest")
+    found = [
+        ("dice", "tissues" if name == "mean" else name, value)
+        for name, value in tissue_dice(carried, theirs.values).items()
+    ]
+    found.append(("surface_distance_mm", "WM", surface_distance(carried == WM, theirs.values == WM, grid)))
+    shared = np.intersect1d(
+        *(np.flatnonzero(np.bincount(each.labels.ravel()))[1:] for each in (fixed, moving))
+    )
+    if len(shared) > 3 and fixed.scheme is not None:
+        finer = resample(Volume(moving.labels, ours.grid), grid, transform, interpolation="nearest")
+        names = {int(value): f"{value} {fixed.scheme.names.get(value, '')}".strip() for value in shared}
+        found += [
+            ("dice", name, dice(finer == value, fixed.labels == value)) for value, name in names.items()
+        ]
+    return [{"measure": measure, "region": region, "value": value} for measure, region, value in found]

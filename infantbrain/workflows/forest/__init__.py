@@ -1,0 +1,128 @@
+"""`forest register`: register a scan across ages with a trained model."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from infantbrain.io.ages import Age
+from infantbrain.io.cohorts import CohortSource, Session
+from infantbrain.io.images import ImageSource
+from infantbrain.io.labels import Scheme, SchemeSource, read_scheme
+from infantbrain.methods.forest.finishing import finish
+from infantbrain.methods.forest.model import Model
+from infantbrain.methods.forest.prediction import predict
+from infantbrain.parameters import ForestParameters
+from infantbrain.progress import Progress
+from infantbrain.workflows.cohort import CohortResult
+from infantbrain.workflows.forest.result import ForestResult, Predicted
+from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
+from infantbrain.workflows.result import Folder, choose_parameters
+from infantbrain.workflows.visits import load
+
+
+def forest_register(
+    *,
+    model: Folder,
+    t1w: ImageSource | None = None,
+    t2w: ImageSource | None = None,
+    age: Age | None = None,
+    mask: ImageSource | None = None,
+    labels: ImageSource | None = None,
+    fixed_t1w: ImageSource | None = None,
+    fixed_t2w: ImageSource | None = None,
+    fixed_age: Age | None = None,
+    fixed_mask: ImageSource | None = None,
+    fixed_labels: ImageSource | None = None,
+    label_scheme: SchemeSource | None = None,
+    parameters: ForestParameters | None = None,
+    preset: str = "default",
+    progress: Progress | None = None,
+    **changes: Any,
+) -> ForestResult:
+    """Register a scan to the model's template, or to a fixed scan. The scans are given as for `joint`.
+
+    Other keywords are fields of `ForestParameters`.
+    """
+    parameters = choose_parameters(ForestParameters, parameters, preset, changes)
+    sessions = scan_and_fixed(
+        (t1w, t2w, age, mask, labels), (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
+    )
+    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    return _register(sessions, Model(model), scheme, parameters, progress or Progress())
+
+
+def forest_cohort(
+    cohort: CohortSource,
+    *,
+    model: Folder,
+    out: Folder | None = None,
+    label_scheme: SchemeSource | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    parameters: ForestParameters | None = None,
+    preset: str = "default",
+    progress: Progress | None = None,
+    **changes: Any,
+) -> CohortResult:
+    """Run `forest_register` on every scan of a cohort, to the template. See `ssr` for `out`."""
+    return each_scan(
+        cohort,
+        _task,
+        "model",
+        Model(model),
+        choose_parameters(ForestParameters, parameters, preset, changes),
+        command="forest register",
+        tables={"quality": "Quality", "registration_dice": "Dice of your labels with the template's"},
+        label_scheme=label_scheme,
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+
+def _register(
+    sessions: list[Session],
+    model: Model,
+    scheme: Scheme | None,
+    parameters: ForestParameters,
+    progress: Progress,
+) -> ForestResult:
+    """The second session, if there is one, is the fixed scan."""
+    run = run_on(sessions, "model", model)
+    *parts, finishing, checking = progress.split([*[5] * len(sessions), 5, 1])
+    parts[0].report(0.0, "Reading the scans")
+    choices = [model.choose(s.age, tuple(s.images), fixed=n > 0) for n, s in enumerate(sessions)]
+    scans = []
+    for loaded, choice, part in zip([load(s, scheme) for s in sessions], choices, parts, strict=True):
+        visit = replace(loaded.visit, scan=loaded.visit.only(choice.modalities), modalities=choice.modalities)
+        scans.append(
+            Predicted(loaded, choice, predict(visit, model.space, model.forests(choice), progress=part))
+        )
+    scan, other = scans[0], next(iter(scans[1:]), None)
+    found = finish(
+        scan.prediction, other.prediction if other else None, model.space, parameters, progress=finishing
+    )
+    checking.report(0.0, "Checking the result")
+    result = ForestResult(run, parameters, model.space, scan, other, found)
+    checking.report(1.0)
+    return result
+
+
+def _task(
+    stage: Path,
+    *,
+    session: Session,
+    files: list[Path],
+    scheme: Scheme | None,
+    parameters: ForestParameters,
+    progress: Progress,
+) -> dict[str, Any]:
+    result = _register([session], Model(files[0].parent), scheme, parameters, progress)
+    result._write(stage / session.folder)
+    measures = result.measures
+    return {
+        "quality": [{name: measures[name] for name in ("similarity", "confidence", "affine_volume_ratio")}],
+        "registration_dice": [measures["registration_dice"]] if "registration_dice" in measures else [],
+        "warnings": result.warnings,
+    }

@@ -1,0 +1,130 @@
+"""`forest train`: from a library to a model."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from infantbrain.errors import InputError
+from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.manifests import MODEL_NAME, ModelAge, ModelManifest
+from infantbrain.io.tables import Row
+from infantbrain.library.store import Library
+from infantbrain.methods.forest.examples import ages_to_train, examples_for
+from infantbrain.methods.forest.space import TemplateSpace
+from infantbrain.methods.forest.training import train_forests
+from infantbrain.parameters import ForestTrainingParameters
+from infantbrain.progress import Progress
+from infantbrain.report.page import Table
+from infantbrain.workflows.cohort import CohortResult, Runner, Task
+from infantbrain.workflows.library.tasks import copy_files, write_text
+from infantbrain.workflows.result import Folder, Run, choose_parameters
+
+_CHOICES = {"t1w": ("t1w",), "t2w": ("t2w",), "both": ("t1w", "t2w")}
+
+
+class ModelResult(CohortResult):
+    """`folder` is the model."""
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.folder)
+
+
+def train_forest(
+    library: Folder,
+    *,
+    out: Folder | None = None,
+    ages: Sequence[Age] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    parameters: ForestTrainingParameters | None = None,
+    preset: str = "default",
+    progress: Progress | None = None,
+    **changes: Any,
+) -> ModelResult:
+    """Make the model of `forest_register`, for `ages` or else for all of the library's.
+
+    `out` is as for `ssr`. Other keywords are fields of `ForestTrainingParameters`.
+    """
+    parameters = choose_parameters(ForestTrainingParameters, parameters, preset, changes)
+    opened = Library(library)
+    run = Run(library=str(opened.folder), ages=ages)
+    if out is not None and Path(out).resolve() == opened.folder.resolve():
+        raise InputError(f"Cannot write to {out}: it is the library. Choose another folder.")
+    typed = [ages] if isinstance(ages, str | int | float) else ages
+    entries = _entries(
+        opened, sorted({round(parse_age(age), 2) for age in typed or ()}), parameters.modalities
+    )
+    grid, files = TemplateSpace(opened.given_template).grid, opened.manifest.template_files
+    manifest = ModelManifest(
+        template=opened.template.name,
+        template_age_months=opened.template.age_months,
+        template_files=files,
+        size=grid.size.tolist(),
+        spacing=float(grid.spacing[0]),
+        origin=grid.origin.tolist(),
+        forests=entries,
+    )
+    shared = {"files": opened.files, "parameters": parameters}
+    tasks = [Task(entry.file, _train, {"entry": entry, **shared}) for entry in entries]
+    copies = {"files": {name: opened.folder / name for name in files.values()}, "value": None}
+    with Runner(out, inputs=opened.files, jobs=jobs, scheduler=scheduler) as runner:
+        runner.run([*tasks, Task("template", copy_files, copies, cost=0.01)], progress)
+        runner.run([Task("manifest", write_text, {"name": MODEL_NAME, "text": manifest.to_json()})])
+        rows: list[Row] = [
+            {
+                "age_months": entry.age_months,
+                "modalities": " ".join(entry.modalities),
+                "scans": len(entry.scans),
+                "megabytes": round((runner.folder / entry.file).stat().st_size / 1e6, 1),
+            }
+            for entry in entries
+        ]
+        return runner.finish(
+            ModelResult,
+            run,
+            parameters,
+            command="forest train",
+            measures={"template": manifest.template, "ages_months": sorted({e.age_months for e in entries})},
+            warnings=[],
+            outputs={"contents": rows},
+            files={"manifest": MODEL_NAME},
+            title="Forest model",
+            sections=[Table("Forests", "Each row is a displacement forest and an appearance forest.", rows)],
+            sessions=[],
+        )
+
+
+def _entries(library: Library, ages: list[float], wanted: str) -> list[ModelAge]:
+    entries = []
+    for age in ages or ages_to_train(library.scans):
+        for name, modalities in _CHOICES.items():
+            if wanted in ("all", name) and (examples := examples_for(age, modalities, library.scans)):
+                scans = [example.scan.name for example in examples]
+                file = f"forests/{age:g}mo_{name}.npz"
+                entries.append(ModelAge(age_months=age, modalities=[*modalities], scans=scans, file=file))
+    missing = [age for age in ages if all(entry.age_months != age for entry in entries)]
+    if missing or not entries:
+        raise InputError(
+            f"The library {library.folder} has no scan"
+            + ("" if wanted == "all" else f" with {wanted}")
+            + (f" near {missing[0]:g} months" if missing else "")
+            + ": `infantbrain library info` lists what it has."
+        )
+    return entries
+
+
+def _train(
+    stage: Path,
+    *,
+    entry: ModelAge,
+    files: list[Path],
+    parameters: ForestTrainingParameters,
+    progress: Progress,
+) -> None:
+    library, modalities = Library(files[0].parent), tuple(entry.modalities)
+    examples = examples_for(entry.age_months, modalities, library.scans)
+    space = TemplateSpace(library.given_template)
+    train_forests(library, space, examples, modalities, parameters, progress=progress).save(
+        stage / entry.file
+    )

@@ -1,0 +1,106 @@
+"""What the methods that learn share: one new scan with perhaps a fixed one, or a cohort of new scans."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from infantbrain.errors import InputError
+from infantbrain.geometry.grid import Volume
+from infantbrain.io.cohorts import CohortSource, Session, read_cohort
+from infantbrain.io.labels import SchemeSource, read_scheme
+from infantbrain.io.results import RECORD_NAME
+from infantbrain.io.tables import Row
+from infantbrain.methods.labelling import completed
+from infantbrain.parameters import Parameters
+from infantbrain.progress import Progress
+from infantbrain.report.page import Table
+from infantbrain.workflows.cohort import CohortResult, Runner, Task
+from infantbrain.workflows.result import Folder, Run
+from infantbrain.workflows.visits import Loaded, inputs_of, one_session
+
+
+class Stored(Protocol):
+    """A library or a model."""
+
+    folder: Path
+
+    @property
+    def files(self) -> list[Path]: ...
+
+
+def scan_and_fixed(scan: tuple[Any, ...], fixed: tuple[Any, ...]) -> list[Session]:
+    """Each is T1w, T2w, age, mask and labels. The fixed scan comes second, if any of it is given."""
+    wanted = any(each is not None for each in fixed)
+    return [one_session("scan", *scan), *([one_session("fixed scan", *fixed)] if wanted else [])]
+
+
+def run_on(sessions: list[Session], kind: str, stored: Stored) -> Run:
+    inputs = dict(zip(("scan", "fixed"), map(inputs_of, sessions), strict=False))
+    run = Run(**{kind: str(stored.folder)}, **inputs)
+    run.files += [*stored.files, stored.folder / RECORD_NAME]
+    return run
+
+
+def given_tissues(loaded: Loaded) -> Volume | None:
+    """The user's labels, to score a result against."""
+    scan, tissues = loaded.visit.scan, loaded.visit.tissues
+    return (
+        None
+        if tissues is None
+        else Volume(completed(tissues.labels, tissues.labels > 0, scan.mask), scan.grid)
+    )
+
+
+def each_scan(
+    cohort: CohortSource,
+    task: Callable[..., dict[str, Any]],
+    kind: str,
+    stored: Stored,
+    parameters: Parameters,
+    *,
+    command: str,
+    tables: Mapping[str, str],
+    label_scheme: SchemeSource | None,
+    out: Folder | None,
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> CohortResult:
+    """`task` returns its scan's `warnings`, and rows for each of the `tables`, which are roles with titles.
+
+    It is given all the stored files, the manifest first, so that it is redone if any of them changes.
+    """
+    table = read_cohort(cohort)
+    run = Run(cohort=cohort, **{kind: str(stored.folder)}, label_scheme=label_scheme)
+    if out is not None and Path(out).resolve() == stored.folder.resolve():
+        raise InputError(f"Cannot write to {out}: it is the {kind}. Choose another folder.")
+    label_scheme = label_scheme or table.label_table
+    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    shared = {"files": stored.files, "scheme": scheme, "parameters": parameters}
+    tasks = [
+        Task(s.name, task, {"session": replace(s, columns={}, landmarks=None), **shared}, s.subject)
+        for s in table.sessions
+    ]
+    inputs = [*table.files, *run.files, *stored.files]
+    with Runner(out, inputs=inputs, jobs=jobs, scheduler=scheduler) as runner:
+        done = runner.run(tasks, progress or Progress())
+        rows: dict[str, list[Row]] = {role: [] for role in tables}
+        for s in table.sessions:
+            for role in tables if s.name in done else ():
+                key = {"subject": s.subject, "session": s.session, "age_months": s.age}
+                rows[role] += [{**key, **row} for row in done[s.name][role]]
+        rows = {role: found for role, found in rows.items() if found}
+        warnings = [f"{name}: {text}" for name in done for text in done[name]["warnings"]]
+        return runner.finish(
+            CohortResult,
+            run,
+            parameters,
+            command=command,
+            measures={},
+            warnings=[*table.warnings, *warnings],
+            outputs=rows,
+            title="A cohort's scans: each one's folder has a report of its own",
+            sections=[Table(tables[role], "", found) for role, found in rows.items() if tables[role]],
+            sessions=table.sessions,
+        )
