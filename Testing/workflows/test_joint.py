@@ -1,8 +1,4 @@
-import csv
-import json
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -14,62 +10,8 @@ from infantbrain.io.images import read_volume
 from infantbrain.io.landmarks import read_landmarks
 from infantbrain.io.transforms import read_transform, to_itk
 from infantbrain.library.store import Library
-from Testing.support import dice, error_mm, moved, scan, with_values, write
-
-NEW = 9  # the seed of a child who is in no library
-
-
-def freesurfer(labels):
-    """With each hemisphere's own values, and no CSF."""
-    values = sitk.GetArrayFromImage(labels)
-    left = np.arange(values.shape[2]) >= values.shape[2] // 2
-    return with_values(
-        labels,
-        np.where(left, np.array([0, 3, 2, 0])[values], np.array([0, 42, 41, 0])[values]).astype(np.int16),
-    )
-
-
-def row(seed, age, kinds=("t1w", "t2w"), labelled=True):
-    made = scan(age, 2.5, seed)
-    return {
-        "subject": f"s{seed}",
-        "session": f"m{age}",
-        "age_months": age,
-        **{kind: getattr(made, kind) for kind in kinds},
-        **({"labels": freesurfer(made.labels)} if labelled else {}),
-    }
-
-
-def new(age=0.5, kinds=("t1w", "t2w"), prefix=""):
-    made = scan(age, 2.5, NEW)
-    return {prefix + "age": age, **{prefix + kind: getattr(made, kind) for kind in kinds}}
-
-
-def truth(age, seed=NEW):
-    return read_volume(scan(age, 2.5, seed).labels).values
-
-
-def table(path):
-    with path.open() as file:
-        return list(csv.DictReader(file, delimiter="\t"))
-
-
-@pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    """Ragged, and moved after it was built."""
-    rows = [
-        row(0, 0.5),
-        row(0, 6),
-        row(0, 12),
-        row(1, 0.7),
-        row(1, 11),
-        row(2, 0.3),
-        row(3, 1, labelled=False),
-    ]
-    rows += [row(3, 13, ["t1w"], labelled=False)]
-    folder = tmp_path_factory.mktemp("library")
-    assert infantbrain.build_library(rows, out=folder / "built").failed == {}
-    return (folder / "built").rename(folder / "déplacée")
+from Testing.support import dice, error_mm, moved, scan, write
+from Testing.workflows.children import NEW, command, edited, freesurfer, new, row, table, truth
 
 
 @pytest.fixture(scope="module")
@@ -159,6 +101,7 @@ def test_two_new_scans_of_different_modalities_are_registered(library):
     result = infantbrain.joint(library=library, **new(0.5, ["t2w"]), **new(12, ["t1w"], "fixed_"), rounds=0)
     assert error_mm(result.transform, 12, 0.5, seed=NEW) < 1.3
     assert result.measures["fixed"]["modalities"] == ["t1w"]
+    assert result.measures["same_child"]
 
 
 def test_a_corrected_scan_extends_a_library_into_a_new_one(library, tmp_path):
@@ -179,11 +122,6 @@ def test_a_corrected_scan_extends_a_library_into_a_new_one(library, tmp_path):
 
 
 def test_one_unlabelled_series_serves_a_cohort_from_the_command_line(tmp_path):
-    def command(*arguments):
-        return subprocess.run(
-            [sys.executable, "-m", "infantbrain", *arguments], cwd=tmp_path, capture_output=True, text=True
-        )
-
     def cohort(name, seed, ages, more=""):
         lines = [
             f"s{seed},{age},{write(scan(age, 2.5, seed).t1w, tmp_path / f'{seed}-{age}.nii').name}"
@@ -192,9 +130,12 @@ def test_one_unlabelled_series_serves_a_cohort_from_the_command_line(tmp_path):
         (tmp_path / name).write_text("\n".join(["subject,age_months,t1w", *lines, more]))
         return name
 
-    assert command("library", "build", cohort("one.csv", 0, (6, 12)), "--out", "lib").returncode == 0
-    assert "s0/6mo\t6 months\tt1w\tautomatic labels" in command("library", "info", "lib").stdout
+    assert (
+        command(tmp_path, "library", "build", cohort("one.csv", 0, (6, 12)), "--out", "lib").returncode == 0
+    )
+    assert "s0/6mo\t6 months\tt1w\tautomatic labels" in command(tmp_path, "library", "info", "lib").stdout
     done = command(
+        tmp_path,
         "joint",
         "--cohort",
         cohort("new.csv", NEW, (24,), "lost,3,absent.nii"),
@@ -206,27 +147,20 @@ def test_one_unlabelled_series_serves_a_cohort_from_the_command_line(tmp_path):
     assert done.returncode == 1, done.stderr
     assert "outside the library's range" in done.stderr
     assert dice(read_volume(tmp_path / f"out/s{NEW}/24mo/labels.nii.gz").values, truth(24), (1, 2)) > 0.8
-    refused = command("joint", "--t2w", "0-6.nii", "--age", "6mo", "--library", "lib", "--out", "none")
+    refused = command(
+        tmp_path, "joint", "--t2w", "0-6.nii", "--age", "6mo", "--library", "lib", "--out", "none"
+    )
     assert (refused.returncode, "has no T2w scan" in refused.stderr) == (2, True)
     assert not (tmp_path / "none").exists()
-
-
-def edited(change):
-    def damage(folder):
-        content = json.loads((folder / "library.json").read_text())
-        change(content)
-        (folder / "library.json").write_text(json.dumps(content))
-
-    return damage
 
 
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (edited(lambda content: content.update(format=2)), "newer than 1"),
-        (edited(lambda content: content.pop("subjects")), "incomplete"),
+        (edited("library.json", lambda content: content.update(format=2)), "newer than 1"),
+        (edited("library.json", lambda content: content.pop("subjects")), "incomplete"),
         (
-            edited(lambda content: content["scans"][0]["files"].update(t1w="../x.nii.gz")),
+            edited("library.json", lambda content: content["scans"][0]["files"].update(t1w="../x.nii.gz")),
             "outside its folder",
         ),
         (lambda folder: (folder / "library.json").write_text("{"), "cannot be understood"),

@@ -167,7 +167,12 @@ def train(
     **parameters: Any,
 ) -> None:
     """Learn how scans of each age move and change on their way to the template."""
-    options = given(parameters) | {"ages": ages, "out": out, "jobs": jobs, "scheduler": scheduler}
+    options: dict[str, Any] = given(parameters) | {
+        "ages": ages,
+        "out": out,
+        "jobs": jobs,
+        "scheduler": scheduler,
+    }
     run(lambda progress: infantbrain.train_forest(library, progress=progress, **options), out)
     print(f"Report: {out / 'report.html'}")
 
@@ -197,7 +202,11 @@ def evaluate(
     **parameters: Any,
 ) -> None:
     """Cross-validate the methods on your own labelled cohort."""
-    options = given(parameters) | {"target_age": target_age, "label_scheme": label_scheme, "out": out}
+    options: dict[str, Any] = given(parameters) | {
+        "target_age": target_age,
+        "label_scheme": label_scheme,
+        "out": out,
+    }
     options |= {"jobs": jobs, "scheduler": scheduler}
     run(lambda progress: infantbrain.evaluate(cohort, progress=progress, **options), out)
     print(f"Report: {out / 'report.html'}")

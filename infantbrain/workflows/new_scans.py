@@ -88,7 +88,7 @@ def each_scan(
         rows: dict[str, list[Row]] = {role: [] for role in tables}
         for s in table.sessions:
             for role in tables if s.name in done else ():
-                key = {"subject": s.subject, "session": s.session, "age_months": s.age}
+                key: Row = {"subject": s.subject, "session": s.session, "age_months": s.age}
                 rows[role] += [{**key, **row} for row in done[s.name][role]]
         rows = {role: found for role, found in rows.items() if found}
         warnings = [f"{name}: {text}" for name in done for text in done[name]["warnings"]]

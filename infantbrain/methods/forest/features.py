@@ -20,7 +20,7 @@ def draw_features(
 ) -> np.ndarray:
     """(feature, 2 boxes, 5). Small, near boxes are the likeliest."""
     places = np.indices((2 * patch_radius + 1,) * 3).reshape(3, -1).T - patch_radius
-    single = [(axis, 0, 0, 0, 1) for axis in range(COORDINATES)]
+    single: list[tuple[int, ...]] = [(axis, 0, 0, 0, 1) for axis in range(COORDINATES)]
     single += [(COORDINATES + c, *place, 1) for c in range(channels) for place in places]
     plain = np.stack([single, np.zeros_like(single)], axis=1)
 
@@ -44,7 +44,7 @@ class Integrals:
         # The sums wrap around, which their differences survive.
         sums = np.zeros((COORDINATES + len(image), *self._shape), np.uint32)
         inner = sums[:, margin:-margin, margin:-margin, margin:-margin]
-        inner[0], inner[1], inner[2] = np.indices(self._inner, sparse=True)
+        inner[:COORDINATES] = np.indices(self._inner, np.uint32)
         inner[COORDINATES:] = np.rint(np.clip(image, 0, 1) * _LEVELS)
         threaded(_integrate, len(sums), sums)
         self.sums = sums.ravel()

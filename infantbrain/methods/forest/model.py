@@ -65,7 +65,7 @@ class Model:
         return TemplateSpace(self.template, Grid.of(manifest.size, manifest.spacing, manifest.origin))
 
     def choose(self, age: float, modalities: Sequence[str], *, fixed: bool = False) -> Choice:
-        """The forests of the ages on either side. A `fixed` scan may be any amount older than settled ones."""
+        """The forests of the ages on either side. A `fixed` scan may be far older than the last."""
         usable = [each for each in self.manifest.forests if set(each.modalities) <= set(modalities)]
         if not usable:
             has = " or ".join(dict.fromkeys(_named(each.modalities) for each in self.manifest.forests))
@@ -79,7 +79,7 @@ class Model:
         listed = f"{', '.join(f'{each.age_months:.3g}' for each in usable)} months"
         if gap > _TOO_FAR and not (fixed and age > nearest.age_months >= _SETTLED_MONTHS):
             raise InputError(
-                f"The age, {age:.3g} months, is far from the model's {listed} for {_named(nearest.modalities)}: "
+                f"The age, {age:.3g} months, is far from the model's {listed}: "
                 "check the age's unit, or train a model that covers it."
             )
         if gap > _DOUBTFUL:

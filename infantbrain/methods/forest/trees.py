@@ -42,7 +42,8 @@ class Forest:
             values.append(tree.value[order[~split], :, 0].astype(np.float16))
         variance = np.float32(trees[0].impurity[0] * trees[0].n_outputs)
         sizes = np.array([len(each) for each in tests])
-        return cls(features, sizes, *map(np.concatenate, (tests, thresholds, values)), np.array(variance))
+        join = np.concatenate
+        return cls(features, sizes, join(tests), join(thresholds), join(values), np.array(variance))
 
     def is_sound(self, channels: int) -> bool:
         """Whether every walk ends at a leaf, and reads nothing beyond an image of so many channels."""
@@ -122,11 +123,11 @@ def _walk(
                     node = at[voxel]
                     value = feature_at(sums, boxes, nodes[node, 0], here[voxel])
                     at[voxel] = nodes[node, 2] + (value > nodes[node, 1])
-                left = np.uint32(0)
+                left = 0
                 for k in range(count):
-                    walking[left] = voxel = walking[k]
-                    left += np.uint32(nodes[at[voxel], 0] >= 0)
-                count = np.int64(left)
+                    walking[np.uint64(left)] = voxel = walking[k]
+                    left += int(nodes[at[voxel], 0] >= 0)
+                count = left
             for n in range(len(here)):
                 leaf = nodes[at[n], 2]
                 for output in range(values.shape[1]):

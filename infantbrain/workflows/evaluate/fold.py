@@ -154,9 +154,7 @@ def _scores(fixed: Loaded, moving: Loaded, transform: Transform) -> list[dict[st
         for name, value in tissue_dice(carried, theirs.values).items()
     ]
     found.append(("surface_distance_mm", "WM", surface_distance(carried == WM, theirs.values == WM, grid)))
-    shared = np.intersect1d(
-        *(np.flatnonzero(np.bincount(each.labels.ravel()))[1:] for each in (fixed, moving))
-    )
+    shared = np.intersect1d(np.unique(fixed.labels), np.unique(moving.labels))[1:]
     if len(shared) > 3 and fixed.scheme is not None:
         finer = resample(Volume(moving.labels, ours.grid), grid, transform, interpolation="nearest")
         names = {int(value): f"{value} {fixed.scheme.names.get(value, '')}".strip() for value in shared}

@@ -1,27 +1,31 @@
 """`joint`: segment an infant's scan with a library, and register it across ages."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from infantbrain.errors import InputError
+from infantbrain.errors import InputError as InputError
 from infantbrain.io.ages import Age
-from infantbrain.io.cohorts import CohortSource, Session, read_cohort
+from infantbrain.io.cohorts import CohortSource, Session
+from infantbrain.io.cohorts import read_cohort as read_cohort
 from infantbrain.io.images import ImageSource
 from infantbrain.io.labels import Scheme, SchemeSource, read_scheme
-from infantbrain.io.results import RECORD_NAME
-from infantbrain.io.tables import Row
+from infantbrain.io.results import RECORD_NAME as RECORD_NAME
+from infantbrain.io.tables import Row as Row
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import register_pair
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
-from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import CohortResult, Runner, Task
+from infantbrain.report.page import Table as Table
+from infantbrain.workflows.cohort import CohortResult
+from infantbrain.workflows.cohort import Runner as Runner
+from infantbrain.workflows.cohort import Task as Task
 from infantbrain.workflows.joint.result import JointResult
 from infantbrain.workflows.joint.scan import NewScan
 from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
-from infantbrain.workflows.result import Folder, Run, choose_parameters
-from infantbrain.workflows.visits import inputs_of, one_session
+from infantbrain.workflows.result import Folder, choose_parameters
+from infantbrain.workflows.result import Run as Run
+from infantbrain.workflows.visits import inputs_of as inputs_of
+from infantbrain.workflows.visits import one_session as one_session
 
 
 def joint(
