@@ -4,7 +4,6 @@ import numpy as np
 
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.lattice import lattice_over
-from infantbrain.geometry.resample import sample
 from infantbrain.geometry.separable import dilate
 from infantbrain.geometry.transforms import BSpline
 from infantbrain.registration.invertible import unfolded
@@ -31,7 +30,7 @@ def bounded_spline(votes: Volume, weights: np.ndarray, over: Grid, length_mm: fl
         beyond = brain & ((jacobians < JACOBIAN_BOUNDS[0]) | (jacobians > JACOBIAN_BOUNDS[1]))
         if not beyond.any():
             break
-        fewer = kept & ~sample(Volume(dilate(beyond, 1), grid), points, interpolation="nearest")
+        fewer = kept & ~dilate(beyond, 1)[brain]
         kept, length_mm = fewer if fewer.mean() > _FEWEST else kept, length_mm * _STIFFER
     return unfolded(spline)
 
