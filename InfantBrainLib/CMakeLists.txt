@@ -14,28 +14,37 @@ slicerMacroBuildScriptedModule(
     inputs.py
     job.py
     library.py
+    library_building.py
     library_chooser.py
+    library_logic.py
     logic.py
     outputs.py
     panel.py
     parameter_form.py
     plots.py
+    result_chooser.py
     result_nodes.py
     sample.py
     sample_scans.py
     scan_chooser.py
+    scores.py
     segments.py
     sequences.py
     series.py
     snapshot.py
     state.py
+    stored.py
+    stored_chooser.py
+    tabs.py
+    view.py
     visits.py
     worker.py
   RESOURCES
     Resources/UI/InfantBrainCohort.ui
     Resources/UI/InfantBrainFixedScan.ui
-    Resources/UI/InfantBrainLibrary.ui
+    Resources/UI/InfantBrainResult.ui
     Resources/UI/InfantBrainScan.ui
     Resources/UI/InfantBrainStatus.ui
+    Resources/UI/InfantBrainStored.ui
   WITH_SUBDIR
   )

@@ -2,26 +2,19 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Self, TypeAlias
-
-import slicer
 
 from infantbrain.io.manifests import LibraryManifest, LibraryScan, read_library_manifest
 from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.logic import folder_path
-from InfantBrainLib.outputs import read_volume
+from InfantBrainLib.stored import Stored
 
 LibrarySource: TypeAlias = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
-class Library:
-    """It stands for its folder wherever a path is wanted."""
-
-    folder: Path
+class Library(Stored):
     manifest: LibraryManifest
 
     @classmethod
@@ -29,9 +22,6 @@ class Library:
         """It is an `InputError` if the folder is no library, a damaged one or one of a newer format."""
         folder = folder_path(source, "library")
         return cls(folder, read_library_manifest(folder))
-
-    def __fspath__(self) -> str:
-        return str(self.folder)
 
     @property
     def structures(self) -> dict[int, str]:
@@ -57,16 +47,6 @@ class Library:
         scans = sorted(self.manifest.scans, key=lambda scan: (scan.subject, scan.age_months))
         structures = ", ".join(self.structures.values())
         return [*map(_described, scans), *([f"Structures: {structures}"] if structures else [])]
-
-    def read_template(
-        self, modalities: Sequence[str]
-    ) -> tuple[slicer.vtkMRMLScalarVolumeNode, slicer.vtkMRMLLabelMapVolumeNode]:
-        """Its image, in the first of `modalities` that it has or else in its own, and its tissues."""
-        files = self.manifest.template_files
-        modality = next(each for each in (*modalities, *MODALITIES) if each in files)
-        return read_volume(self.folder / files[modality]), read_volume(
-            self.folder / files["labels"], labels=True
-        )
 
 
 def _described(scan: LibraryScan) -> str:

@@ -1,11 +1,14 @@
 """The base of every module's logic."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import slicer
 
 from infantbrain.errors import InputError
+from infantbrain.parameters import Parameters
 from InfantBrainLib.worker import Worker
 
 
@@ -15,6 +18,12 @@ class Logic:
     def __init__(self, scene: slicer.vtkMRMLScene | None = None, worker: Worker | None = None) -> None:
         self.scene = slicer.mrmlScene if scene is None else scene
         self.worker = worker or Worker()
+
+
+def parameter_arguments(kind: type[Parameters], preset: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A preset and the changes to it, checked, as keywords for the core."""
+    checked = kind.preset(preset, **changes)
+    return {"preset": preset, **{name: getattr(checked, name) for name in changes}}
 
 
 def folder_path(folder: str | os.PathLike[str], name: str = "output folder") -> Path:

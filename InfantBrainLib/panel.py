@@ -74,6 +74,11 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         edit.connect("textChanged(QString)", lambda text: self.state.set(key, text))
         self.bind_view(draw)
 
+    def bind_count(self, key: str, box: qt.QSpinBox) -> None:
+        """Its minimum is the default."""
+        box.connect("valueChanged(int)", lambda count: self.state.set(key, count))
+        self.bind_view(lambda: box.setValue(self.state.get(key, box.minimum)))
+
     def bind_path(self, key: str, edit: qt.QWidget) -> None:
         """Keep a ctkPathLineEdit's text."""
 
@@ -154,7 +159,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
         With `keep`, the result's `report` text node and the job's warnings go into the state.
         """
-        button.connect("clicked()", lambda: self._start(start, show, keep))
+        button.connect("clicked()", lambda: self.run_job(start, show, keep=keep))
         self.bind_view(lambda: button.setEnabled(self._job is None))
 
     def bind_table(self, view: qt.QTableView, table: Callable[[], slicer.vtkMRMLTableNode | None]) -> None:
@@ -181,7 +186,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self._roles: list[str] = []
         self._job: Job | None = None
         self._drawing = False
-        self._reports: tempfile.TemporaryDirectory[str] | None = None
+        self._temporary: tempfile.TemporaryDirectory[str] | None = None
         self._timer = qt.QTimer()
         self._timer.interval = _POLL_MILLISECONDS
         self._timer.connect("timeout()", self._poll)
@@ -210,8 +215,8 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def cleanup(self) -> None:
         self._cancel()
         self.removeObservers()
-        if self._reports is not None:
-            self._reports.cleanup()
+        if self._temporary is not None:
+            self._temporary.cleanup()
 
     def _follow_scene(self, *_: Any) -> None:
         if slicer.mrmlScene.IsBatchProcessing():
@@ -266,7 +271,8 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         except Exception as error:
             self._fail(error)
 
-    def _start(self, start: Callable[[], Job], show: Callable[[Any], None], keep: bool) -> None:
+    def run_job(self, start: Callable[[], Job], show: Callable[[Any], None], *, keep: bool) -> None:
+        """What a button of `bind_job` does. One job's `show` may start the next with it."""
         self._say()
         try:
             self._job, self._show, self._keep = start(), show, keep
@@ -315,12 +321,16 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
             unexpected = f"Unexpected {type(error).__name__}: {error}. Slicer's error log has the details."
             self._say(error=str(error) if isinstance(error, WorkerError) else unexpected)
 
+    def temporary_folder(self) -> Path:
+        """A new one, which lasts until Slicer closes."""
+        self._temporary = self._temporary or tempfile.TemporaryDirectory(
+            prefix="InfantBrain-panel-", ignore_cleanup_errors=True
+        )
+        return Path(tempfile.mkdtemp(dir=self._temporary.name))
+
     def open_report(self, report: slicer.vtkMRMLTextNode | None) -> None:
         try:
-            self._reports = self._reports or tempfile.TemporaryDirectory(
-                prefix="InfantBrain-reports-", ignore_cleanup_errors=True
-            )
-            path = Path(tempfile.mkdtemp(dir=self._reports.name)) / "report.html"
+            path = self.temporary_folder() / "report.html"
             path.write_text(report.GetText() if report else "", encoding="utf-8")
         except OSError as error:
             self._say(error=f"Cannot write the report to a temporary file: {error}")

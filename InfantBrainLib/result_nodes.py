@@ -9,10 +9,18 @@ from typing import Any, ClassVar, Self
 import slicer
 
 from InfantBrainLib.folder import Folder
+from InfantBrainLib.inputs import MODALITIES
+
+_INPUT = "Input"  # ends the name of a group of nodes that the run was given
 
 
 def fact(key: str) -> Any:
     return property(lambda self: self._facts[key])
+
+
+def node_of(role: str) -> Any:
+    """A field of `ScanNodes`."""
+    return property(lambda self: self.nodes.get(role))
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,12 @@ class ResultNodes:
         nodes = scene.GetNodesByClass("vtkMRMLScriptedModuleNode")
         return [cls(node) for node in nodes if node.GetAttribute(cls.FACTS)]
 
+    @property
+    def made(self) -> list[slicer.vtkMRMLNode]:
+        """The run's own nodes, without its inputs."""
+        groups = (nodes for group, nodes in self._groups().items() if not group.endswith(_INPUT))
+        return [node for nodes in groups for node in nodes.values()]
+
     def keep(self, group: str, role: str, node: slicer.vtkMRMLNode) -> None:
         self.node.SetNodeReferenceID(f"{group}.{role}", node.GetID())
 
@@ -52,3 +66,34 @@ class ResultNodes:
                 group, _, role = key.rpartition(".")
                 groups[group][role] = node
         return groups
+
+
+class ScanNodes(ResultNodes):
+    """What a run made of one scan, and that scan's own nodes."""
+
+    GROUP: ClassVar[str]
+
+    warnings = fact("warnings")  # of the whole run
+    report = node_of("report")  # HTML
+
+    @property
+    def nodes(self) -> dict[str, slicer.vtkMRMLNode]:
+        """By the core's output roles."""
+        return self._groups()[self.GROUP]
+
+    @property
+    def inputs(self) -> dict[str, slicer.vtkMRMLNode]:
+        """The scan's own `t1w`, `t2w`, `mask` and `labels`, as far as they are in the scene."""
+        return self._groups()[f"{self.GROUP}{_INPUT}"]
+
+    @property
+    def image(self) -> slicer.vtkMRMLScalarVolumeNode | None:
+        """The scan's own T1w, or else its T2w."""
+        inputs = self.inputs
+        return next((inputs[key] for key in MODALITIES if key in inputs), None)
+
+    def keep_inputs(self, nodes: Mapping[str, slicer.vtkMRMLNode]) -> None:
+        """Those that were deleted during the run are left out."""
+        for role, node in nodes.items():
+            if self.node.GetScene().IsNodePresent(node):
+                self.keep(f"{self.GROUP}{_INPUT}", role, node)

@@ -10,7 +10,6 @@ from infantbrain.errors import InputError
 from InfantBrainLib.panel import Panel
 
 _NODES = ("t1w", "t2w", "mask", "labels")
-_FIXED = {"template": "The library's template", "scan": "Another scan"}
 
 
 class ScanChooser:
@@ -43,11 +42,12 @@ class ScanChooser:
 
 
 class FixedScanChooser:
-    """The library's template, or a scan whose widgets start with `fixed`."""
+    """The template of the `owner`, a library or a model, or a scan whose widgets start with `fixed`."""
 
-    def __init__(self, panel: Panel, area: qt.QWidget) -> None:
+    def __init__(self, panel: Panel, area: qt.QWidget, owner: str) -> None:
+        kinds = {"template": f"The {owner}'s template", "scan": "Another scan"}
         panel.load_shared("InfantBrainFixedScan", area)
-        self._kind = panel.bind_list("fixedKind", panel.ui.fixedKindBox, lambda: _FIXED)
+        self._kind = panel.bind_list("fixedKind", panel.ui.fixedKindBox, lambda: kinds)
         self._scan = ScanChooser(panel, area, "fixed", "fixed scan")
         panel.bind_view(lambda: self._scan.widget.setVisible(self._kind() == "scan"))
 

@@ -69,12 +69,16 @@ class Visit:
 @dataclass(frozen=True)
 class CopiedPair:
     scan: CopiedVisit
-    fixed: CopiedVisit | None  # None stands for the library's template
+    fixed: CopiedVisit | None  # None stands for the template
     arguments: dict[str, Any]  # such as t1w, fixed_t1w and label_scheme
 
     @property
     def warnings(self) -> list[str]:
         return [*self.scan.warnings, *(self.fixed.warnings if self.fixed else [])]
+
+    @property
+    def name(self) -> str:
+        return f"{self.scan.first.name} to {self.fixed.first.name if self.fixed else 'template'}"
 
     @property
     def fixed_from_world(self) -> vtk.vtkAbstractTransform:

@@ -23,6 +23,7 @@ REQUIREMENTS = {
     "scipy": "scipy>=1.13",
     "SimpleITK": "SimpleITK>=2.4",
     "numba": "numba>=0.60",
+    "sklearn": "scikit-learn>=1.5",
     "matplotlib": "matplotlib>=3.9",
     "PIL": "pillow>=10",
     "jinja2": "jinja2>=3.1",

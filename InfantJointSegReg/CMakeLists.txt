@@ -4,8 +4,8 @@ slicerMacroBuildScriptedModule(
     InfantJointSegReg.py
     InfantJointSegRegLib/__init__.py
     InfantJointSegRegLib/add_section.py
+    InfantJointSegRegLib/adding.py
     InfantJointSegRegLib/build_section.py
-    InfantJointSegRegLib/building.py
     InfantJointSegRegLib/joint_nodes.py
     InfantJointSegRegLib/loading.py
     InfantJointSegRegLib/logic.py

@@ -7,10 +7,10 @@ import ctk
 from infantbrain.parameters import LibraryParameters
 from InfantBrainLib import Job
 from InfantBrainLib.inputs import LABEL_SCHEMES
+from InfantBrainLib.library_building import BuiltLibrary
 from InfantBrainLib.library_chooser import LibraryChooser
 from InfantBrainLib.panel import Panel
 from InfantBrainLib.scan_chooser import ScanChooser
-from InfantJointSegRegLib.building import BuiltLibrary
 
 _LABELS = (
     "The corrected segmentation, or a label map. Segments are known by their names: "

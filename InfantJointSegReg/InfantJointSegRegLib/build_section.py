@@ -8,8 +8,8 @@ from infantbrain.parameters import LibraryParameters
 from InfantBrainLib import Job
 from InfantBrainLib.cohort_chooser import CohortChooser
 from InfantBrainLib.inputs import LABEL_SCHEMES
+from InfantBrainLib.library_building import BuiltLibrary
 from InfantBrainLib.panel import Panel
-from InfantJointSegRegLib.building import BuiltLibrary
 
 
 class BuildSection:
@@ -22,8 +22,7 @@ class BuildSection:
         panel.bind_path("buildFolder", ui.buildFolderEdit)
         panel.bind_text("template", ui.templateEdit)
         panel.bind_choice("buildScheme", ui.buildSchemeBox, LABEL_SCHEMES)
-        ui.jobsBox.connect("valueChanged(int)", lambda jobs: panel.state.set("jobs", jobs))
-        panel.bind_view(lambda: ui.jobsBox.setValue(panel.state.get("jobs", 1)))
+        panel.bind_count("jobs", ui.jobsBox)
         self._form = panel.bind_parameters(
             "buildParameters", LibraryParameters, ui.buildAdvancedSection.layout(), {}, "build_"
         )

@@ -70,9 +70,7 @@ def _add_tissues(
 ) -> None:
     _name_regions(outputs["volumes"], library)
     _add(result, folder, OF_A_SCAN, outputs)
-    for role, node in given.nodes.items():
-        if folder.scene.IsNodePresent(node):
-            result.keep(f"{result.GROUP}Input", role, node)
+    result.keep_inputs(given.nodes)
     # CSF lies around the brain, and would hide it.
     result.segmentation.GetDisplayNode().SetSegmentVisibility3D(segment_id(TISSUES["CSF"]), False)
 

@@ -12,18 +12,19 @@ from infantbrain.io.manifests import LIBRARY_NAME
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Library
-from InfantBrainLib.cohort_rows import CohortSource, SchemeSource, copy_cohort
+from InfantBrainLib.cohort_rows import SchemeSource
 from InfantBrainLib.inputs import Regions
 from InfantBrainLib.library import LibrarySource
-from InfantBrainLib.logic import Logic, folder_path
-from InfantBrainLib.sample_scans import SampleData, start_sample_data
+from InfantBrainLib.library_building import BuiltLibrary, start_building
+from InfantBrainLib.library_logic import LibraryLogic
+from InfantBrainLib.logic import folder_path, parameter_arguments
 from InfantBrainLib.visits import Visit, copy_pair
-from InfantJointSegRegLib.building import BuiltLibrary, check_unregistered, in_coding_of, start_building
+from InfantJointSegRegLib.adding import check_unregistered, in_coding_of
 from InfantJointSegRegLib.joint_nodes import JointNodes
 from InfantJointSegRegLib.loading import add_joint_nodes, joint_readers
 
 
-class InfantJointSegRegLogic(Logic):
+class InfantJointSegRegLogic(LibraryLogic):
     """Segments and registers scans in the scene, and builds libraries."""
 
     def joint(
@@ -60,17 +61,11 @@ class InfantJointSegRegLogic(Logic):
         library's template. `labels` do not change the result: it is scored against them. Other
         keywords are fields of `JointParameters`.
         """
-        checked, opened = JointParameters.preset(preset, **parameters), Library.read(library)
+        checked, opened = parameter_arguments(JointParameters, preset, parameters), Library.read(library)
         scan = Visit(t1w, t2w, age, mask, labels)
         fixed = Visit(fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
         pair = copy_pair(scan, fixed, label_scheme)
-        name = f"{pair.scan.first.name} to {pair.fixed.first.name if pair.fixed else 'template'}"
-        arguments = {
-            "library": os.fspath(opened),
-            **pair.arguments,
-            "preset": preset,
-            **{key: getattr(checked, key) for key in parameters},
-        }
+        arguments = {"library": os.fspath(opened), **pair.arguments, **checked}
         return Job(
             self.scene,
             self.worker,
@@ -78,46 +73,10 @@ class InfantJointSegRegLogic(Logic):
             arguments,
             readers=joint_readers(opened, pair),
             finish=partial(
-                add_joint_nodes, scene=self.scene, name=name, library=opened, scan=scan, fixed=fixed
+                add_joint_nodes, scene=self.scene, name=pair.name, library=opened, scan=scan, fixed=fixed
             ),
             warnings=pair.warnings,
         )
-
-    def build_library(
-        self, cohort: CohortSource, *, progress: Progress | None = None, **options: Any
-    ) -> BuiltLibrary:
-        """Build a library, and wait for it. The arguments are those of `start_build_library`.
-
-        >>> library = InfantJointSegRegLogic().build_library("cohort.tsv", out="library")
-        """
-        return self.start_build_library(cohort, **options).wait(progress)
-
-    def start_build_library(
-        self,
-        cohort: CohortSource,
-        *,
-        out: LibrarySource,
-        template: str | None = None,
-        label_scheme: SchemeSource = None,
-        jobs: int = 1,
-        preset: str = "default",
-        **parameters: Any,
-    ) -> Job[BuiltLibrary]:
-        """Copy any input nodes as the views show them, and return a job to poll, wait for or cancel.
-
-        `cohort` is a table file, a BIDS folder, a `CohortTable` or its node, or a list with one dict
-        of nodes and values for each scan. `out` becomes the library, and a later run there redoes
-        only what is missing or changed. `template` is "SUBJECT/SESSION". Other keywords are fields
-        of `LibraryParameters`.
-        """
-        folder, copied = folder_path(out), copy_cohort(cohort, label_scheme)
-        arguments = {
-            "cohort": copied.cohort,
-            "label_scheme": copied.label_scheme,
-            "template": template,
-            "jobs": jobs,
-        }
-        return start_building(self.scene, self.worker, folder, arguments, copied.warnings, preset, parameters)
 
     def add_to_library(
         self, library: LibrarySource, *, progress: Progress | None = None, **options: Any
@@ -167,11 +126,3 @@ class InfantJointSegRegLogic(Logic):
             "extend": os.fspath(opened),
         }
         return start_building(self.scene, self.worker, folder, arguments, copied.warnings, preset, parameters)
-
-    def sample_data(self, **options: Any) -> SampleData:
-        """Add made-up scans to the scene. The arguments are those of `start_sample_data`."""
-        return self.start_sample_data(**options).wait()
-
-    def start_sample_data(self, *, children: int = 3, spacing: float = 2.0) -> Job[SampleData]:
-        """A cohort of labelled phantoms at 2 weeks, 6 and 12 months, and one more child at 6 months."""
-        return start_sample_data(self.scene, self.worker, children=children, spacing=spacing)

@@ -15,7 +15,7 @@ class SegmentSection:
     def __init__(self, panel: Panel, library: LibraryChooser, show: Callable[[JointNodes], None]) -> None:
         self._panel, self._library, ui = panel, library, panel.ui
         self.scan = ScanChooser(panel, ui.movingSection, "moving", "scan")
-        self._fixed = FixedScanChooser(panel, ui.fixedSection)
+        self._fixed = FixedScanChooser(panel, ui.fixedSection, "library")
         panel.bind_choice("labelScheme", ui.labelSchemeBox, LABEL_SCHEMES)
         self._form = panel.bind_parameters("parameters", JointParameters, ui.advancedSection.layout(), {})
         panel.bind_job(ui.jointButton, self._start, show, keep=False)

@@ -1,45 +1,16 @@
 """The ways in which a result can be shown in the slice and 3D views."""
 
-from dataclasses import dataclass
-
-import slicer
-
-from InfantBrainLib.inputs import MODALITIES
+from InfantBrainLib.view import View
 from InfantJointSegRegLib.joint_nodes import JointNodes, TissueNodes
 from InfantJointSegRegLib.titles import OF_A_SCAN
-
-_OVERLAYS = ("vtkMRMLSegmentationNode", "vtkMRMLMarkupsNode")
-
-
-@dataclass(frozen=True)
-class View:
-    title: str
-    node: slicer.vtkMRMLNode  # a volume, a segmentation or a point list
-    background: slicer.vtkMRMLScalarVolumeNode | None
-
-    def show(self, *, fit: bool) -> None:
-        """Every result's other segmentations and points are hidden."""
-        for result in JointNodes.all_in(self.node.GetScene()):
-            for node in (*result.nodes.values(), *(result.fixed.nodes.values() if result.fixed else ())):
-                if any(map(node.IsA, _OVERLAYS)):
-                    node.SetDisplayVisibility(node is self.node)
-        is_labels = self.node.IsA("vtkMRMLLabelMapVolumeNode")
-        slicer.util.setSliceViewerLayers(
-            background=self.background,
-            foreground=self.node if self.node.IsA("vtkMRMLVolumeNode") and not is_labels else None,
-            label=self.node if is_labels else None,
-            foregroundOpacity=0.6,
-            labelOpacity=0.6,
-            fit=fit,
-        )
 
 
 def views_of(result: JointNodes) -> dict[str, View]:
     """Those whose node is in the scene, the tissues first."""
     fixed = result.fixed
-    behind = result.template if fixed is None else image_of(fixed)
+    behind = result.template if fixed is None else fixed.image
     across = {
-        "key_points": ("Key points", image_of(result)),
+        "key_points": ("Key points", result.image),
         "warped": ("Registered scan", behind),
         "warped_labels": ("Registered tissues", behind),
         "jacobian": ("Volume ratio to the fixed scan", behind),
@@ -54,13 +25,8 @@ def views_of(result: JointNodes) -> dict[str, View]:
     }
 
 
-def image_of(scan: TissueNodes) -> slicer.vtkMRMLScalarVolumeNode | None:
-    inputs = scan.inputs
-    return next((inputs[key] for key in MODALITIES if key in inputs), None)
-
-
 def _tissue_views(scan: TissueNodes, whose: str) -> dict[str, View]:
-    nodes, image, views = scan.nodes, image_of(scan), {}
+    nodes, image, views = scan.nodes, scan.image, {}
     for role, name in OF_A_SCAN.items():
         if role in nodes and not nodes[role].IsA("vtkMRMLTableNode"):
             title = whose + name

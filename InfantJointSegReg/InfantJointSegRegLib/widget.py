@@ -1,14 +1,14 @@
 """The panel: its three tabs, and what passes between them."""
 
-import qt
 import slicer
 
+from InfantBrainLib.library_building import BuiltLibrary
 from InfantBrainLib.library_chooser import LibraryChooser
 from InfantBrainLib.panel import Panel
 from InfantBrainLib.sample_scans import SampleData
+from InfantBrainLib.tabs import Tabs
 from InfantJointSegRegLib.add_section import AddSection
 from InfantJointSegRegLib.build_section import BuildSection
-from InfantJointSegRegLib.building import BuiltLibrary
 from InfantJointSegRegLib.joint_nodes import TissueNodes
 from InfantJointSegRegLib.logic import InfantJointSegRegLogic
 from InfantJointSegRegLib.result_section import ResultSection
@@ -24,15 +24,7 @@ _SAMPLE = (
 class JointPanel(Panel):
     def bind(self) -> None:
         self.logic, ui = InfantJointSegRegLogic(), self.ui
-        self._tabs = tabs = qt.QTabBar()
-        tabs.objectName, tabs.toolTip = "modeTabs", "Segment a scan, build a library, or add a scan to one."
-        for title in _TABS.values():
-            tabs.addTab(title)
-        tabs.connect("currentChanged(int)", lambda index: self.state.set("tab", list(_TABS)[index]))
-        ui.inputArea.layout().addWidget(tabs)
-        self._parts = {tab: self.load_part(f"InfantJointSegReg{tab.title()}", ui.inputArea) for tab in _TABS}
-        self.load_part("InfantJointSegRegResult", ui.resultArea)
-
+        self._tabs = Tabs(self, ui.inputArea, _TABS, "Segment a scan, build a library, or add a scan to one.")
         self._library = LibraryChooser(self, ui.libraryArea)
         self._result = ResultSection(self, self._prepare_to_add)
         self._segment = SegmentSection(self, self._library, self._result.show)
@@ -41,20 +33,10 @@ class JointPanel(Panel):
         ui.sampleButton.toolTip = ui.sampleDataButton.toolTip = _SAMPLE
         for button in (ui.sampleButton, ui.sampleDataButton):
             self.bind_job(button, lambda: self.logic.start_sample_data(), self._use_sample, keep=False)
-        self.bind_view(self._draw_tabs)
+        self.bind_view(lambda: ui.resultArea.setVisible(self._tabs.current == "segment"))
 
     def outcome(self) -> tuple[slicer.vtkMRMLTextNode | None, list[str]]:
-        return self._result.outcome() if self._tab() == "segment" else super().outcome()
-
-    def _tab(self) -> str:
-        return tab if (tab := self.state.get("tab", "")) in _TABS else "segment"
-
-    def _draw_tabs(self) -> None:
-        current = self._tab()
-        self._tabs.currentIndex = list(_TABS).index(current)
-        for tab, part in self._parts.items():
-            part.visible = tab == current
-        self.ui.resultArea.visible = current == "segment"
+        return self._result.runs.outcome() if self._tabs.current == "segment" else super().outcome()
 
     def _use_library(self, library: BuiltLibrary) -> None:
         failures = [f"{subject} failed: {cause}" for subject, cause in library.failed.items()]

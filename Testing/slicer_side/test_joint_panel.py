@@ -28,7 +28,7 @@ def panel(module, temporary):
 
 @pytest.fixture
 def filled(panel, pair, joint_run):
-    panel.ui.libraryEdit.currentPath = str(joint_run.library.folder)
+    panel.ui.libraryFolderEdit.currentPath = str(joint_run.library.folder)
     panel.ui.movingT1wSelector.setCurrentNode(pair[0])
     panel.ui.movingAgeEdit.text = "6mo"
     return panel
@@ -54,7 +54,7 @@ def test_each_tab_shows_its_own_and_every_control_has_a_tooltip(panel):
         find(panel, "modeTabs").currentIndex = number
         shown = [button.visible for button in (ui.jointButton, ui.buildButton, ui.addButton)]
         assert shown == [index == number for index in range(3)]
-    assert (ui.libraryEdit.visible, ui.fixedAgeEdit.visible, ui.viewBox.visible) == (True, False, False)
+    assert (ui.libraryFolderEdit.visible, ui.fixedAgeEdit.visible, ui.viewBox.visible) == (True, False, False)
     assert len(controls(panel)) > 60
     assert [control.objectName() for control in controls(panel) if not control.toolTip()] == []
 
@@ -65,7 +65,7 @@ def test_a_library_is_described_or_its_fault_is(filled, tmp_path):
         "Subjects: 1. Scans: 2, from 6 to 12 months. Template: sub-01/12mo. Structures: 4."
     )
     assert ui.libraryContentsView.plainText.startswith("sub-01/6mo: 6 months, T1w and T2w, given labels\n")
-    ui.libraryEdit.currentPath = str(tmp_path / "<b>none")
+    ui.libraryFolderEdit.currentPath = str(tmp_path / "<b>none")
     assert "<b>none is not a library" in ui.librarySummaryLabel.text
     assert unwrap(ui.librarySummaryLabel).textFormat() == QtCore.Qt.PlainText
     assert not ui.libraryContentsSection.visible
@@ -105,7 +105,7 @@ def test_every_choice_reaches_the_worker(filled, pair, joint_run, tmp_path):
 def test_what_is_missing_is_explained(panel, pair, joint_run, tmp_path):
     ui = panel.ui
     assert press(panel, "joint") == "Choose the library."
-    ui.libraryEdit.currentPath = str(joint_run.library.folder)
+    ui.libraryFolderEdit.currentPath = str(joint_run.library.folder)
     assert press(panel, "joint") == "Choose the T1w or the T2w of the scan."
     ui.movingT2wSelector.setCurrentNode(pair[0])
     assert press(panel, "joint").startswith("Type the age at the scan")
@@ -168,7 +168,7 @@ def test_from_sample_data_to_a_corrected_scan_in_a_library(scene, panel, joint_r
     }
     assert sent["cohort"] == [{"subject": "new", "age_months": 6, **names}]
     assert press(panel, "add", joint_run.worker) == ""
-    assert (ui.libraryEdit.currentPath, ui.addSubjectEdit.text) == (str(tmp_path / "second"), "")
+    assert (ui.libraryFolderEdit.currentPath, ui.addSubjectEdit.text) == (str(tmp_path / "second"), "")
 
 
 def test_choices_warnings_and_the_result_come_back_with_the_scene(scene, filled, pair, joint_run, tmp_path):
@@ -188,7 +188,7 @@ def test_choices_warnings_and_the_result_come_back_with_the_scene(scene, filled,
         scene.RemoveNode(node)
     assert (ui.viewBox.currentText, ui.correctButton.enabled) == ("Grey matter probability", False)
     scene.Clear()
-    assert (ui.libraryEdit.currentPath, ui.viewBox.visible, ui.libraryContentsSection.visible) == (
+    assert (ui.libraryFolderEdit.currentPath, ui.viewBox.visible, ui.libraryContentsSection.visible) == (
         "",
         False,
         False,
