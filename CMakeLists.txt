@@ -28,6 +28,7 @@ slicerMacroBuildScriptedModule(
 
 add_subdirectory(InfantBrainLib)
 add_subdirectory(InfantDBM)
+add_subdirectory(InfantForestReg)
 add_subdirectory(InfantJointSegReg)
 add_subdirectory(LongitudinalSSR)
 ## NEXT_MODULE

@@ -1,9 +1,10 @@
-"""How result volumes are shown. Each must be in a scene, and have no display node yet."""
+"""How result volumes and surfaces are shown. Each must be in a scene, and have no display node yet."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import slicer
+import vtk
 
 Colour = tuple[float, float, float]
 
@@ -79,6 +80,19 @@ def show_as_signed(volume: slicer.vtkMRMLScalarVolumeNode, title: str) -> None:
     _add_scale(volume, title, table, -limit, limit).SetLabelFormat("%.2g")
 
 
+def show_surface_as_signed(model: slicer.vtkMRMLModelNode, array: str, title: str) -> None:
+    """By a point array: white at 0, blue below and red above. The scale holds 99% of the points."""
+    limit = max(float(np.percentile(np.abs(slicer.util.arrayFromModelPointData(model, array)), 99)), 0.1)
+    stops = np.linspace(-limit, limit, len(_BLUE_WHITE_RED))
+    display = _add_display(model, "vtkMRMLModelDisplayNode", _scale(stops, _BLUE_WHITE_RED))
+    display.SetActiveScalar(array, vtk.vtkAssignAttribute.POINT_DATA)
+    display.SetScalarRangeFlag(display.UseManualScalarRange)
+    display.SetScalarRange(-limit, limit)
+    display.SetScalarVisibility(True)
+    display.SetVisibility2D(True)
+    _add_legend(model, title)
+
+
 def show_in_grey(volume: slicer.vtkMRMLScalarVolumeNode, white: float) -> None:
     """From black at 0 to `white`, whatever the volume holds, so that images can be compared."""
     volume.CreateDefaultDisplayNodes()
@@ -106,13 +120,16 @@ def _show_in_colour(
     *,
     clear_below: float,
 ) -> None:
+    _add_scale(volume, title, _scale(stops, colours), stops[0], stops[-1])
+    volume.GetDisplayNode().SetThreshold(clear_below, 1e6)
+    volume.GetDisplayNode().SetApplyThreshold(True)
+
+
+def _scale(stops: np.ndarray, colours: Sequence[Colour]) -> slicer.vtkMRMLProceduralColorNode:
     scale = slicer.vtkMRMLProceduralColorNode()
     for stop, colour in zip(stops, colours, strict=True):
         scale.GetColorTransferFunction().AddRGBPoint(stop, *colour)
-
-    _add_scale(volume, title, scale, stops[0], stops[-1])
-    volume.GetDisplayNode().SetThreshold(clear_below, 1e6)
-    volume.GetDisplayNode().SetApplyThreshold(True)
+    return scale
 
 
 def _add_scale(
@@ -127,8 +144,11 @@ def _add_scale(
     display.SetAutoWindowLevel(False)
     display.SetWindowLevelMinMax(low, high)
     display.SetInterpolate(False)  # blending with the clear voxels would draw a rim of low values
+    return _add_legend(volume, title)
 
-    legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(volume)
+
+def _add_legend(node: slicer.vtkMRMLDisplayableNode, title: str) -> slicer.vtkMRMLDisplayNode:
+    legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(node)
     legend.SetTitleText(title)
     legend.SetUseColorNamesForLabels(False)
     legend.SetLabelFormat("%.2f")
@@ -142,14 +162,14 @@ def _some_voxels(volume: slicer.vtkMRMLScalarVolumeNode) -> np.ndarray:
 
 
 def _add_display(
-    volume: slicer.vtkMRMLVolumeNode, class_name: str, colours: slicer.vtkMRMLColorNode
-) -> slicer.vtkMRMLVolumeDisplayNode:
-    scene = volume.GetScene()
-    colours.SetName(scene.GenerateUniqueName(f"{volume.GetName()} colours"))
+    node: slicer.vtkMRMLDisplayableNode, class_name: str, colours: slicer.vtkMRMLColorNode
+) -> slicer.vtkMRMLDisplayNode:
+    scene = node.GetScene()
+    colours.SetName(scene.GenerateUniqueName(f"{node.GetName()} colours"))
     colours.SetAttribute("Category", "InfantBrain")
     colours.SetHideFromEditors(False)  # a hidden colour node is left out of the save dialog
     scene.AddNode(colours)
     display = scene.AddNewNodeByClass(class_name)
     display.SetAndObserveColorNodeID(colours.GetID())
-    volume.SetAndObserveDisplayNodeID(display.GetID())
+    node.SetAndObserveDisplayNodeID(display.GetID())
     return display

@@ -5,7 +5,7 @@ import csv
 import re
 import tempfile
 import time
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
@@ -63,6 +63,7 @@ class Job(Generic[Result]):
         *,
         readers: Readers,
         finish: Callable[[Loaded], Result],
+        derive: Callable[[Loaded], Iterable[None]] = lambda _: (),
         warnings: Sequence[str] = (),
         out: Path | None = None,
     ) -> None:
@@ -70,14 +71,14 @@ class Job(Generic[Result]):
 
         `readers` maps output roles to functions that read them without touching the scene. A role
         in a nested folder is written `subject/session/role`, where `*` stands for any one name.
-        A slow one may be a generator, which yields between its steps. `finish` gets what they read,
-        and adds it to the scene.
+        A slow one may be a generator, which yields between its steps. `derive` may add outputs that are
+        made from several others, and yields likewise. `finish` gets them all, and adds them to the scene.
 
         The result is saved in `out`, which is kept, or else in a temporary folder. Without a
         `function`, the result that is already in `out` is read.
         """
         self.fraction, self.message, self.warnings = 0.0, "Preparing the images", list(warnings)
-        self._scene, self._finish, self._out = scene, finish, out
+        self._scene, self._derive, self._finish, self._out = scene, derive, finish, out
         self._node_names: dict[Path, str] = {}
         self._result: Result | None = None
         self._error: Exception | None = None
@@ -152,6 +153,7 @@ class Job(Generic[Result]):
                 yield from self._follow(WorkerProcess(worker, function, dict(arguments), folder, out))
             self.message = "Loading the results"
             loaded = yield from _load(out, PurePosixPath("/"), readers)
+        yield from self._derive(loaded)
         self.warnings += map(self._with_node_names, loaded.record.warnings)
         failed = loaded.record.measures.get("failed", {})
         failed.update({subject: self._with_node_names(cause) for subject, cause in failed.items()})

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from typing import Any
 
 import slicer
@@ -32,6 +33,11 @@ class State:
     def text(self, key: str) -> str | None:
         """What was typed, without the spaces around it, or None if that leaves nothing."""
         return self.get(key, "").strip() or None
+
+    def ages(self, key: str) -> list[str]:
+        """A typed list. "12 mo" is one age, and "12mo 24mo" is two."""
+        parts = re.split(r"[,;]|(?<=[a-zA-Z])\s", self.get(key, ""))
+        return [part.strip() for part in parts if part.strip()]
 
     def path(self, key: str, name: str) -> str | None:
         """As `text`. A relative path would start from wherever Slicer happens to have been started."""

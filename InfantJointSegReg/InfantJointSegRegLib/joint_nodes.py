@@ -44,9 +44,7 @@ class JointNodes(TissueNodes):
     measures = fact("measures")  # as in result.json
 
     transform = node_of("transform")  # as the scan's only parent, aligns it with the fixed scan
-    inverse_transform = node_of(
-        "inverse_transform"
-    )  # likewise, aligns the fixed scan with the scan
+    inverse_transform = node_of("inverse_transform")  # likewise, aligns the fixed scan with the scan
     warped = node_of("warped")  # the scan on the fixed scan's grid
     warped_labels = node_of("warped_labels")  # and its tissues, as a label map
     jacobian = node_of("jacobian")  # the scan's volume over the fixed scan's; 0 outside the brain

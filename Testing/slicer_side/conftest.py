@@ -13,7 +13,7 @@ from Testing.slicer_side import scenes, workers
 
 ROOT = Path(__file__).resolve().parents[2]
 sys.path += [
-    str(ROOT / name) for name in ("InfantDBM", "InfantJointSegReg", "LongitudinalSSR")
+    str(ROOT / name) for name in ("InfantDBM", "InfantForestReg", "InfantJointSegReg", "LongitudinalSSR")
 ]  # as Slicer does with each module's folder
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
@@ -236,5 +236,36 @@ def joint_run(tmp_path_factory):
         out=folder / "run/out",
         worker=workers.replaying_by_function(
             phantom=folder / "sample/out", build_library=library.folder, joint=folder / "run/out"
+        ),
+    )
+
+
+@pytest.fixture(scope="package")
+def forest_run(joint_run, tmp_path_factory):
+    """The real worker trains small forests on the joint run's library, and registers its new child.
+
+    That scan is under a transform. Tests must change neither the scene nor the model.
+    """
+    from InfantForestRegLib import InfantForestRegLogic
+
+    folder, scene = tmp_path_factory.mktemp("forest"), scenes.make_scene(tmp_path_factory.mktemp("cache"))
+    sample = InfantForestRegLogic(scene, joint_run.worker).sample_data(children=1)
+    moved = scenes.add_linear(scene, turn=10, shift=(20, -10, 5))
+    for node in (sample.t1w, sample.labels):
+        scenes.put_under(node, moved)
+    model = InfantForestRegLogic(scene).train(
+        joint_run.library, out=folder / "model é", ages=["1y", 6], samples=5000, trees=4, modalities="t1w"
+    )
+    logic, out = InfantForestRegLogic(scene, workers.recording(folder / "run")), folder / "run/out"
+    return SimpleNamespace(
+        sample=sample,
+        model=model,
+        result=logic.register(model, t1w=sample.t1w, age="6mo", labels=sample.labels),
+        out=out,
+        worker=workers.replaying_by_function(
+            phantom=joint_run.out.parents[1] / "sample/out",
+            build_library=joint_run.library.folder,
+            train_forest=model.folder,
+            forest_register=out,
         ),
     )

@@ -8,6 +8,7 @@ import pytest
 from PySide6 import QtWidgets
 
 from Testing.slicer_side.pythonqt import unwrap, wrap
+from Testing.slicer_side.workers import echoing
 
 
 @contextmanager
@@ -32,6 +33,14 @@ def controls(panel):
     widgets = unwrap(panel.parent).findChildren(QtWidgets.QWidget)
     ours = (widget for widget in widgets if not isinstance(widget.parent(), QtWidgets.QTabBar))
     return [widget for widget in ours if widget.objectName().endswith(endings)]
+
+
+def press(panel, name, worker=None):
+    """Gives the error that is shown once the panel is idle again."""
+    panel.logic.worker = worker or echoing()
+    getattr(panel.ui, f"{name}Button").click()
+    spin_until(lambda: not panel.status.cancelButton.visible)
+    return panel.status.errorLabel.text
 
 
 def spin_until(condition):

@@ -15,6 +15,7 @@ _LOGICS = {
     "Transforms": slicer.vtkSlicerTransformLogic,
     "Terminologies": slicer.vtkSlicerTerminologiesModuleLogic,
     "Segmentations": slicer.vtkSlicerSegmentationsModuleLogic,
+    "Models": slicer.vtkSlicerModelsLogic,
     "Tables": slicer.vtkSlicerTablesLogic,
     "Markups": slicer.vtkSlicerMarkupsLogic,
     "Plots": slicer.vtkSlicerPlotsLogic,
@@ -136,6 +137,15 @@ def voxel_centres(volume, where):
     return np.argwhere(where)[:, ::-1] @ matrix[:3, :3].T + matrix[:3, 3]
 
 
+def through_file(path, points):
+    transform = sitk.ReadTransform(str(path))
+    return FLIP * np.array([transform.TransformPoint(point) for point in FLIP * points])
+
+
+def brain_points(volume, least=0.5):
+    return voxel_centres(volume, slicer.util.arrayFromVolume(volume) > least)[::97]
+
+
 def displayed(volume):
     """The RGBA voxels that a slice view would be given. It draws with a copy of the display node."""
     display = volume.GetDisplayNode().CreateNodeInstance()
@@ -146,6 +156,12 @@ def displayed(volume):
     producer = display.GetOutputImageDataConnection().GetProducer()
     producer.Update()
     return vtk_to_numpy(producer.GetOutput().GetPointData().GetScalars()).astype(int)
+
+
+def layers(scene):
+    views = scene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode")
+    ids = views.GetBackgroundVolumeID(), views.GetForegroundVolumeID(), views.GetLabelVolumeID()
+    return [key and scene.GetNodeByID(key) for key in ids]
 
 
 def cells(table):

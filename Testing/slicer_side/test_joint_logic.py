@@ -15,7 +15,7 @@ from infantbrain import InputError
 from InfantBrainLib.display import TISSUE_LABELS
 from InfantBrainLib.segments import read_segmentation
 from Testing.slicer_side import scenes, workers
-from Testing.slicer_side.scenes import FLIP
+from Testing.slicer_side.scenes import FLIP, brain_points, through_file
 
 TISSUES = ["grey matter", "white matter", "CSF"]
 STRUCTURES = ["WM (2)", "cortex", "CSF", "WM (41)"]
@@ -46,15 +46,6 @@ def voxels_of(node, name, reference):
     grid.SetImageToWorldMatrix(matrix)
     slicer.vtkOrientedImageDataResample.ResampleOrientedImageToReferenceOrientedImage(image, grid, image)
     return scenes.vtk_to_numpy(image.GetPointData().GetScalars()).reshape(image.GetDimensions()[::-1]) > 0
-
-
-def through_file(path, points):
-    transform = sitk.ReadTransform(str(path))
-    return FLIP * np.array([transform.TransformPoint(point) for point in FLIP * points])
-
-
-def brain_points(volume, least=0.5):
-    return scenes.voxel_centres(volume, slicer.util.arrayFromVolume(volume) > least)[::97]
 
 
 def labels_at(path, points):

@@ -8,10 +8,10 @@ from InfantJointSegRegLib import JointNodes
 from PySide6 import QtCore
 
 from InfantBrainLib import logic
-from Testing.slicer_side.panels import controls, find, opened, spin_until
+from Testing.slicer_side.panels import controls, find, opened, press, spin_until
 from Testing.slicer_side.pythonqt import unwrap
-from Testing.slicer_side.scenes import add_linear, put_under, save_and_load
-from Testing.slicer_side.workers import echoed, echoing, stalling
+from Testing.slicer_side.scenes import add_linear, layers, put_under, save_and_load
+from Testing.slicer_side.workers import echoed, stalling
 
 
 @pytest.fixture
@@ -32,20 +32,6 @@ def filled(panel, pair, joint_run):
     panel.ui.movingT1wSelector.setCurrentNode(pair[0])
     panel.ui.movingAgeEdit.text = "6mo"
     return panel
-
-
-def press(panel, name, worker=None):
-    """Gives the error that is shown afterwards."""
-    panel.logic.worker = worker or echoing()
-    getattr(panel.ui, f"{name}Button").click()
-    spin_until(lambda: panel.ui.jointButton.enabled)
-    return panel.status.errorLabel.text
-
-
-def layers(scene):
-    views = scene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode")
-    ids = views.GetBackgroundVolumeID(), views.GetForegroundVolumeID(), views.GetLabelVolumeID()
-    return [key and scene.GetNodeByID(key) for key in ids]
 
 
 def test_each_tab_shows_its_own_and_every_control_has_a_tooltip(panel):

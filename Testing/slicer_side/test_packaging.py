@@ -10,7 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 FOLDERS = sorted(path.parent for path in ROOT.glob("*/CMakeLists.txt"))
-MODULES = ("InfantDBM", "InfantJointSegReg", "LongitudinalSSR")
+MODULES = ("InfantDBM", "InfantForestReg", "InfantJointSegReg", "LongitudinalSSR")
 LIGHT_CORE = {
     f"infantbrain{name}"
     for name in (

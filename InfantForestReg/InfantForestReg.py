@@ -1,0 +1,66 @@
+"""The InfantForestReg module: registration of infant brains by learned growth and contrast change."""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleTest
+
+# Installed, the shared packages lie beside this file. In a checkout they lie one folder up.
+_CHECKOUT = Path(__file__).resolve().parents[1]
+if (_CHECKOUT / "InfantBrainLib").is_dir() and str(_CHECKOUT) not in sys.path:
+    sys.path.append(str(_CHECKOUT))
+
+from InfantForestRegLib import ForestNodes, InfantForestRegLogic  # noqa: E402
+from InfantForestRegLib.widget import ForestPanel  # noqa: E402
+
+__all__ = [
+    "ForestNodes",
+    "InfantForestReg",
+    "InfantForestRegLogic",
+    "InfantForestRegTest",
+    "InfantForestRegWidget",
+]
+
+
+class InfantForestReg(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        parent.title = "Infant Forest Registration"
+        parent.categories = ["InfantBrain"]
+        parent.contributors = ["The InfantBrain contributors"]
+        parent.helpText = (
+            "Registers an infant's scan to a template or to a scan of another age. Random forests predict "
+            "how the brain must move and how it will look at the template's age, so that little is left to "
+            "find. Train them once from a library of other children's scans, which Infant Joint "
+            "Segmentation and Registration builds. To try it, press Add sample data, choose a folder for "
+            "the model, train it, and go to the Register tab. For research use only."
+        )
+        parent.acknowledgementText = (
+            "The method follows Hu, Wei, Gao, Guo, Wu and Shen, Learning-based deformable image "
+            "registration for infant MR images in the first year of life, Medical Physics 2017."
+        )
+
+
+class InfantForestRegWidget(ForestPanel):
+    """Slicer finds the panel, and the panel its resources, by this name."""
+
+
+class InfantForestRegTest(ScriptedLoadableModuleTest):
+    """Runs the worker on made-up scans. It adds nodes to the scene and removes none."""
+
+    def test_a_phantom_is_registered(self) -> None:
+        self.delayDisplay("Training small forests on one child, and registering another with them")
+        logic = InfantForestRegLogic()
+        sample = logic.sample_data(children=1, spacing=3.0)
+        with tempfile.TemporaryDirectory() as folder:
+            library = logic.build_library(sample.cohort, out=Path(folder, "library"))
+            model = logic.train(
+                library, out=Path(folder, "model"), ages=sample.age, modalities="t1w", samples=5000, trees=4
+            )
+            result = logic.register(model, t1w=sample.t1w, age=sample.age, labels=sample.labels)
+
+        self.assertGreater(result.dice["mean"], max(result.initial_dice["mean"], 0.55))
+        self.assertGreater(result.surface.GetPolyData().GetNumberOfCells(), 1000)
+        self.delayDisplay("Test passed")

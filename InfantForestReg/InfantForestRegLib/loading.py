@@ -1,0 +1,82 @@
+"""From the folder of a registration to the nodes of its result."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import slicer
+
+from InfantBrainLib import display
+from InfantBrainLib.folder import Folder
+from InfantBrainLib.job import Loaded, Readers
+from InfantBrainLib.outputs import read_report, read_transform, read_volume
+from InfantBrainLib.visits import CopiedPair, Visit
+from InfantForestRegLib.forest_nodes import FixedNodes, ForestNodes
+from InfantForestRegLib.model import ForestModel
+from InfantForestRegLib.surface import DISTANCE, distance_surface
+
+_WHITE_MATTER = 2
+_TITLES = {
+    "transform": "transform",
+    "initial_transform": "initial transform",
+    "inverse_transform": "inverse transform",
+    "warped": "warped",
+    "template_like": "template-like",
+    "warped_template_like": "warped template-like",
+    "confidence": "confidence",
+    "warped_labels": "warped tissues",
+    "surface": "white matter distance",
+    "template": "template",
+    "template_labels": "template tissues",
+    "report": "report",
+}
+
+
+def forest_readers(pair: CopiedPair) -> Readers:
+    # A node has one parent, so each transform must also do the work of those that it displaces.
+    to_scan = partial(read_transform, then=pair.scan.first.from_world)
+    volumes = ("warped", "template_like", "warped_template_like", "confidence", "white_matter_distance")
+    return {
+        **dict.fromkeys(("transform", "initial_transform"), to_scan),
+        "inverse_transform": partial(read_transform, then=pair.fixed_from_world),
+        **dict.fromkeys(volumes, read_volume),
+        "warped_labels": partial(read_volume, labels=True),
+        "report": read_report,
+    }
+
+
+def derive_surface(loaded: Loaded) -> Iterator[None]:
+    """Adds the output `surface`, if both scans have labels."""
+    outputs = loaded.outputs
+    if "white_matter_distance" in outputs:
+        inside = slicer.util.arrayFromVolume(outputs["warped_labels"]) == _WHITE_MATTER
+        if inside.any():
+            outputs["surface"] = yield from distance_surface(inside, outputs["white_matter_distance"])
+
+
+def add_forest_nodes(
+    loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str, model: ForestModel, scan: Visit, fixed: Visit
+) -> ForestNodes:
+    outputs, record = dict(loaded.outputs), loaded.record
+    if fixed.is_empty:
+        outputs["template"], outputs["template_labels"] = model.read_template(record.measures["modalities"])
+
+    folder = Folder.new(scene, name)
+    result = ForestNodes.new(folder, {"warnings": record.warnings, "measures": record.measures})
+    result.keep_inputs(scan.nodes)
+    FixedNodes(result.node).keep_inputs(fixed.nodes)
+    for role, title in _TITLES.items():
+        if role in outputs:
+            result.keep(result.GROUP, role, folder.add(title, outputs[role]))
+            _show(outputs[role], role)
+    return result
+
+
+def _show(node: slicer.vtkMRMLNode, role: str) -> None:
+    if role == "surface":
+        display.show_surface_as_signed(node, DISTANCE, "Distance (mm)")
+    elif role == "confidence":
+        display.show_in_range(node, "Confidence", display.VIRIDIS, 0, 1, clear_below=1e-6)
+    elif node.IsA("vtkMRMLLabelMapVolumeNode"):
+        display.show_as_labels(node, display.TISSUE_LABELS)
+    elif node.IsA("vtkMRMLVolumeNode"):
+        node.CreateDefaultDisplayNodes()

@@ -1,0 +1,56 @@
+"""The panel: its two tabs, and what passes between them."""
+
+import slicer
+
+from InfantBrainLib.panel import Panel
+from InfantBrainLib.result_chooser import ResultChooser
+from InfantBrainLib.sample_scans import SampleData
+from InfantBrainLib.stored_chooser import StoredChooser
+from InfantBrainLib.tabs import Tabs
+from InfantForestRegLib.forest_nodes import ForestNodes
+from InfantForestRegLib.logic import InfantForestRegLogic
+from InfantForestRegLib.model import ForestModel
+from InfantForestRegLib.register_section import RegisterSection
+from InfantForestRegLib.train_section import TrainSection
+from InfantForestRegLib.views import scores_of, views_of
+
+_TABS = {"register": "Register", "train": "Train"}
+_MODEL_HINT = "Choose a model's folder, or train a model."
+_MODEL_TIP = "The ages and images that the model has forests for. A scan between two ages uses both."
+_SAMPLE = (
+    "Build a library of three simulated children to train from, which lasts until Slicer closes, "
+    "and add a fourth child's scan for the Register tab."
+)
+
+
+class ForestPanel(Panel):
+    def bind(self) -> None:
+        self.logic, ui = InfantForestRegLogic(), self.ui
+        self._tabs = Tabs(self, ui.inputArea, _TABS, "Register a scan with a model, or train a model.")
+        self._model = StoredChooser(
+            self, ui.modelArea, "model", ForestModel.read, hint=_MODEL_HINT, tip=_MODEL_TIP
+        )
+        self._runs = ResultChooser(self, ui.resultArea, ForestNodes, views_of, scores_of)
+        self._register = RegisterSection(self, self._model, self._show_result)
+        self._train = TrainSection(self, self._model.choose)
+        for button in (ui.sampleButton, ui.trainSampleButton):
+            button.toolTip = _SAMPLE
+            self.bind_job(button, lambda: self.logic.start_sample_data(), self._use_sample, keep=False)
+        self.bind_view(lambda: ui.resultArea.setVisible(self._tabs.current == "register"))
+
+    def outcome(self) -> tuple[slicer.vtkMRMLTextNode | None, list[str]]:
+        return self._runs.outcome() if self._tabs.current == "register" else super().outcome()
+
+    def _show_result(self, result: ForestNodes) -> None:
+        self.state.set("tab", "register")
+        self._runs.choose(result)
+
+    def _use_sample(self, sample: SampleData) -> None:
+        self._register.scan.choose(sample.age, vars(sample))
+        self.state.set("tab", "train")
+        slicer.util.setSliceViewerLayers(background=sample.t1w, foreground=None, label=None, fit=True)
+        self.run_job(
+            lambda: self.logic.start_build_library(sample.cohort, out=self.temporary_folder() / "sample"),
+            self._train.library.choose,
+            keep=True,
+        )
