@@ -124,7 +124,7 @@ class EngineParameters(Parameters):
     }
 
 
-_SAME_CHILD = "With a fixed scan: one child's scans get a stiff deformation. auto decides from the folds."
+_SAME_CHILD = "Whether the fixed scan or template is the same child's. auto decides from the folds."
 _POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
 
 

@@ -1,9 +1,14 @@
-"""Two new scans, each with a way to the template: first through it, and then directly."""
+"""Registering two scans whose tissues or appearance were estimated: through the template, then directly."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from infantbrain.geometry.lattice import lattice_over
+from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, BSpline, Transform
+from infantbrain.io.labels import TISSUES, WM
+from infantbrain.methods.visit import Visit
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.ffd import fit_spline, thin_plate
@@ -37,17 +42,32 @@ def started_from(route: Transform, fixed: Scan, moving: Scan) -> tuple[Pair, BSp
     return pair, unfolded(start)
 
 
-def as_one_child(pair: Pair, same_child: str, *, progress: Progress) -> BSpline | None:
+def as_one_child(
+    pair: Pair, fixed: Visit, moving: Visit, same_child: str, *, progress: Progress
+) -> BSpline | None:
     """A stiff deformation, or None if the scans are two children's. `same_child` is yes, no or auto.
 
-    A deformation that is soft enough for two children's folds would follow every fault of one child's maps.
+    `pair` holds what was estimated of the two visits. A deformation that is soft enough for two children's
+    folds would follow every fault in that. A stiff one can also trust the images themselves.
     """
     if same_child == "no":
         return None
     (trying, finishing), parameters = progress.split([1, 3]), EngineParameters()
+    if shared := fixed.shared_with(moving):
+        pair = replace(
+            pair, fixed=_with(pair.fixed, fixed.only(shared)), moving=_with(pair.moving, moving.only(shared))
+        )
     measure, stiffness = Measure(LocalCorrelation), thin_plate(parameters, LocalCorrelation.scale)
     trial = fit_spline(pair, parameters, measure, [20.0, 10.0], stiffness, finish=False, progress=trying)
     level = pair.level(max(pair.finest_spacing, pair.fixed.volume ** (1 / 3) / 50))
     if same_child == "auto" and edge_agreement(level, trial) < _SAME_FOLDS:
         return None
-    return fit_spline(pair, parameters, measure, [5.0, 2.5], stiffness, start=trial, progress=finishing)
+    return fit_spline(
+        pair, parameters, Measure.of(parameters), [5.0, 2.5], stiffness, start=trial, progress=finishing
+    )
+
+
+def _with(estimate: Scan, images: Scan) -> Scan:
+    """Of three tissues it keeps white matter alone, since the images show CSF well."""
+    own = estimate.channels[WM - 1 : WM] if len(estimate.channels) == len(TISSUES) else estimate.channels
+    return replace(estimate, channels=np.concatenate([own, resample(images.image, estimate.grid)]))

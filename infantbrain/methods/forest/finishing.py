@@ -12,7 +12,7 @@ from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.pairs import as_one_child, started_from
 from infantbrain.parameters import EngineParameters, ForestParameters
 from infantbrain.progress import Progress
-from infantbrain.registration.invertible import with_inverse
+from infantbrain.registration.invertible import faded, with_inverse
 from infantbrain.registration.pairwise import Registration, deform
 from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.scan import Scan
@@ -46,24 +46,22 @@ def finish(
     else:
         route = fixed.affine.inverse().then(fixed.to_template).then(moving.initial)
         pair, start = started_from(route, _guide(fixed, by_tissues, parameters.appearance), ours)
-    initial, (trying, deforming) = (
-        Registration.of(pair, start),
-        progress.split([1e-3 if fixed is None else 1, 1]),
-    )
+    trying, deforming = progress.split([1, 2])
+    initial = faded(start).then(pair.affine)
     if parameters.finish == "none":
-        return Finished(initial.fixed_to_moving, initial, False)
+        return Finished(initial, Registration.of(pair, start), False)
+    theirs = space.visit if fixed is None else fixed.visit
     if (
-        fixed is not None
-        and (stiff := as_one_child(pair, parameters.same_child, progress=trying)) is not None
-    ):
-        return Finished(initial.fixed_to_moving, Registration.of(pair, stiff), True)
+        stiff := as_one_child(pair, theirs, moving.visit, parameters.same_child, progress=trying)
+    ) is not None:
+        return Finished(initial, Registration.of(pair, stiff), True)
     if by_tissues:
         spline = polished(
             pair, start, TWO_CHILDREN, iterations=parameters.iterations, coarse=True, progress=deforming
         )
-        return Finished(initial.fixed_to_moving, Registration.of(pair, spline), False)
+        return Finished(initial, Registration.of(pair, spline), False)
     alike = parameters.appearance and (fixed is None or fixed.modality == moving.modality)
-    return Finished(initial.fixed_to_moving, _composed(initial, parameters, alike, deforming), False)
+    return Finished(initial, _composed(Registration.of(pair, start), parameters, alike, deforming), False)
 
 
 def _composed(

@@ -13,11 +13,11 @@ from infantbrain.methods.joint.atlases import Atlases, carried_structures, gathe
 from infantbrain.methods.joint.boosting import Booster
 from infantbrain.methods.joint.correspondence import predict_start
 from infantbrain.methods.pairs import as_one_child, started_from
+from infantbrain.methods.visit import Visit
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration, align
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.tissue_maps import TWO_CHILDREN, refine_tissue_maps, register_tissue_maps
 from infantbrain.segmentation.fusion import fuse_tissues
 from infantbrain.segmentation.level_sets import refine_by_level_sets
@@ -30,19 +30,21 @@ Observer = Callable[[str, Tissues, Transform | None], None]
 
 @dataclass(frozen=True, eq=False)
 class Joint:
+    visit: Visit
     tissues: Tissues  # on the working grid
     structures: np.ndarray | None  # the library's finer labels, on that grid
     registration: Registration  # of the tissue maps, with the template as the fixed one
     changes: list[float]  # the share of the brain whose label each boosted round changed
+    same_child: bool  # whether the template was taken for the same child
 
 
 def segment_and_register(
-    scan: Scan,
-    modalities: Sequence[str],
+    visit: Visit,
     library: Library,
     entries: Sequence[LibraryScan],
     parameters: JointParameters,
     *,
+    same_child: str,
     observe: Observer,
     progress: Progress,
 ) -> Joint:
@@ -50,7 +52,9 @@ def segment_and_register(
         [4, 4, 2, 3, 4 * parameters.rounds + 1e-3, 1]
     )
     coding, polish = _coding(parameters), TWO_CHILDREN if parameters.polish else None
-    atlases = gather_atlases(scan, modalities, library, entries, coding.margin + 1, progress=gathering)
+    atlases = gather_atlases(
+        visit.scan, visit.modalities, library, entries, coding.margin + 1, progress=gathering
+    )
 
     fusing.report(0.0, "Sparse patch fusion")
     centres = patch_centres(atlases.mask, coding)
@@ -92,9 +96,14 @@ def segment_and_register(
             if changes[-1] < parameters.tolerance:
                 break
 
-    finishing.report(0.0, "Inverting the transform")
+    finishing.report(0.0, "Finishing")
     structures = carried_structures(atlases, library, code, coding, tissues.labels)
-    return Joint(tissues, structures, Registration.of(pair, spline), changes)
+    modalities = library.template.modalities
+    theirs = Visit(library.template.age_months, library.scan(library.template, modalities), modalities)
+    stiff = as_one_child(pair, theirs, visit, same_child, progress=finishing)
+    return Joint(
+        visit, tissues, structures, Registration.of(pair, stiff or spline), changes, stiff is not None
+    )
 
 
 def through_template(fixed: Joint, moving: Joint) -> Transform:
@@ -107,7 +116,9 @@ def register_pair(
     """Section 2.5. Also whether the scans were taken for one child's."""
     trying, matching = progress.split([1, 1])
     pair, start = started_from(through_template(fixed, moving), fixed.tissues.scan, moving.tissues.scan)
-    if (stiff := as_one_child(pair, parameters.same_child, progress=trying)) is not None:
+    if (
+        stiff := as_one_child(pair, fixed.visit, moving.visit, parameters.same_child, progress=trying)
+    ) is not None:
         return Registration.of(pair, stiff), True
     polish = TWO_CHILDREN if parameters.polish else None
     return Registration.of(

@@ -141,7 +141,7 @@ class _Joint:
 
     def _run(self, loaded: Loaded, progress: Progress) -> Joint:
         scan = NewScan.read(loaded.session, self._library, None, self._parameters.atlases)
-        scan.run(self._parameters, progress)
+        scan.run(self._parameters, progress, to_template=False)
         return scan.joint
 
 

@@ -67,7 +67,7 @@ class ForestResult(RegistrationResult):
             "modalities": list(scan.choice.modalities),
             "forest_ages_months": [entry.age_months for entry, _ in scan.choice.weighted],
             "confidence": float(self._confidence.values[own.mask].mean()),
-            **({} if other is None else {"same_child": found.same_child}),
+            "same_child": found.same_child,
             **self.measures,
         }
         theirs = (

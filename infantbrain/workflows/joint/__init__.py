@@ -105,8 +105,8 @@ def _joint(
         NewScan.read(session, library, scheme, parameters.atlases) for session in sessions
     ]
     for each, part in zip(scans, parts, strict=True):
-        each.run(parameters, part)
-    other, registration, same_child = next(iter(others), None), scan.joint.registration, False
+        each.run(parameters, part, to_template=not others)
+    other, registration, same_child = next(iter(others), None), scan.joint.registration, scan.joint.same_child
     if other is not None:
         registration, same_child = register_pair(other.joint, scan.joint, parameters, progress=pairing)
     checking.report(0.0, "Checking the result")

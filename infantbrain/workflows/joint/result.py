@@ -46,7 +46,7 @@ class JointResult(RegistrationResult):
         fixed = template.read([template.like(scan.modalities)]) if other is None else other.loaded.given
         super().__init__(run, parameters, fixed, scan.loaded.given, registration)
         self._scan, self._other, self._own = scan, other, scan.outputs()
-        self.measures = {**scan.measures(), **self.measures}
+        self.measures = {**scan.measures(), "same_child": same_child, **self.measures}
         theirs = scan.library.tissues(scan.library.template) if other is None else other.given
         if scan.given is not None and theirs is not None:
             self.measures["registration_dice"] = carried_dice(
@@ -56,7 +56,7 @@ class JointResult(RegistrationResult):
                 route = through_template(other.joint, scan.joint)
                 self.measures["through_template_dice"] = carried_dice(theirs, scan.given, route)
         if other is not None:
-            self.measures |= {"same_child": same_child, "fixed": other.measures()}
+            self.measures["fixed"] = other.measures()
         more = (
             [f"The fixed scan: {text}" for text in other.warnings if text not in self.warnings]
             if other

@@ -15,6 +15,7 @@ from infantbrain.io.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import Joint, segment_and_register
+from infantbrain.methods.visit import Visit
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
 from infantbrain.segmentation.overlap import carried_dice, tissue_dice
@@ -49,13 +50,14 @@ class NewScan:
         ]
         return cls(loaded, library, modalities, atlases, warnings, given_tissues(loaded))
 
-    def run(self, parameters: JointParameters, progress: Progress) -> None:
+    def run(self, parameters: JointParameters, progress: Progress, *, to_template: bool = True) -> None:
+        """Unless the result is `to_template`, that is only a step on the way to another scan."""
         self.joint = segment_and_register(
-            self.loaded.visit.only(self.modalities),
-            self.modalities,
+            Visit(self.loaded.visit.age, self.loaded.visit.only(self.modalities), self.modalities),
             self.library,
             self.atlases,
             parameters,
+            same_child=parameters.same_child if to_template else "no",
             observe=self._score,
             progress=progress,
         )
