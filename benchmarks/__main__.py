@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.bench import Bench
-from benchmarks.cases import dbm, joint, register, ssr
+from benchmarks.cases import dbm, forest, joint, register, ssr
 
 CASES = {
     "register": register.pairs,
@@ -18,6 +18,7 @@ CASES = {
     "dbm-scaling": dbm.scaling,
     "joint": joint.simulated,
     "joint-real": joint.fetal,
+    "forest": forest.simulated,
 }
 
 

@@ -64,6 +64,12 @@ class Bench:
             **{k: self.image(subject, month, k) for k in kinds},
         }
 
+    def scan(self, subject: str, month: int, *kinds: str, prefix: str = "--") -> list[str | Path]:
+        """A scan's options on the command line. Its labels serve only to score the stages."""
+        files = [part for kind in kinds for part in (prefix + kind.lower(), self.image(subject, month, kind))]
+        age = self.session(subject, month)["age_months"]
+        return [*files, f"{prefix}age", f"{age}mo", f"{prefix}labels", self.truth(subject, month)]
+
     def table(self, rows: Iterable[Mapping[str, Any]]) -> Path:
         rows, path = list(rows), Path(tempfile.mkdtemp(dir=self.runs)) / "cohort.tsv"
         with path.open("w", newline="") as file:

@@ -1,6 +1,7 @@
 """`library build` and `joint`."""
 
 import csv
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import SimpleITK as sitk
 
 from benchmarks.bench import Bench
 
-_TEMPLATE = "sub-03"
+TEMPLATE = "sub-03"
 _FETAL_LABELS = (
     ("white matter", "WM"),
     ("ventricles", "CSF"),
@@ -22,6 +23,7 @@ _FETAL_LABELS = (
 )
 
 
+@cache
 def library_without(bench: Bench, subject: str) -> Path:
     """All other subjects but its mirror image, from 2 weeks to 12 months."""
     others = [f"sub-{n:02d}" for n in range(1, 11) if (n - int(subject[-2:])) % 5]
@@ -30,7 +32,7 @@ def library_without(bench: Bench, subject: str) -> Path:
         for other in others
         for month in (0, 3, 6, 9, 12)
     ]
-    options = "--template", f"{_TEMPLATE}/ses-12m", "--label-scheme", "bids"
+    options = "--template", f"{TEMPLATE}/ses-12m", "--label-scheme", "bids"
     run = bench.ours("library", "build", bench.table(rows), *options)
     bench.row(f"{len(rows)} scans", "library build", {}, run)
     return run.out
@@ -39,14 +41,7 @@ def library_without(bench: Bench, subject: str) -> Path:
 def simulated(bench: Bench) -> None:
     for subject in bench.subjects:
         library = library_without(bench, subject)
-
-        def scan(month: int, *kinds: str, prefix: str = "--", subject: str = subject) -> list[str | Path]:
-            files = [
-                part for kind in kinds for part in (prefix + kind.lower(), bench.image(subject, month, kind))
-            ]
-            age = bench.session(subject, month)["age_months"]
-            return [*files, f"{prefix}age", f"{age}mo", f"{prefix}labels", bench.truth(subject, month)]
-
+        scan = partial(bench.scan, subject)
         common = "joint", "--library", library, "--label-scheme", "bids"
         for month, kind in ((0, "T2w"), (6, "T1w")):
             work, truth = f"{subject} month {month}", bench.truth(subject, month)
@@ -57,15 +52,15 @@ def simulated(bench: Bench) -> None:
                 figures: dict[str, Any] = {
                     "segmentation": bench.score("labels", run.output("labels"), truth),
                     "registration": bench.score(
-                        "transform", run.output("transform"), bench.truth(_TEMPLATE, 12), truth
+                        "transform", run.output("transform"), bench.truth(TEMPLATE, 12), truth
                     ),
                     "stages": stages,
                 }
                 bench.row(work, " ".join(["joint", *kinds, *options]), figures, run)
             for peer in bench.peers("greedy"):
-                run = bench.peer(peer, bench.image(_TEMPLATE, 12), bench.image(subject, month))
+                run = bench.peer(peer, bench.image(TEMPLATE, 12), bench.image(subject, month))
                 bench.row(
-                    work, peer, bench.score("transform", run.out, bench.truth(_TEMPLATE, 12), truth), run
+                    work, peer, bench.score("transform", run.out, bench.truth(TEMPLATE, 12), truth), run
                 )
 
         run = bench.ours(*common, *scan(0, "T2w"), *scan(6, "T1w", prefix="--fixed-"))

@@ -22,7 +22,7 @@ from infantbrain.registration.scan import Scan
 from infantbrain.registration.thin_plate import thin_plate_spline
 
 _SMOOTHNESS_VOXELS = 4.0
-_SAME_FOLDS = 0.6  # the edge agreement that a coarse, stiff deformation reaches only within one child
+_SAME_FOLDS = 0.55  # the edge agreement that a coarse, stiff deformation reaches only within one child
 
 
 def started_from(route: Transform, fixed: Scan, moving: Scan) -> tuple[Pair, BSpline]:

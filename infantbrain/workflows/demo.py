@@ -17,7 +17,11 @@ from infantbrain.report.page import Picture, Table
 from infantbrain.workflows.apply import apply
 from infantbrain.workflows.cohort import CohortResult
 from infantbrain.workflows.dbm import dbm
+from infantbrain.workflows.forest import forest_register
+from infantbrain.workflows.forest.train import train_forest
 from infantbrain.workflows.growth import growth
+from infantbrain.workflows.joint import joint
+from infantbrain.workflows.library import build_library
 from infantbrain.workflows.phantom import Phantom, PhantomScan
 from infantbrain.workflows.register import register
 from infantbrain.workflows.result import Result, Run
@@ -69,10 +73,15 @@ class _Step:
 def demo(*, progress: Progress | None = None) -> DemoResult:
     """Run every method on simulated children. Nothing is downloaded."""
     run = Run()
-    making, pairs, series, cohort = (progress or Progress()).split([1, 3, 3, 8])
+    making, pairs, series, cohort, learning = (progress or Progress()).split([1, 3, 3, 8, 10])
     making.report(0.0, "Making the phantom")
     child = _Child(0, _AGES)
-    steps = [*_pairs(child, pairs), _series(child, series), _cohort(child, cohort)]
+    steps = [
+        *_pairs(child, pairs),
+        _series(child, series),
+        _cohort(child, cohort),
+        *_learning(child, learning),
+    ]
     return DemoResult(run, child.scans, steps)
 
 
@@ -129,3 +138,25 @@ def _cohort(first: _Child, progress: Progress) -> _Step:
     found = next(row["registration"] for row in result.measures["summary"] if row["region"] == "brain")
     true = float(np.mean([child.true_growth for child in children]))
     return _Step("dbm", result, {"growth_factor": found, "true_growth_factor": true})
+
+
+def _learning(child: _Child, progress: Progress) -> list[_Step]:
+    """Two other children teach the methods, which then meet this one as a newborn."""
+    building, joining, training, registering = progress.split([3, 2, 2, 1])
+    rows = [
+        row | {"labels": other.scans[row["age_months"]].labels}
+        for other in (_Child(seed, (0.5, 12)) for seed in (1, 2))
+        for row in other.rows((0.5, 12))
+    ]
+    library = build_library(rows, label_scheme="bids", progress=building)
+    model = train_forest(library, ages=[0.5], modalities="both", samples=40_000, progress=training)
+    scan: dict[str, Any] = {**vars(child.scans[0.5]), "age": 0.5, "label_scheme": "bids"}
+    joined = joint(library=library, **scan, progress=joining)
+    moved = forest_register(model=model, **scan, progress=registering)
+    overlaps = [{"registration_dice": each.measures["registration_dice"]["mean"]} for each in (joined, moved)]
+    return [
+        _Step("library", library, {"subjects": library.measures["subjects"]}),
+        _Step("joint", joined, {"segmentation_dice": joined.measures["dice"]["mean"], **overlaps[0]}),
+        _Step("model", model, {"age_months": model.measures["ages_months"][0]}),
+        _Step("forest", moved, overlaps[1]),
+    ]

@@ -7,6 +7,7 @@ import numpy as np
 from infantbrain.progress import Progress
 
 _AT_ONCE = 50  # permutations
+_BORROWED = 4.0  # degrees of freedom, which the mean variance counts for
 _OUTLYING = 3.5  # robust standard deviations (Iglewicz and Hoaglin 1993)
 _FEWEST_FOR_OUTLIERS = 5
 
@@ -30,7 +31,8 @@ def permutation_test(
     """Does `tested` explain `values`, given as (subject, voxel), beyond the (subject, k) `covariates`?
 
     Residuals are permuted as by Freedman and Lane (1983), and each voxel is compared with the
-    permutations' largest |t| (Nichols and Holmes 2002).
+    permutations' largest |t| (Nichols and Holmes 2002). For that, each variance is drawn towards their mean
+    (Smyth 2004): in a small cohort, the largest plain |t| is wherever the variance is least by chance.
     """
     count = len(values)
     basis = np.linalg.qr(np.column_stack([np.ones(count), covariates, tested]))[0].astype(np.float32)
@@ -40,20 +42,23 @@ def permutation_test(
     residuals -= basis[:, :-1] @ (basis[:, :-1].T @ residuals)
     total = np.einsum("sv,sv->v", residuals, residuals)
 
-    def t_values(orders: np.ndarray) -> np.ndarray:
+    def t_values(orders: np.ndarray, borrowed: float = _BORROWED) -> np.ndarray:
         parts = (basis[orders].transpose(0, 2, 1).reshape(-1, count) @ residuals).reshape(
             len(orders), -1, len(total)
         )
         error = np.maximum(total - np.square(parts).sum(axis=1), 1e-6 * total + 1e-20)
-        return parts[:, -1] / np.sqrt(error / (count - basis.shape[1]))
+        free = count - basis.shape[1]
+        variance = (error + borrowed / free * error.mean(axis=1, keepdims=True)) / (free + borrowed)
+        return parts[:, -1] / np.sqrt(variance)
 
-    t, random, largest = t_values(np.arange(count)[None])[0], np.random.default_rng(seed), []
+    as_given, random, largest = np.arange(count)[None], np.random.default_rng(seed), []
+    t = t_values(as_given, 0.0)[0]
     for done in range(0, permutations, _AT_ONCE):
         progress.report(done / permutations, "Permutation test")
         orders = random.permuted(np.tile(np.arange(count), (min(_AT_ONCE, permutations - done), 1)), axis=1)
         largest += list(np.abs(t_values(orders)).max(axis=1))
     # A permutation that only reorders within the groups must count as a tie, despite rounding.
-    smaller = np.searchsorted(np.sort(largest), np.abs(t) * (1 - 1e-3))
+    smaller = np.searchsorted(np.sort(largest), np.abs(t_values(as_given)[0]) * (1 - 1e-3))
     return VoxelTest(
         basis[:, -1] @ residuals / abs(own), t, (1 + permutations - smaller) / (1 + permutations)
     )
