@@ -19,6 +19,6 @@ def dice_lines(scores: Mapping[str, Mapping[str, float] | None]) -> list[str]:
 
 
 def same_child_lines(measures: Mapping[str, Any]) -> list[str]:
-    """One line if there was a fixed scan, and else none."""
+    """One line, if the measures say how the pair was taken."""
     same_child = measures.get("same_child")
     return [] if same_child is None else [_CHILDREN[same_child]]

@@ -61,6 +61,6 @@ class InfantForestRegTest(ScriptedLoadableModuleTest):
             )
             result = logic.register(model, t1w=sample.t1w, age=sample.age, labels=sample.labels)
 
-        self.assertGreater(result.dice["mean"], max(result.initial_dice["mean"], 0.55))
+        self.assertGreater(result.dice["mean"], max(result.initial_dice["mean"], 0.65))
         self.assertGreater(result.surface.GetPolyData().GetNumberOfCells(), 1000)
         self.delayDisplay("Test passed")

@@ -98,12 +98,17 @@ def test_a_shifted_ball_has_its_known_distances_and_faces_outwards(direction):
     points = sitk.PhysicalPointSource(sitk.sitkVectorFloat32, *grid)
     shift = np.array([3.0, 0.0, 1.0])
     ours, theirs = (np.linalg.norm(sitk.GetArrayFromImage(points) - at, axis=-1) - 18 for at in (shift, 0))
-    images = [sitk.GetImageFromArray(each) for each in (np.where(ours < 0, 2, 1), theirs.astype(np.float32))]
+    images = [
+        sitk.GetImageFromArray(each)
+        for each in (np.where(ours < 0, 2, 1).astype(np.uint8), theirs.astype(np.float32))
+    ]
     for image in images:
         image.CopyInformation(points)
     surface, steps = surface_of(*images)
     found = FLIP * slicer.util.arrayFromModelPoints(surface)
-    assert np.linalg.norm(found - shift, axis=1) == pytest.approx(18, abs=0.6)
+    radii = np.linalg.norm(found - shift, axis=1)
+    assert radii == pytest.approx(18, abs=0.75)  # half a voxel
+    assert radii.mean() == pytest.approx(18, abs=0.1)
     assert distances(surface) == pytest.approx(np.linalg.norm(found, axis=1) - 18, abs=0.8)
     normals = FLIP * scenes.vtk_to_numpy(surface.GetPolyData().GetPointData().GetNormals())
     assert np.sum(normals * (found - shift), axis=1).min() > 15

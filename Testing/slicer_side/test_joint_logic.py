@@ -13,6 +13,7 @@ from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes
 
 from infantbrain import InputError
 from InfantBrainLib.display import TISSUE_LABELS
+from InfantBrainLib.scores import same_child_lines
 from InfantBrainLib.segments import read_segmentation
 from Testing.slicer_side import scenes, workers
 from Testing.slicer_side.scenes import FLIP, brain_points, through_file
@@ -132,10 +133,12 @@ def test_a_fixed_scan_is_segmented_too_and_can_be_put_under_the_inverse(scene, j
         fixed_age="1y",
         fixed_labels=own,
         rounds=0,
+        same_child="yes",
         polish=False,
     )
     assert (result.template, result.dice, result.fixed.age) == (None, None, 12)
     assert result.fixed.dice["mean"] > 0.7
+    assert same_child_lines(result.measures) == ["Registered as one child's scans, with a stiff deformation."]
     assert list(segments(result.fixed.structures)) == STRUCTURES
     assert result.fixed.volume_ml["brain"] > result.volume_ml["brain"]
     assert any('"T1 12" is under a transform' in warning for warning in result.warnings)
