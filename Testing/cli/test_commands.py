@@ -84,6 +84,8 @@ def test_the_demo_recovers_its_phantom(tmp_path):
     assert record["warnings"] == []
     assert measures["register"]["error_mm"] < 0.8
     assert measures["ssr"]["error_mm"] < 0.7
+    assert measures["joint"]["segmentation_dice"] > 0.85
+    assert min(measures[step]["registration_dice"] for step in ("joint", "forest")) > 0.75
     for each in (measures["growth"], measures["dbm"]):
         assert each["growth_factor"] == pytest.approx(each["true_growth_factor"], rel=0.01)
     assert all((tmp_path / step / "report.html").is_file() for step in measures)

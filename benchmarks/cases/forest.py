@@ -5,7 +5,7 @@ from functools import partial
 from benchmarks.bench import Bench
 from benchmarks.cases.joint import TEMPLATE, library_without
 
-_VARIANTS = ([], ["--finish", "none"], ["--no-appearance"], ["--finish", "demons"])
+_VARIANTS: tuple[list[str], ...] = ([], ["--finish", "none"], ["--no-appearance"], ["--finish", "demons"])
 _PAPER = ["--preset", "paper"]
 
 

@@ -67,6 +67,7 @@ class ModelManifest:
     version: str = VERSION
     template: str
     template_age_months: float
+    subjects: int  # in its library
     template_files: dict[str, str]  # as in a library
     size: list[int]  # of the forests' grid, which is isotropic and along L, P and S
     spacing: float
@@ -88,6 +89,7 @@ def read_model_manifest(folder: Path) -> ModelManifest:
         ages = manifest.template_age_months, *(each.age_months for each in manifest.forests)
         sound = (
             len(ages) > 1
+            and manifest.subjects > 0
             and all(-10 < age < 2000 for age in ages)
             and all(each.modalities in _MODALITIES for each in manifest.forests)
             and manifest.template_files.keys() >= {"mask", "labels"}

@@ -42,6 +42,11 @@ def started_from(route: Transform, fixed: Scan, moving: Scan) -> tuple[Pair, BSp
     return pair, unfolded(start)
 
 
+def of_template(same_child: str, subjects: int) -> str:
+    """The template of a library of several children is another child's, unless the user says otherwise."""
+    return "no" if same_child == "auto" and subjects > 1 else same_child
+
+
 def as_one_child(
     pair: Pair, fixed: Visit, moving: Visit, same_child: str, *, progress: Progress
 ) -> BSpline | None:

@@ -11,6 +11,7 @@ from infantbrain.io.labels import Scheme, SchemeSource, read_scheme
 from infantbrain.methods.forest.finishing import finish
 from infantbrain.methods.forest.model import Model
 from infantbrain.methods.forest.prediction import predict
+from infantbrain.methods.pairs import of_template
 from infantbrain.parameters import ForestParameters
 from infantbrain.progress import Progress
 from infantbrain.workflows.cohort import CohortResult
@@ -100,9 +101,11 @@ def _register(
             Predicted(loaded, choice, predict(visit, model.space, model.forests(choice), progress=part))
         )
     scan, other = scans[0], next(iter(scans[1:]), None)
-    found = finish(
-        scan.prediction, other.prediction if other else None, model.space, parameters, progress=finishing
+    same_child = (
+        parameters.same_child if other else of_template(parameters.same_child, model.manifest.subjects)
     )
+    fixed, chosen = other.prediction if other else None, replace(parameters, same_child=same_child)
+    found = finish(scan.prediction, fixed, model.space, chosen, progress=finishing)
     checking.report(0.0, "Checking the result")
     result = ForestResult(run, parameters, model.space, scan, other, found)
     checking.report(1.0)

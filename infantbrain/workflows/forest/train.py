@@ -59,6 +59,7 @@ def train_forest(
     manifest = ModelManifest(
         template=opened.template.name,
         template_age_months=opened.template.age_months,
+        subjects=len(opened.manifest.subjects),
         template_files=files,
         size=grid.size.tolist(),
         spacing=float(grid.spacing[0]),

@@ -15,6 +15,7 @@ from infantbrain.io.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import Joint, segment_and_register
+from infantbrain.methods.pairs import of_template
 from infantbrain.methods.visit import Visit
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
@@ -57,7 +58,9 @@ class NewScan:
             self.library,
             self.atlases,
             parameters,
-            same_child=parameters.same_child if to_template else "no",
+            same_child=of_template(parameters.same_child, len(self.library.manifest.subjects))
+            if to_template
+            else "no",
             observe=self._score,
             progress=progress,
         )
