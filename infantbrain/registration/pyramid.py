@@ -29,6 +29,7 @@ class Pair:
     moving: Scan
     affine: Affine
     least_spacing: float = 0.0  # for a quick draft
+    modelled: bool = False  # the fixed image is a model of the moving one, and so as blurred already
 
     @property
     def finest_spacing(self) -> float:
@@ -61,7 +62,7 @@ class Pair:
         Blur shrinks whatever is convex, so any difference would pass for a loss of white matter.
         """
         spacing, own = float(grid.spacing[0]), self.fixed.grid
-        if spacing > 1.4 * own.spacing.min():
+        if self.modelled or spacing > 1.4 * own.spacing.min():
             return 0.5 * spacing
         offsets = own.indices_at(grid.points_of(np.arange(0, np.prod(grid.shape), 1009))) % 1
         ours = np.mean((1 / 12 + offsets * (1 - offsets)) * own.spacing**2)
