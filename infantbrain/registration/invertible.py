@@ -11,7 +11,7 @@ from infantbrain.geometry.transforms import Deformation
 Kind = TypeVar("Kind", bound=Deformation)
 
 _SMALLEST_JACOBIAN = 0.03  # leaves room for what lies between the samples
-_SUSPECT_JACOBIAN = 0.2  # around such a sample, look more closely
+_SUSPECT_JACOBIAN = 0.35  # around such a sample, look more closely
 _REPAIR_ROUNDS = 40
 _INVERSE_TOLERANCE_MM = 0.1
 
