@@ -1,7 +1,7 @@
 """The two scans at each resolution, and the coarse-to-fine driver of the deformable engines."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from infantbrain.geometry.transforms import Affine, Transform
 from infantbrain.progress import Progress
 from infantbrain.registration.level import Level
 from infantbrain.registration.measure import Measure
+from infantbrain.registration.metrics import MutualInformation
 from infantbrain.registration.scan import Scan
 
 Estimate = TypeVar("Estimate", bound=Transform)
@@ -29,7 +30,7 @@ class Pair:
     moving: Scan
     affine: Affine
     least_spacing: float = 0.0  # for a quick draft
-    modelled: bool = False  # the fixed image is a model of the moving one, and so as blurred already
+    even_blur: bool = True  # whether to blur the fixed image until it matches the moving one
 
     @property
     def finest_spacing(self) -> float:
@@ -62,7 +63,7 @@ class Pair:
         Blur shrinks whatever is convex, so any difference would pass for a loss of white matter.
         """
         spacing, own = float(grid.spacing[0]), self.fixed.grid
-        if self.modelled or spacing > 1.4 * own.spacing.min():
+        if not self.even_blur or spacing > 1.4 * own.spacing.min():
             return 0.5 * spacing
         offsets = own.indices_at(grid.points_of(np.arange(0, np.prod(grid.shape), 1009))) % 1
         ours = np.mean((1 / 12 + offsets * (1 - offsets)) * own.spacing**2)
@@ -90,6 +91,8 @@ def coarse_to_fine(
 
     An estimate is the deformation of fixed space that precedes the pair's affine transform.
     """
+    if measure.metric is MutualInformation:  # it loses more by blur than it gains by evenness
+        pair = replace(pair, even_blur=False)
     estimate = start
     parts = progress.split([spacing**-2 for spacing in spacings])
     for number, (spacing, part) in enumerate(zip(spacings, parts, strict=True)):

@@ -107,7 +107,10 @@ class _Alternation:
                 self.model.at(m, visit.age) * self._grey[m, visit.age]
                 for m in self._target.shared_with(visit)
             ]
-            to_model = Pair(pair.fixed.showing(np.array(predicted)), pair.moving, pair.affine, modelled=True)
+            # The model is as blurred as the scans that it was fitted to.
+            to_model = Pair(
+                pair.fixed.showing(np.array(predicted)), pair.moving, pair.affine, even_blur=False
+            )
             self.deformations[visit] = deform_under(
                 measure, to_model, parameters, start=self.deformations[visit], finish=finish, progress=part
             )
