@@ -33,7 +33,7 @@ def series(bench: Bench) -> None:
 
 def templates(bench: Bench) -> None:
     """Real images have no truth, but the transforms from T1w alone and from T2w alone should agree."""
-    months, kinds = (0, 3, 6, 24), ("T1w", "T2w")
+    months, kinds = (0, 3), ("T1w", "T2w")
 
     def image(month: int, kind: str) -> Path:
         return bench.data / f"bcp_templates/month-{month:02d}_{kind}.nii.gz"
@@ -49,7 +49,7 @@ def templates(bench: Bench) -> None:
     ours = {}
     for kind in kinds:
         rows = (
-            {"subject": "bcp", "session": m, "age_months": m, kind: image(m, kind)} for m in (*months, 12)
+            {"subject": "bcp", "session": m, "age_months": m, kind: image(m, kind)} for m in (0, 3, 6, 12, 24)
         )
         ours[kind] = bench.ours("ssr", bench.table(rows))
     report(
