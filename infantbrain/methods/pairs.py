@@ -64,9 +64,10 @@ def as_one_child(
         )
     measure, stiffness = Measure(LocalCorrelation), thin_plate(parameters, LocalCorrelation.scale)
     trial = fit_spline(pair, parameters, measure, [20.0, 10.0], stiffness, finish=False, progress=trying)
-    level = pair.level(max(pair.finest_spacing, pair.fixed.volume ** (1 / 3) / 50))
-    if same_child == "auto" and edge_agreement(level, trial) < _SAME_FOLDS:
-        return None
+    if same_child == "auto":
+        level = pair.level(max(pair.finest_spacing, pair.fixed.volume ** (1 / 3) / 50))
+        if edge_agreement(level, trial) < _SAME_FOLDS:
+            return None
     return fit_spline(
         pair, parameters, Measure.of(parameters), [5.0, 2.5], stiffness, start=trial, progress=finishing
     )

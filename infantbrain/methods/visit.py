@@ -21,3 +21,7 @@ class Visit:
         if tuple(modalities) == self.modalities:
             return self.scan
         return replace(self.scan, channels=self.scan.channels[[self.modalities.index(m) for m in modalities]])
+
+    def keeping(self, modalities: tuple[str, ...]) -> "Visit":
+        """These images alone, and never the user's tissues."""
+        return Visit(self.age, self.only(modalities), modalities)

@@ -42,6 +42,12 @@ def run_on(sessions: list[Session], kind: str, stored: Stored) -> Run:
     return run
 
 
+def all_warnings(scan: list[str], fixed: list[str], registration: list[str]) -> list[str]:
+    """Each once. The fixed scan's are marked, unless the registration has them already."""
+    marked = [f"The fixed scan: {text}" for text in fixed if text not in registration]
+    return list(dict.fromkeys([*scan, *marked, *registration]))
+
+
 def given_tissues(loaded: Loaded) -> Volume | None:
     """The user's labels, to score a result against."""
     scan, tissues = loaded.visit.scan, loaded.visit.tissues

@@ -98,9 +98,10 @@ def segment_and_register(
 
     finishing.report(0.0, "Finishing")
     structures = carried_structures(atlases, library, code, coding, tissues.labels)
-    modalities = library.template.modalities
-    theirs = Visit(library.template.age_months, library.scan(library.template, modalities), modalities)
-    stiff = as_one_child(pair, theirs, visit, same_child, progress=finishing)
+    stiff, modalities = None, library.template.modalities
+    if same_child != "no":  # or else the template's images need not be read
+        theirs = Visit(library.template.age_months, library.scan(library.template, modalities), modalities)
+        stiff = as_one_child(pair, theirs, visit, same_child, progress=finishing)
     return Joint(
         visit, tissues, structures, Registration.of(pair, stiff or spline), changes, stiff is not None
     )

@@ -124,7 +124,7 @@ class _Forest:
             self._trained[age, modalities] = train_forests(
                 self._library, self._space, examples, modalities, parameters, progress=training
             )
-        visit = Visit(visit.age, visit.only(modalities), modalities)
+        visit = visit.keeping(modalities)
         return predict(visit, self._space, [(self._trained[age, modalities], 1.0)], progress=predicting)
 
 

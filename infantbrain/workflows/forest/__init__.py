@@ -96,7 +96,7 @@ def _register(
     choices = [model.choose(s.age, tuple(s.images), fixed=n > 0) for n, s in enumerate(sessions)]
     scans = []
     for loaded, choice, part in zip([load(s, scheme) for s in sessions], choices, parts, strict=True):
-        visit = replace(loaded.visit, scan=loaded.visit.only(choice.modalities), modalities=choice.modalities)
+        visit = loaded.visit.keeping(choice.modalities)
         scans.append(
             Predicted(loaded, choice, predict(visit, model.space, model.forests(choice), progress=part))
         )

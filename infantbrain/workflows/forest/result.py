@@ -22,7 +22,7 @@ from infantbrain.report.alignment import overlays
 from infantbrain.report.maps import stacked, value_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.segmentation.overlap import carried_dice, distance_to_surface, surface_distance
-from infantbrain.workflows.new_scans import given_tissues
+from infantbrain.workflows.new_scans import all_warnings, given_tissues
 from infantbrain.workflows.register import RegistrationResult
 from infantbrain.workflows.result import Run
 from infantbrain.workflows.visits import Loaded
@@ -83,12 +83,7 @@ class ForestResult(RegistrationResult):
                 "registration_dice": carried_dice(theirs, ours, forward),
                 "white_matter_distance_mm": surface_distance(theirs.values == WM, carried == WM, theirs.grid),
             }
-        more = (
-            [f"The fixed scan: {text}" for text in other.warnings if text not in self.warnings]
-            if other
-            else []
-        )
-        self.warnings = list(dict.fromkeys([*scan.warnings, *more, *self.warnings]))
+        self.warnings = all_warnings(scan.warnings, other.warnings if other else [], self.warnings)
 
     @cached_property
     def initial_transform(self) -> sitk.Transform:

@@ -22,6 +22,7 @@ from infantbrain.report.maps import tissue_map, value_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.segmentation.overlap import carried_dice
 from infantbrain.workflows.joint.scan import NewScan
+from infantbrain.workflows.new_scans import all_warnings
 from infantbrain.workflows.register import RegistrationResult
 from infantbrain.workflows.result import Run
 
@@ -57,12 +58,7 @@ class JointResult(RegistrationResult):
                 self.measures["through_template_dice"] = carried_dice(theirs, scan.given, route)
         if other is not None:
             self.measures["fixed"] = other.measures()
-        more = (
-            [f"The fixed scan: {text}" for text in other.warnings if text not in self.warnings]
-            if other
-            else []
-        )
-        self.warnings = list(dict.fromkeys([*scan.warnings, *more, *self.warnings]))
+        self.warnings = all_warnings(scan.warnings, other.warnings if other else [], self.warnings)
 
     @cached_property
     def labels(self) -> sitk.Image:

@@ -16,7 +16,6 @@ from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import Joint, segment_and_register
 from infantbrain.methods.pairs import of_template
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
 from infantbrain.segmentation.overlap import carried_dice, tissue_dice
@@ -54,7 +53,7 @@ class NewScan:
     def run(self, parameters: JointParameters, progress: Progress, *, to_template: bool = True) -> None:
         """Unless the result is `to_template`, that is only a step on the way to another scan."""
         self.joint = segment_and_register(
-            Visit(self.loaded.visit.age, self.loaded.visit.only(self.modalities), self.modalities),
+            self.loaded.visit.keeping(self.modalities),
             self.library,
             self.atlases,
             parameters,
