@@ -13,7 +13,7 @@ import slicer
 
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts import read_cohort
-from infantbrain.io.sessions import CHANNELS
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.cohort_table import NODE_COLUMNS, CohortTable, column_name
 from InfantBrainLib.inputs import copy_images, label_scheme_of, resizing_warnings
 from InfantBrainLib.job import TableFile
@@ -87,7 +87,7 @@ def _plain(value: Any) -> str | float | None:
 def _check_distinct(nodes: Sequence[Mapping[str, Any]]) -> None:
     first: dict[slicer.vtkMRMLNode, str] = {}
     for number, row in enumerate(nodes, 1):
-        for key in (key for key in CHANNELS if isinstance(row.get(key), slicer.vtkMRMLNode)):
+        for key in (key for key in MODALITY_NAMES if isinstance(row.get(key), slicer.vtkMRMLNode)):
             place = f"the {key} of row {number}"
             if first.setdefault(row[key], place) != place:
                 raise InputError(

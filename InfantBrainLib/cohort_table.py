@@ -11,12 +11,12 @@ import vtk
 
 from infantbrain.errors import InputError
 from infantbrain.io.ages import parse_age
-from infantbrain.io.sessions import CHANNELS
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.folder import RESULT
 from InfantBrainLib.scene import nodes_of
 
 COHORT = "InfantBrain.Cohort"  # the attribute of the tables that a panel offers
-NODE_COLUMNS = (*CHANNELS, "labels", "mask")
+NODE_COLUMNS = (*MODALITY_NAMES, "labels", "mask")
 
 _FIRST_COLUMNS = ("subject", "age", "group", *NODE_COLUMNS)
 _SPELLINGS = {"t1": "t1w", "t2": "t2w", "brain_mask": "mask", "brain mask": "mask"}

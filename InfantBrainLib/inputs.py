@@ -10,6 +10,7 @@ import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
 from infantbrain.errors import InputError
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.grid import Grid, to_lps
 from InfantBrainLib.job import TableFile
 from InfantBrainLib.snapshot import Snapshot
@@ -17,7 +18,6 @@ from InfantBrainLib.snapshot import Snapshot
 Scan: TypeAlias = slicer.vtkMRMLScalarVolumeNode | Sequence[slicer.vtkMRMLScalarVolumeNode]
 Regions: TypeAlias = slicer.vtkMRMLScalarVolumeNode | slicer.vtkMRMLSegmentationNode
 
-MODALITIES = {"t1w": "T1w", "t2w": "T2w"}
 LABEL_SCHEMES = {
     "": "By names or values",
     "bids": "BIDS",
@@ -53,7 +53,7 @@ def copy_images(nodes: Mapping[str, Any], name: str) -> dict[str, Snapshot]:
 
     The labels and the mask are on its grid. Errors call the scan `name`.
     """
-    keys = [key for key in MODALITIES if key in nodes]
+    keys = [key for key in MODALITY_NAMES if key in nodes]
     images = dict(zip(keys, copy_scan([nodes[key] for key in keys], name), strict=True))
     for key, role in (("labels", "image of labels"), ("mask", "mask")):
         if key in nodes:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 from infantbrain.io.manifests import LibraryManifest, LibraryScan, read_library_manifest
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.arguments import whole_path
-from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.stored import Stored
 
 LibrarySource: TypeAlias = str | os.PathLike[str]
@@ -50,6 +50,6 @@ class Library(Stored):
 
 
 def _described(scan: LibraryScan) -> str:
-    images = " and ".join(MODALITIES[modality] for modality in scan.modalities)
+    images = " and ".join(MODALITY_NAMES[modality] for modality in scan.modalities)
     labels = "automatic" if scan.automatic else "given"
     return f"{scan.name}: {scan.age_months:.3g} months, {images}, {labels} labels"

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self
 
 import slicer
 
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.folder import Folder
-from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.scene import nodes_of
 
 _INPUT = "Input"  # ends the name of a group of nodes that the run was given
@@ -92,7 +92,7 @@ class ScanNodes(ResultNodes):
     def image(self) -> slicer.vtkMRMLScalarVolumeNode | None:
         """The scan's own T1w, or else its T2w."""
         inputs = self.inputs
-        return next((inputs[key] for key in MODALITIES if key in inputs), None)
+        return next((inputs[key] for key in MODALITY_NAMES if key in inputs), None)
 
     def keep_inputs(self, nodes: Mapping[str, slicer.vtkMRMLNode]) -> None:
         """Those that were deleted during the run are left out."""

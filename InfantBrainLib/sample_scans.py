@@ -7,18 +7,18 @@ import slicer
 
 from infantbrain.errors import InputError
 from infantbrain.io.ages import Age, parse_ages
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib._launch import PHANTOM
 from InfantBrainLib.cohort_table import CohortTable
 from InfantBrainLib.display import TISSUE_LABELS, show_as_labels
 from InfantBrainLib.folder import RESULT, Folder
-from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.job import Job, Result
 from InfantBrainLib.outputs import read_labels, read_volume
 from InfantBrainLib.result_folder import Loaded, Readers
 from InfantBrainLib.worker import Worker
 
 _LIBRARY_AGES, _NEW_AGE = (0.5, 6.0, 12.0), 6.0
-_KINDS = {**MODALITIES, "labels": "tissues"}
+_KINDS = {**MODALITY_NAMES, "labels": "tissues"}
 
 
 @dataclass(frozen=True)

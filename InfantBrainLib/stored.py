@@ -7,7 +7,7 @@ from pathlib import Path
 import slicer
 
 from infantbrain.io.manifests import LibraryManifest, ModelManifest
-from InfantBrainLib.inputs import MODALITIES
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.outputs import read_labels, read_volume
 
 
@@ -32,5 +32,5 @@ class Stored:
     ) -> tuple[slicer.vtkMRMLScalarVolumeNode, slicer.vtkMRMLLabelMapVolumeNode]:
         """Its image, in the first of `modalities` that it has or else in its own, and its tissues."""
         files = self.manifest.template_files
-        modality = next(each for each in (*modalities, *MODALITIES) if each in files)
+        modality = next(each for each in (*modalities, *MODALITY_NAMES) if each in files)
         return read_volume(self.folder / files[modality]), read_labels(self.folder / files["labels"])

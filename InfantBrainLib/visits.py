@@ -8,8 +8,9 @@ import vtk
 
 from infantbrain.errors import InputError
 from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.cohort_rows import SchemeSource, shared_scheme
-from InfantBrainLib.inputs import MODALITIES, Regions, copy_images, resizing_warnings
+from InfantBrainLib.inputs import Regions, copy_images, resizing_warnings
 from InfantBrainLib.snapshot import Snapshot
 
 
@@ -52,7 +53,7 @@ class Visit:
     def copy(self, name: str) -> CopiedVisit:
         """As the views show it. Errors call it `name`."""
         nodes = self.nodes
-        if not nodes.keys() & MODALITIES:
+        if not nodes.keys() & MODALITY_NAMES:
             raise InputError(f"The {name} has no image: give its T1w, its T2w or both.")
         if self.age is None:
             raise InputError(f"The {name} has no age: give one, such as 2wk or 6mo.")

@@ -13,6 +13,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+import SimpleITK as sitk
+
 Choice = TypeVar("Choice")
 
 _TOOLS = Path(__file__).parent / "tools"
@@ -56,6 +59,11 @@ class Bench:
     def truth(self, subject: str, month: int) -> Path:
         return self.image(subject, month, "dseg")
 
+    def tissues(self, subject: str, month: int) -> dict[str, np.ndarray]:
+        """The true masks."""
+        labels = sitk.GetArrayFromImage(sitk.ReadImage(self.truth(subject, month)))
+        return {"brain": labels > 0, "GM": labels == 1, "WM": labels == 2}
+
     def session(self, subject: str, month: int, kinds: Sequence[str] = ("T1w",)) -> dict[str, Any]:
         """A cohort table's row, with no labels."""
         key = {"subject": subject, "session": f"ses-{month:02d}m"}
@@ -67,11 +75,14 @@ class Bench:
             **{k: self.image(subject, month, k) for k in kinds},
         }
 
-    def scan(self, subject: str, month: int, *kinds: str, prefix: str = "--") -> list[str | Path]:
+    def scan(
+        self, subject: str, month: int, *kinds: str, prefix: str = "--", labels: bool = True
+    ) -> list[str | Path]:
         """A scan's options on the command line. Its labels serve only to score the stages."""
         files = [part for kind in kinds for part in (prefix + kind.lower(), self.image(subject, month, kind))]
         age = self.session(subject, month)["age_months"]
-        return [*files, f"{prefix}age", f"{age}mo", f"{prefix}labels", self.truth(subject, month)]
+        truth: list[str | Path] = [f"{prefix}labels", self.truth(subject, month)] if labels else []
+        return [*files, f"{prefix}age", f"{age}mo", *truth]
 
     def table(self, rows: Iterable[Mapping[str, Any]]) -> Path:
         rows, path = list(rows), Path(tempfile.mkdtemp(dir=self.runs)) / "cohort.tsv"
@@ -140,12 +151,11 @@ class Bench:
         self, *command: str | Path, settings: Mapping[str, str] | None = None
     ) -> tuple[str, float, float]:
         """Standard output, seconds and peak resident megabytes."""
-        started, environment = time.perf_counter(), {**self._environment, **(settings or {})}
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
-            assert process.stdout is not None
-            text = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        measured = sys.executable, _TOOLS / "measure.py", *command
+        environment = {**self._environment, **(settings or {})}
+        done = subprocess.run(measured, stdout=subprocess.PIPE, text=True, env=environment, check=False)
+        if done.returncode:
             raise SystemExit(f"Failed: {' '.join(map(str, command))}")
-        peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return text, time.perf_counter() - started, peak
+        text, _, cost = done.stdout.rstrip().rpartition("\n")
+        seconds, megabytes = map(float, cost.split())
+        return text, seconds, megabytes

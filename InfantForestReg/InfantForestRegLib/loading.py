@@ -5,6 +5,7 @@ from functools import partial
 
 import slicer
 
+from infantbrain.io.tissues import WM
 from InfantBrainLib import display
 from InfantBrainLib.folder import Folder
 from InfantBrainLib.outputs import read_labels, read_report, read_transform, read_volume
@@ -14,7 +15,6 @@ from InfantForestRegLib.forest_nodes import FixedNodes, ForestNodes
 from InfantForestRegLib.model import ForestModel
 from InfantForestRegLib.surface import DISTANCE, distance_surface
 
-_WHITE_MATTER = 2
 _TITLES = {
     "transform": "transform",
     "initial_transform": "initial transform",
@@ -50,7 +50,7 @@ def derive_surface(loaded: Loaded) -> Iterator[None]:
     """Adds the output `surface`, if both scans have labels."""
     outputs = loaded.outputs
     if "white_matter_distance" in outputs:
-        inside = slicer.util.arrayFromVolume(outputs["warped_labels"]) == _WHITE_MATTER
+        inside = slicer.util.arrayFromVolume(outputs["warped_labels"]) == WM
         if inside.any():
             outputs["surface"] = yield from distance_surface(inside, outputs["white_matter_distance"])
 

@@ -1,15 +1,14 @@
 """What a trained model holds. It is read from the manifest, with no worker."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import slicer
 
 from infantbrain.io.manifests import ModelManifest, read_model_manifest
+from infantbrain.io.modalities import named
 from InfantBrainLib.arguments import whole_path
-from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.stored import Stored
 
 ModelSource: TypeAlias = str | os.PathLike[str]
@@ -32,7 +31,7 @@ class ForestModel(Stored):
 
     def summary(self) -> str:
         manifest = self.manifest
-        images = dict.fromkeys(_named(forest.modalities) for forest in manifest.forests)
+        images = dict.fromkeys(named(forest.modalities) for forest in manifest.forests)
         return (
             f"Ages: {', '.join(f'{age:.3g}' for age in self.ages)} months. Images: {', '.join(images)}. "
             f"Template: {manifest.template}, at {manifest.template_age_months:.3g} months."
@@ -41,7 +40,7 @@ class ForestModel(Stored):
     def contents(self) -> list[str]:
         """A line for each age and choice of images."""
         return [
-            f"{forest.age_months:.3g} months, {_named(forest.modalities)}: "
+            f"{forest.age_months:.3g} months, {named(forest.modalities)}: "
             f"learned from {', '.join(map(str, forest.scans))}"
             for forest in self.manifest.forests
         ]
@@ -51,7 +50,3 @@ class ForestModel(Stored):
 class TrainedModel(ForestModel):
     report: slicer.vtkMRMLTextNode  # HTML
     warnings: list[str]
-
-
-def _named(modalities: Sequence[str]) -> str:
-    return " with ".join(MODALITIES[modality] for modality in modalities)

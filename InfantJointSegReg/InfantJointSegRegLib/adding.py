@@ -3,6 +3,7 @@
 import slicer
 
 from infantbrain.errors import InputError
+from infantbrain.io.tissues import TISSUES
 from InfantBrainLib import Library
 from InfantBrainLib.cohort_rows import SchemeSource
 from InfantBrainLib.folder import RESULT
@@ -10,7 +11,7 @@ from InfantBrainLib.inputs import Regions, label_scheme_of
 from InfantBrainLib.job import TableFile
 from InfantBrainLib.snapshot import Snapshot
 
-_TISSUES = {1: "GM", 2: "WM", 3: "CSF"}
+_TISSUES = {code: name for name, code in TISSUES.items()}
 
 
 def check_unregistered(node: slicer.vtkMRMLTransformableNode) -> None:

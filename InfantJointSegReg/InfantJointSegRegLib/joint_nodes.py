@@ -4,9 +4,8 @@ from typing import Any
 
 import slicer
 
+from infantbrain.io.tissues import TISSUES
 from InfantBrainLib.result_nodes import ScanNodes, fact, node_of
-
-TISSUES = {"GM": 1, "WM": 2, "CSF": 3}
 
 
 def _measure(key: str) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import slicer
 
+from infantbrain.io.tissues import TISSUES
 from InfantBrainLib import Library, display
 from InfantBrainLib.folder import Folder
 from InfantBrainLib.grid import to_ras
@@ -22,7 +23,7 @@ from InfantBrainLib.outputs import (
 from InfantBrainLib.result_folder import Loaded, Readers
 from InfantBrainLib.segments import coloured, read_segmentation, segment_id
 from InfantBrainLib.visits import CopiedPair, Visit
-from InfantJointSegRegLib.joint_nodes import TISSUES, JointNodes, TissueNodes
+from InfantJointSegRegLib.joint_nodes import JointNodes, TissueNodes
 from InfantJointSegRegLib.titles import COLUMNS, OF_A_SCAN, OF_THE_REGISTRATION, TABLES
 
 _POINT_COLOURS = {"key_points": (1.0, 0.85, 0.1), "fixed_key_points": (0.2, 0.9, 0.9)}

@@ -8,10 +8,11 @@ import slicer
 import vtk
 
 from infantbrain.errors import InputError
+from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.sessions import name_for_age
 from infantbrain.parameters import SSRParameters
 from InfantBrainLib import Job
-from InfantBrainLib.inputs import LABEL_SCHEMES, MODALITIES
+from InfantBrainLib.inputs import LABEL_SCHEMES
 from InfantBrainLib.panel import Panel
 from InfantBrainLib.reference_chooser import ReferenceChooser
 from InfantBrainLib.sample_scans import SampleChild
@@ -72,7 +73,7 @@ class InputSection:
         inputs: dict[str, Any]
         if self._uses_sequences():
             ages: list[Any] = self._sequence_ages()
-            inputs = {key: state.get_node(f"{key}Sequence") for key in MODALITIES}
+            inputs = {key: state.get_node(f"{key}Sequence") for key in MODALITY_NAMES}
             if not self._sequences():
                 raise InputError("Choose a T1w or a T2w sequence.")
             for key in ("masks", "landmarks"):
@@ -84,7 +85,7 @@ class InputSection:
             for row, age in enumerate(ages):
                 if not age and any(nodes[row] for nodes in inputs.values()):
                     raise InputError(f"Type the age of scan {row + 1}, such as 2wk, 6mo or 1.5y.")
-                if age and not any(inputs[key][row] for key in MODALITIES):
+                if age and not any(inputs[key][row] for key in MODALITY_NAMES):
                     raise InputError(f"Choose a T1w or a T2w volume for scan {row + 1}, or clear its age.")
             inputs["ages"] = ages
         labels, labels_age = state.get_node("labels"), state.text("labelsAge")
@@ -106,14 +107,14 @@ class InputSection:
             for row, age in enumerate(child.ages):
                 state.set(f"age{row}", f"{age:g}mo")
                 for key in _SELECTORS:
-                    state.set_node(f"{key}{row}", getattr(child, key)[row] if key in MODALITIES else None)
+                    state.set_node(f"{key}{row}", getattr(child, key)[row] if key in MODALITY_NAMES else None)
         show_alone(child.t1w[-1])
 
     def _uses_sequences(self) -> bool:
         return bool(self._panel.state.get("source", "") == "sequences")
 
     def _sequences(self) -> list[slicer.vtkMRMLSequenceNode]:
-        return [node for key in MODALITIES if (node := self._panel.state.get_node(f"{key}Sequence"))]
+        return [node for key in MODALITY_NAMES if (node := self._panel.state.get_node(f"{key}Sequence"))]
 
     def _sequence_ages(self) -> list[float]:
         return sorted(

@@ -9,6 +9,7 @@ import slicer
 import vtk
 
 from infantbrain.io.intensity_model import TERMS
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.display import (
     MASK_LABELS,
     PLASMA,
@@ -19,7 +20,6 @@ from InfantBrainLib.display import (
     show_in_grey,
 )
 from InfantBrainLib.folder import Folder
-from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.outputs import (
     fill_outside,
     read_components,
@@ -119,7 +119,7 @@ def _add_sequences(
     add(
         "registered", "registered", {age: scan["warped"] for age, scan in scans.items()}
     ).CreateDefaultDisplayNodes()
-    for key, modality in MODALITIES.items():
+    for key, modality in MODALITY_NAMES.items():
         if (terms := outputs.get(f"model_{key}")) is None:
             continue
         role = f"normalised_{key}"

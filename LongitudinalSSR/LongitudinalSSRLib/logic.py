@@ -9,20 +9,14 @@ import slicer
 
 from infantbrain.errors import InputError
 from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.sessions import name_for_age
 from infantbrain.parameters import SSRParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Worker
 from InfantBrainLib.arguments import given_only, parameter_arguments
 from InfantBrainLib.brain_reference import BrainReference, copy_reference
-from InfantBrainLib.inputs import (
-    MODALITIES,
-    Regions,
-    copy_images,
-    copy_points,
-    label_scheme_of,
-    resizing_warnings,
-)
+from InfantBrainLib.inputs import Regions, copy_images, copy_points, label_scheme_of, resizing_warnings
 from InfantBrainLib.logic import Logic
 from InfantBrainLib.series import Series, by_age
 from LongitudinalSSRLib.loading import SUBJECT, add_ssr_nodes, ssr_readers
@@ -104,12 +98,12 @@ class LongitudinalSSRLogic(Logic):
 def _check(visits: Mapping[float, Mapping[str, slicer.vtkMRMLNode]]) -> None:
     used: list[slicer.vtkMRMLNode] = []
     for age, nodes in visits.items():
-        if not nodes.keys() & MODALITIES:
+        if not nodes.keys() & MODALITY_NAMES:
             raise InputError(
                 f"There is no scan at {age:.3g} months for the {' and '.join(nodes)}: "
                 "choose a T1w or T2w volume, or correct the age."
             )
-        used += [nodes[key] for key in MODALITIES if isinstance(nodes.get(key), slicer.vtkMRMLNode)]
+        used += [nodes[key] for key in MODALITY_NAMES if isinstance(nodes.get(key), slicer.vtkMRMLNode)]
     if twice := next((node for node in used if used.count(node) > 1), None):
         raise InputError(f'"{twice.GetName()}" is chosen twice: choose each volume once.')
     if len(visits) < 2:

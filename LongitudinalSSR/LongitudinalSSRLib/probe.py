@@ -8,8 +8,8 @@ import slicer
 import vtk
 
 from infantbrain.io.intensity_model import predict
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.folder import Folder
-from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.plots import add_chart, add_series, set_points
 from InfantBrainLib.sequences import ages_of, items_of
 from LongitudinalSSRLib.ssr_nodes import SSRNodes
@@ -34,7 +34,7 @@ def add_probe(result: SSRNodes, folder: Folder) -> None:
     for key in result.terms:
         for kind in ("measured", "fitted"):
             table = add_series(
-                chart, parts, f"{MODALITIES[key]} {kind}", _COLOURS[key], line=kind == "fitted"
+                chart, parts, f"{MODALITY_NAMES[key]} {kind}", _COLOURS[key], line=kind == "fitted"
             )
             result.keep(f"plot_{kind}_{key}", table)
     follow_points(folder.scene)
@@ -67,7 +67,7 @@ def _on_moved(point: slicer.vtkMRMLMarkupsNode, _event: str) -> None:
 def _plot(result: SSRNodes) -> None:
     models, ages = result.terms, result.ages
     voxel = _voxel_at(result, next(iter(models.values())).GetNthDataNode(0)) if models else None
-    for key in MODALITIES:
+    for key in MODALITY_NAMES:
         curves: dict[str, tuple[Any, Any]] = {}
         if voxel is not None and key in models:
             months = np.linspace(ages[0], ages[-1], _CURVE_POINTS)

@@ -10,9 +10,9 @@ import slicer
 from infantbrain.errors import InputError
 from infantbrain.io.ages import Age, parse_age
 from infantbrain.io.intensity_model import predict
+from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.display import show_in_grey
 from InfantBrainLib.folder import Folder
-from InfantBrainLib.inputs import MODALITIES
 from InfantBrainLib.outputs import volume_like
 from InfantBrainLib.scene import nodes_of
 from InfantBrainLib.sequences import items_of
@@ -25,7 +25,9 @@ def _node(role: str) -> Any:
 
 
 def _by_modality(role: str) -> Any:
-    return property(lambda self: {key: node for key in MODALITIES if (node := self.node(f"{role}_{key}"))})
+    return property(
+        lambda self: {key: node for key in MODALITY_NAMES if (node := self.node(f"{role}_{key}"))}
+    )
 
 
 def _fact(key: str) -> Any:
@@ -98,7 +100,7 @@ class SSRNodes:
             raise InputError("The model of this result has been deleted: run again.")
         if (key := (modality or next(iter(models))).lower()) not in models:
             raise InputError(f"There is no model of {modality}: choose {' or '.join(models)}.")
-        name = f"{MODALITIES[key]} predicted at {months:.3g}mo"
+        name = f"{MODALITY_NAMES[key]} predicted at {months:.3g}mo"
         volume = Folder.around(self.browser).add(name, model_image(models[key], months))
         volume.SetAndObserveTransformNodeID(self.parent_transform and self.parent_transform.GetID())
         show_in_grey(volume, self.brightest)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from infantbrain.io.labels import GM, WM
+from infantbrain.io.tissues import GM, WM
 from infantbrain.progress import Progress
 from infantbrain.segmentation.em import segment_em
 from infantbrain.segmentation.tissues import Tissues

@@ -4,7 +4,7 @@ from scipy import ndimage
 from sklearn.linear_model import ElasticNet
 
 from infantbrain.geometry.distance import signed_distance
-from infantbrain.io.labels import GM, WM
+from infantbrain.io.tissues import GM, WM
 from infantbrain.progress import Progress
 from infantbrain.segmentation.fusion import fuse_structures, fuse_tissues
 from infantbrain.segmentation.lasso import solve_lasso

@@ -9,7 +9,6 @@ from benchmarks.bench import Bench, Timed
 from benchmarks.points import brain_points, distance_after_rigid, mapped
 
 _SUBJECTS = [f"sub-{n:02d}" for n in range(1, 11)]
-_REGIONS = {"brain": (1, 2, 3), "GM": (1,), "WM": (2,)}
 _SPOT, _SPOT_MM, _SWELLING = np.array([25.0, -25.0, 15.0]), 10.0, 0.1
 _NULL_COHORTS = 100
 
@@ -18,13 +17,13 @@ def cohort(bench: Bench) -> None:
     """Growth against its truth, and how much the atlas owes to its reference."""
     table = bench.table(bench.session(subject, month) for subject in _SUBJECTS for month in (12, 24))
     run = bench.ours("dbm", table, "--ages", "12mo", "24mo")
-    errors: dict[str, list[float]] = {region: [] for region in _REGIONS}
+    errors: dict[str, list[float]] = {}
     for subject in _SUBJECTS:
         found = run.record(f"{subject}/ses-12m")["measures"]["growth_factor"]
-        earlier, later = (sitk.GetArrayFromImage(sitk.ReadImage(bench.truth(subject, m))) for m in (12, 24))
-        for region, codes in _REGIONS.items():
-            true = np.isin(later, codes).sum() / np.isin(earlier, codes).sum()
-            errors[region].append(round(100 * float(found[region] / true - 1), 2))
+        earlier, later = bench.tissues(subject, 12), bench.tissues(subject, 24)
+        for region in earlier:
+            true = later[region].sum() / earlier[region].sum()
+            errors.setdefault(region, []).append(round(100 * float(found[region] / true - 1), 2))
     factors = {
         row["region"]: [round(row[name], 3) for name in ("registration", "segmentation", "atlas")]
         for row in run.record()["measures"]["summary"]

@@ -19,11 +19,13 @@ def simulated(bench: Bench) -> None:
             paper = _trained(bench, "one age", "paper preset", train("2wk", *_PAPER))
             runs += [(0, paper, _PAPER), (0, paper, [*_PAPER, "--no-appearance"])]
         for month, trained, options in runs:
-            run = bench.ours("forest", "register", "--model", trained.out, *scan(month, "T1w")[:-2], *options)
+            run = bench.ours(
+                "forest", "register", "--model", trained.out, *scan(month, "T1w", labels=False), *options
+            )
             truths = bench.truth(TEMPLATE, 12), bench.truth(subject, month)
             scores = bench.score("transform", run.output("transform"), *truths)
             bench.row(f"{subject} month {month}", " ".join(["forest", *options]), scores, run)
-        pair = *scan(0, "T1w")[:-2], *scan(12, "T1w", prefix="--fixed-")[:-2]
+        pair = *scan(0, "T1w", labels=False), *scan(12, "T1w", prefix="--fixed-", labels=False)
         run = bench.ours("forest", "register", "--model", model.out, *pair)
         truths = bench.truth(subject, 12), bench.truth(subject, 0)
         bench.row(

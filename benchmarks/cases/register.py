@@ -1,5 +1,6 @@
 """`register` and `growth`."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import SimpleITK as sitk
 from benchmarks.bench import Bench
 
 _ENGINES = (["--method", "ffd"], ["--method", "demons"], ["--preset", "paper"])
+_GROWTHS = (((12, 24), ()), ((12, 24), ("--bending-weight", "20")), ((0, 12), ()))
 
 
 def pairs(bench: Bench) -> None:
@@ -40,13 +42,19 @@ def fetal(bench: Bench) -> None:
 
 def growth(bench: Bench) -> None:
     """Simulated growth against its truth, and the real templates' against their volumes."""
-    for subject in bench.subjects:
-        images = bench.image(subject, 12), bench.image(subject, 24)
-        truths = bench.truth(subject, 12), bench.truth(subject, 24)
-        for options in ([], ["--bending-weight", "20"]):
-            run = bench.ours("growth", *images, "--ages", "12mo", "24mo", *options)
-            scores = bench.score("transform", run.output("transform"), *truths)
-            bench.row(f"{subject} month 12 to 24", " ".join(["growth", *options]), scores, run)
+    for subject, (months, options) in product(bench.subjects, _GROWTHS):
+        images, truths = ([each(subject, month) for month in months] for each in (bench.image, bench.truth))
+        ages = (f"{bench.session(subject, month)['age_months']}mo" for month in months)
+        run = bench.ours("growth", *images, "--ages", *ages, *options)
+        jacobian = sitk.GetArrayFromImage(sitk.ReadImage(run.output("jacobian")))
+        before, after = (bench.tissues(subject, month) for month in months)
+        figures = bench.score("transform", run.output("transform"), *truths) | {
+            f"{name}_error_percent": round(
+                100 * float(jacobian[before[name]].sum() / after[name].sum() - 1), 2
+            )
+            for name in ("GM", "WM")
+        }
+        bench.row(f"{subject} month {months[0]} to {months[1]}", " ".join(["growth", *options]), figures, run)
     for months in ((0, 12), (12, 24)):
         earlier, later = (bench.data / f"bcp_templates/month-{month:02d}_T1w.nii.gz" for month in months)
         run = bench.ours("growth", earlier, later, "--ages", *(f"{month}mo" for month in months))

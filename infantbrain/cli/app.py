@@ -20,7 +20,7 @@ from infantbrain.cli.options import (
     given,
     with_parameters,
 )
-from infantbrain.cli.running import run
+from infantbrain.cli.running import name_report, run, run_into
 from infantbrain.cli.scans import Age, Batch, Image, one_or_many
 from infantbrain.errors import InputError
 from infantbrain.parameters import (
@@ -61,7 +61,7 @@ def demo(out: OutFolder = Path("infantbrain-demo")) -> None:
     result = run(lambda progress: infantbrain.demo(progress=progress), out)
     for step, figures in result.measures.items():
         print(f"{step}: " + ", ".join(f"{name} {value:.3f}" for name, value in figures.items()))
-    print(f"Report: {out / 'report.html'}")
+    name_report(out)
 
 
 @app.command()
@@ -112,7 +112,7 @@ def register(
             **result.measures
         )
     )
-    print(f"Report: {out / 'report.html'}")
+    name_report(out)
 
 
 @app.command()
@@ -142,7 +142,7 @@ def growth(
     result = run(lambda progress: infantbrain.growth(*scans, ages=ages, progress=progress, **options), out)
     for region, factor in result.growth_factor.items():
         print(f"Growth factor, {'label ' * region.isdigit()}{region}: {factor:.3f}")
-    print(f"Report: {out / 'report.html'}")
+    name_report(out)
 
 
 @app.command()
@@ -164,14 +164,10 @@ def ssr(
     **parameters: Any,
 ) -> None:
     """Register each child's scans through myelination, and map its onset and rate."""
-    options: dict[str, Any] = given(parameters) | {
-        "target_age": target_age,
-        "predict_ages": predict_age or [],
-    }
-    options |= {"label_scheme": label_scheme, "out": out, "jobs": jobs, "scheduler": scheduler}
-    options["brain_reference"] = brain_reference
-    run(lambda progress: infantbrain.ssr(cohort, progress=progress, **options), out)
-    print(f"Report: {out / 'report.html'}")
+    parameters.update(target_age=target_age, predict_ages=predict_age, label_scheme=label_scheme)
+    parameters.update(brain_reference=brain_reference, jobs=jobs, scheduler=scheduler)
+    run_into("ssr", cohort, out, parameters)
+    name_report(out)
 
 
 @app.command()
@@ -202,19 +198,15 @@ def dbm(
     **parameters: Any,
 ) -> None:
     """Make a cohort's atlases of anatomy, tissue and growth, with its growth factors."""
-    options: dict[str, Any] = given(parameters) | {
-        "ages": ages,
-        "reference": reference,
-        "test": test,
-        "covariates": covariate or [],
-    }
-    options |= {"label_scheme": label_scheme, "out": out, "jobs": jobs, "scheduler": scheduler}
-    options["brain_reference"] = brain_reference
-    result = run(lambda progress: infantbrain.dbm(cohort, progress=progress, **options), out)
+    parameters.update(ages=ages, reference=reference, test=test, covariates=covariate)
+    parameters.update(
+        label_scheme=label_scheme, brain_reference=brain_reference, jobs=jobs, scheduler=scheduler
+    )
+    result = run_into("dbm", cohort, out, parameters)
     for row in result.measures["summary"]:
         factors = "{registration:.3f} a year by registration, {segmentation:.3f} by segmentation"
         print(("{from} to {to}, {region}: " + factors).format(**row))
-    print(f"Report: {out / 'report.html'}")
+    name_report(out)
 
 
 @app.command()

@@ -1,8 +1,5 @@
 """The commands that make or use a training library."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,17 +7,16 @@ import typer
 
 import infantbrain
 from infantbrain.cli.options import (
+    BrainReference,
     Cohort,
     Jobs,
     LabelScheme,
     OutFolder,
     Scheduler,
-    given,
     with_parameters,
 )
-from infantbrain.cli.running import run
+from infantbrain.cli.running import name_report, reported, run, run_into
 from infantbrain.cli.scans import one_or_many, with_scans
-from infantbrain.errors import InputError
 from infantbrain.io.public_libraries import PUBLIC_LIBRARIES, cache_folder, public_library
 from infantbrain.parameters import (
     EvaluationParameters,
@@ -52,15 +48,16 @@ def build(
         typer.Option(metavar="LIBRARY", help=f"Include this library, which is left as it is. {_LIBRARY}"),
     ] = None,
     label_scheme: LabelScheme = None,
+    brain_reference: BrainReference = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     **parameters: Any,
 ) -> None:
     """Learn growth trajectories from a cohort. Scans without labels get automatic ones."""
-    options: dict[str, Any] = given(parameters) | {"template": template, "extend": extend, "out": out}
-    options |= {"label_scheme": label_scheme, "jobs": jobs, "scheduler": scheduler}
-    run(lambda progress: infantbrain.build_library(cohort, progress=progress, **options), out)
-    print(f"Report: {out / 'report.html'}")
+    parameters.update(template=template, extend=extend, label_scheme=label_scheme)
+    parameters.update(brain_reference=brain_reference, jobs=jobs, scheduler=scheduler)
+    run_into("build_library", cohort, out, parameters)
+    name_report(out)
 
 
 @library_app.command()
@@ -72,27 +69,18 @@ def get(
     jobs: Jobs = 1,
 ) -> None:
     """Download public templates, and build a library of them in your cache."""
-    with _reported():
+    with reported():
         print(public_library(name).notice, flush=True)
     folder = out or cache_folder(name)
     run(lambda progress: infantbrain.get_library(name, jobs=jobs, progress=progress), folder)
     print(f"Library: {folder}")
-    print(f"Report: {folder / 'report.html'}")
-
-
-@contextmanager
-def _reported() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise typer.Exit(2) from error
+    name_report(folder)
 
 
 @library_app.command()
 def info(library: Annotated[Path, typer.Argument(help=_LIBRARY)]) -> None:
     """List a library's scans and structures, and check that its files are there."""
-    with _reported():
+    with reported():
         found = infantbrain.library_info(library)
     youngest, oldest = found["age_range_months"]
     print(f"Format {found['format']}. Template: {found['template']}")
@@ -132,14 +120,9 @@ def train(
     **parameters: Any,
 ) -> None:
     """Learn how scans of each age move and change on their way to the template."""
-    options: dict[str, Any] = given(parameters) | {
-        "ages": ages,
-        "out": out,
-        "jobs": jobs,
-        "scheduler": scheduler,
-    }
-    run(lambda progress: infantbrain.train_forest(library, progress=progress, **options), out)
-    print(f"Report: {out / 'report.html'}")
+    parameters.update(ages=ages, jobs=jobs, scheduler=scheduler)
+    run_into("train_forest", library, out, parameters)
+    name_report(out)
 
 
 @forest_app.command()
@@ -167,11 +150,6 @@ def evaluate(
     **parameters: Any,
 ) -> None:
     """Cross-validate the methods on your own labelled cohort."""
-    options: dict[str, Any] = given(parameters) | {
-        "target_age": target_age,
-        "label_scheme": label_scheme,
-        "out": out,
-    }
-    options |= {"jobs": jobs, "scheduler": scheduler}
-    run(lambda progress: infantbrain.evaluate(cohort, progress=progress, **options), out)
-    print(f"Report: {out / 'report.html'}")
+    parameters.update(target_age=target_age, label_scheme=label_scheme, jobs=jobs, scheduler=scheduler)
+    run_into("evaluate", cohort, out, parameters)
+    name_report(out)

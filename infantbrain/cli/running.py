@@ -1,13 +1,15 @@
 """Running a public function under a progress bar, and saying how it went."""
 
 import sys
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
+import infantbrain
+from infantbrain.cli.options import given
 from infantbrain.errors import InputError
 from infantbrain.io.faults import explained
 from infantbrain.io.lock import reserved
@@ -33,7 +35,7 @@ def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = No
     screen = console.Console(stderr=True)
     columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
     text = progress.TextColumn("{task.description}", markup=False)
-    try:
+    with reported():
         check_writable(folder or out)
         bar = progress.Progress(
             *columns, text, console=screen, transient=True, disable=not screen.is_terminal
@@ -47,12 +49,6 @@ def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = No
                 result = work(working)
                 saving.report(0.0, "Writing the results")
                 result.save(out)
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise typer.Exit(2) from error
-    except KeyboardInterrupt as error:
-        print("Interrupted.", file=sys.stderr)
-        raise typer.Exit(130) from error
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     if failed := getattr(result, "failed", None):
@@ -61,3 +57,28 @@ def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = No
         print(f"Report on the other subjects: {out / 'report.html'}")
         raise typer.Exit(1)
     return result
+
+
+def run_into(function: str, source: Path, out: Path, options: dict[str, Any]) -> Any:
+    """Run a public function that writes into `out` as it goes. Options that were not typed are left out."""
+    return run(
+        lambda progress: getattr(infantbrain, function)(source, out=out, progress=progress, **given(options)),
+        out,
+    )
+
+
+def name_report(folder: Path) -> None:
+    print(f"Report: {folder / 'report.html'}")
+
+
+@contextmanager
+def reported() -> Iterator[None]:
+    """End with a message, and no traceback, on bad input or Ctrl-C."""
+    try:
+        yield
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise typer.Exit(2) from error
+    except KeyboardInterrupt as error:
+        print("Interrupted.", file=sys.stderr)
+        raise typer.Exit(130) from error

@@ -8,7 +8,7 @@ import typer
 
 import infantbrain
 from infantbrain.cli.options import BrainMask, Command, Jobs, LabelScheme, Scheduler, given
-from infantbrain.cli.running import run
+from infantbrain.cli.running import name_report, run
 from infantbrain.errors import InputError
 from infantbrain.progress import Progress
 
@@ -76,4 +76,4 @@ def one_or_many(one: str, many: str, out: Path, options: dict[str, Any]) -> None
             print(
                 f"{title}: " + ", ".join(f"{region} {value:.4g}" for region, value in measures[name].items())
             )
-    print(f"Report: {out / 'report.html'}")
+    name_report(out)

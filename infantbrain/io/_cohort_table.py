@@ -9,10 +9,11 @@ from typing import Any
 from infantbrain.errors import InputError
 from infantbrain.io._age_columns import AGE_COLUMNS, AGE_NAMES, age_in
 from infantbrain.io._limits import MOST_ROWS
-from infantbrain.io.sessions import CHANNELS, Session, name_for_age
+from infantbrain.io.modalities import MODALITY_NAMES
+from infantbrain.io.sessions import Session, name_for_age
 from infantbrain.io.spreadsheets import CODE_PAGES, Layout, Sheet, is_missing, read_sheet, refuse
 
-_FILES = (*CHANNELS, "labels", "mask", "landmarks")
+_FILES = (*MODALITY_NAMES, "labels", "mask", "landmarks")
 _NAMES = {
     **AGE_NAMES,
     **{column: column for column in _FILES},
@@ -37,7 +38,7 @@ def read_table(path: Path) -> tuple[list[Session], list[str]]:
     if sheet.legacy:  # the right code page is the one under which the files exist
         sheets = (read_sheet(path, name, _LAYOUT, code_page=page) for page in ("", *CODE_PAGES))
         sheet = max(sheets, key=lambda reading: _files_found(reading, path.parent))
-    needs = {"subject": ("subject",), "age_months": AGE_COLUMNS, "t1w or t2w": CHANNELS}
+    needs = {"subject": ("subject",), "age_months": AGE_COLUMNS, "t1w or t2w": MODALITY_NAMES}
     absent = [column for column, choices in needs.items() if not set(choices) & set(sheet.columns)]
     refuse(name, [f"there is no column {column}. Add it, or correct its heading." for column in absent])
     sessions, warnings = _sessions(sheet.rows, path.parent, name, sheet.problems)
@@ -109,12 +110,12 @@ def _session(row: Mapping[str, Any], base: Path) -> tuple[Session | None, list[s
         else:
             other = "a mapping of names to points" if column == "landmarks" else "a SimpleITK image"
             faults.append(f"column {column}: it holds a {type(value).__name__}. Give a path or {other}.")
-    if not set(given) & set(CHANNELS):
+    if not set(given) & set(MODALITY_NAMES):
         faults.append("columns t1w and t2w: both are empty. Give an image, or remove the row.")
     if faults or age is None:
         return None, faults
     session = "" if is_missing(row.get("session")) else _name(row["session"])
-    images = {channel: sources.pop(channel) for channel in CHANNELS if channel in sources}
+    images = {channel: sources.pop(channel) for channel in MODALITY_NAMES if channel in sources}
     columns = {key: "" if is_missing(value) else str(value) for key, value in row.items() if key not in _OURS}
     return Session(subject, session or name_for_age(age), age, images, **sources, columns=columns), []
 

@@ -47,6 +47,11 @@ def since_conception(months: float) -> float:
     return max(months - _CONCEPTION, 0.1)
 
 
+def age_gap(one: float, other: float) -> float:
+    """In the logarithm of the age since conception: 0.1 is a month at birth, and two at one year."""
+    return abs(math.log(since_conception(one) / since_conception(other)))
+
+
 def parse_interval(ages: tuple[Age, Age]) -> tuple[float, float]:
     """The ages of an earlier and a later scan, in months."""
     if isinstance(ages, str) or not hasattr(ages, "__len__") or len(ages) != 2:

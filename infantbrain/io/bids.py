@@ -8,11 +8,11 @@ from pathlib import Path
 from infantbrain.errors import InputError
 from infantbrain.io._bids_tables import Tables
 from infantbrain.io.lock import HOME_NAME
+from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.results import RECORD_NAME
 from infantbrain.io.sessions import Session, name_for_age
 from infantbrain.io.spreadsheets import refuse
 
-_IMAGES = {"t1w": "T1w", "t2w": "T2w"}
 _NATIVE_SPACES = (None, "T1w", "T2w", "orig", "anat", "native", "individual", "scanner")
 
 
@@ -110,7 +110,7 @@ def _first(paths: list[Path], kind: str, warnings: list[str]) -> Path | None:
 
 def _images(folder: Path, warnings: list[str]) -> dict[str, Path]:
     images: dict[str, Path] = {}
-    for channel, suffix in _IMAGES.items():
+    for channel, suffix in MODALITY_NAMES.items():
         paths = [path for path in _named(folder, suffix) if _entities(path).get("part", "mag") == "mag"]
         paths = [path for path in paths if all(_same_space(path, other) for other in images.values())]
         if path := _first(paths, suffix, warnings):

@@ -9,6 +9,7 @@ from pathlib import Path
 from infantbrain._version import VERSION
 from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.sessions import Session
+from infantbrain.io.tissues import TISSUES
 
 GENERATOR = "InfantBrain"
 DESCRIPTION_NAME = "dataset_description.json"
@@ -20,7 +21,7 @@ _NAMES = {
     "labels": "dseg",
     "structures": "desc-structures_dseg",
     "white_matter": "label-WM_mask",
-    **{f"probability_{tissue}": f"label-{tissue}_probseg" for tissue in ("GM", "WM", "CSF")},
+    **{f"probability_{tissue}": f"label-{tissue}_probseg" for tissue in TISSUES},
     **{role: f"desc-preproc_{name}" for role, name in MODALITY_NAMES.items()},
     "transform": "from-{moving}_to-{fixed}_mode-image_xfm",
     "inverse_transform": "from-{fixed}_to-{moving}_mode-image_xfm",

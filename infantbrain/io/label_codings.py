@@ -9,7 +9,8 @@ from scipy import ndimage
 
 from infantbrain.errors import InputError
 from infantbrain.io.images import ImageSource, describe
-from infantbrain.io.labels import CSF, WM, Scheme, read_scheme
+from infantbrain.io.labels import Scheme, read_scheme
+from infantbrain.io.tissues import CSF, WM
 
 _FEWEST = 20  # voxels; a rarer value is a slip of the brush
 _CLEARLY_DEEPER = 1.15

@@ -12,11 +12,10 @@ from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.io.images import ImageSource, describe, read_volume
 from infantbrain.io.spreadsheets import Layout, is_missing, read_sheet, refuse, to_number
+from infantbrain.io.tissues import CSF, GM, WM
 
 SchemeSource = str | os.PathLike[str]
 
-GM, WM, CSF = 1, 2, 3
-TISSUES = {"GM": GM, "WM": WM, "CSF": CSF}
 
 _MOST_LABELS = 5000
 _LOOKUP_TABLE = Layout({}, lambda columns: {"index", "name"} <= set(columns), "index and name")
@@ -107,6 +106,10 @@ def read_scheme(source: SchemeSource) -> Scheme:
             tissues[value] = found[0]
     refuse(f"the label scheme {path}", problems)
     return Scheme(names, tissues)
+
+
+def given_scheme(source: SchemeSource | None) -> Scheme | None:
+    return None if source is None else read_scheme(source)
 
 
 def read_labels(source: ImageSource, grid: Grid, brain: np.ndarray) -> np.ndarray:

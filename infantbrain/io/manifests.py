@@ -11,6 +11,7 @@ from infantbrain._version import VERSION
 from infantbrain.errors import InputError
 from infantbrain.io._integrity import lies_within
 from infantbrain.io._limits import read_json
+from infantbrain.io.modalities import modalities_in
 
 LIBRARY_NAME, LIBRARY_FORMAT = "library.json", 1
 MODEL_NAME, MODEL_FORMAT = "model.json", 1
@@ -33,7 +34,7 @@ class LibraryScan:
 
     @property
     def modalities(self) -> tuple[str, ...]:
-        return tuple(modality for modality in ("t1w", "t2w") if modality in self.files)
+        return modalities_in(self.files)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,8 +13,8 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Transform
 from infantbrain.io._integrity import itk_messages_hidden
 from infantbrain.io.images import to_image
-from infantbrain.io.labels import TISSUES
 from infantbrain.io.tables import Row, write_table
+from infantbrain.io.tissues import TISSUES
 from infantbrain.io.transforms import write_transform
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from infantbrain.errors import InputError
 from infantbrain.io.manifests import read_library_manifest
 from infantbrain.io.results import read_record
+from infantbrain.io.tissues import TISSUES
 
 _SERVER = "https://templateflow.s3.amazonaws.com"
 
@@ -72,7 +73,7 @@ _UNC = PublicLibrary(
     caution="",
     template="UNCInfant",
     ages={1: 0.5, 2: 12.0, 3: 24.0},
-    endings={"image": "desc-brain_T1w", **{name: f"label-{name}_probseg" for name in ("GM", "WM", "CSF")}},
+    endings={"image": "desc-brain_T1w", **{name: f"label-{name}_probseg" for name in TISSUES}},
 )
 PUBLIC_LIBRARIES = {each.name: each for each in (_MNI, _UNC)}
 

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from infantbrain.io.images import ImageSource
     from infantbrain.io.landmarks import LandmarkSource
 
-CHANNELS = ("t1w", "t2w")
 
 _LONGEST_NAME = 80  # bytes
 _ORDINARY = re.compile(r"\w([\w.+ -]*[\w+-])?")

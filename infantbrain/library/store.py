@@ -11,7 +11,7 @@ import numpy as np
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.ages import since_conception
+from infantbrain.io.ages import age_gap
 from infantbrain.io.images import read_volume
 from infantbrain.io.manifests import LIBRARY_NAME, LibraryScan, damaged, read_library_manifest
 from infantbrain.io.modalities import MODALITY_NAMES
@@ -21,11 +21,7 @@ from infantbrain.library.template import Template
 from infantbrain.registration.scan import Scan
 from infantbrain.segmentation.tissues import Tissues
 
-_SAME_AGE = 0.1  # in the logarithm of the age since conception: a month at birth, and two at one year
-
-
-def age_gap(one: float, other: float) -> float:
-    return abs(float(np.log(since_conception(one) / since_conception(other))))
+_SAME_AGE = 0.1  # as an `age_gap`
 
 
 class Library:

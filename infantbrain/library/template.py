@@ -8,6 +8,7 @@ from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.images import read_volume
 from infantbrain.io.manifests import damaged
+from infantbrain.io.modalities import modalities_in
 from infantbrain.preprocessing.scans import Input, read_input
 
 
@@ -20,7 +21,7 @@ class Template:
 
     @property
     def modalities(self) -> tuple[str, ...]:
-        return tuple(modality for modality in ("t1w", "t2w") if modality in self.files)
+        return modalities_in(self.files)
 
     def like(self, modalities: Sequence[str]) -> str:
         """The first of `modalities` that it has, or else its own."""

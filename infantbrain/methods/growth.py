@@ -9,6 +9,10 @@ from infantbrain.geometry.grid import Grid
 _SMALLEST, _LARGEST_LOG = 1e-3, 80.0  # keep a rate finite, even over a very short interval
 
 
+def yearly(factor: float, years: float) -> float:
+    return float(np.exp(min(np.log(max(factor, _SMALLEST)) / years, _LARGEST_LOG)))
+
+
 @dataclass(frozen=True)
 class RegionGrowth:
     earlier_ml: float
@@ -33,9 +37,6 @@ class Growth:
         return np.exp(
             np.minimum(np.log(np.maximum(self.jacobian, _SMALLEST)) / np.float32(self.years), _LARGEST_LOG)
         )
-
-    def yearly(self, factor: float) -> float:
-        return float(np.exp(min(np.log(max(factor, _SMALLEST)) / self.years, _LARGEST_LOG)))
 
     def of_region(self, membership: np.ndarray) -> RegionGrowth:
         """The paper's Eq. 2: the mean Jacobian, weighted by a mask or by probabilities."""

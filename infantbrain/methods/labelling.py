@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.labels import CSF
+from infantbrain.io.tissues import CSF
 from infantbrain.methods.ssr.model import FEWEST_SCANS
 from infantbrain.methods.ssr.series import register_series
 from infantbrain.methods.visit import Visit

@@ -7,7 +7,7 @@ import numpy as np
 from infantbrain.geometry.lattice import lattice_over
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, BSpline, Transform
-from infantbrain.io.labels import TISSUES, WM
+from infantbrain.io.tissues import TISSUES, WM
 from infantbrain.methods.visit import Visit
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress

@@ -9,7 +9,7 @@ from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred
-from infantbrain.io.ages import since_conception
+from infantbrain.io.ages import age_gap
 from infantbrain.io.images import ImageSource
 from infantbrain.parameters import EngineParameters
 from infantbrain.preprocessing.foreground import solid
@@ -52,7 +52,7 @@ def brain_by_references(
     """The mask and any warnings. `rough` is the head with a first guess at its mask."""
     chosen = _suitable(references, age)
     aligning, deforming = progress.split([len(chosen), 2 * min(len(chosen), _MOST_USED)])
-    first = replace(rough, volumes=rough.volumes[:1], names=rough.names[:1])  # the others may have moved
+    first = rough.channel(0)  # the others may have moved
     head, found = first.scan(strip=False, margin_mm=_AROUND_MM), []
     for reference, part in zip(chosen, aligning.split([1] * len(chosen)), strict=True):
         part.report(0.0, "Finding the brain")
@@ -82,7 +82,7 @@ def _suitable(references: Sequence[Reference], age: float | None) -> list[Refere
     dated = sorted((each for each in references if each.age is not None), key=lambda each: each.age or 0)
     undated = [each for each in references if each.age is None]
     if dated and age is not None:
-        gaps = np.abs(np.log([since_conception(each.age or 0) / since_conception(age) for each in dated]))
+        gaps = np.array([age_gap(each.age or 0, age) for each in dated])
         dated = [
             dated[n]
             for n in np.argsort(gaps, kind="stable")[:_MOST_USED]

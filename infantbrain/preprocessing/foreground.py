@@ -42,9 +42,14 @@ def solid(mask: np.ndarray, *, least: float = _SPECK) -> np.ndarray:
             sizes = np.bincount(pieces.ravel())[1:]
             mask[box] = np.r_[False, sizes >= least * sizes.max()][pieces]
             box = bounding_box(mask)
-        gaps, _ = ndimage.label(np.pad(~mask[box], 1, constant_values=True))
-        mask[box] = gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0]
+        mask[box] = filled(mask[box])
     return mask
+
+
+def filled(mask: np.ndarray) -> np.ndarray:
+    """Without holes. Labelling finds them faster than SciPy's repeated dilation."""
+    gaps, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    return gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0]
 
 
 def _is_positive(values: np.ndarray) -> bool:

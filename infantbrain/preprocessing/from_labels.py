@@ -7,6 +7,7 @@ from scipy import ndimage
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume, bounding_box
 from infantbrain.geometry.resample import resample
+from infantbrain.preprocessing.foreground import filled
 
 _CLOSING_MM = 8.0
 _BRIGHT_FLUID_MM = 4.5  # on T2w the dark skull ends the fluid
@@ -45,14 +46,14 @@ def _with_fluid(
         fluid |= (values > 0.5 * solid) & (beyond < 0.5 * _DARK_FLUID_MM)
     else:
         fluid = (values < solid) & (values > 0.5 * np.percentile(gaps, 10)) & (beyond < _DARK_FLUID_MM)
-    return _filled(_largest(ndimage.binary_opening(brain | fluid) | brain))
+    return filled(_largest(ndimage.binary_opening(brain | fluid) | brain))
 
 
 def _beyond_closed(labelled: np.ndarray, grid: Grid) -> np.ndarray:
     """Millimetres outside the closed and filled region: negative within it, and right up to `_CLOSING_MM`."""
     widths = np.ceil(_CLOSING_MM / grid.spacing[::-1]).astype(int) + 1
     padded = np.pad(labelled, [(n, n) for n in widths])
-    swollen = _filled(_distance_to(padded, grid) <= _CLOSING_MM)
+    swollen = filled(_distance_to(padded, grid) <= _CLOSING_MM)
     depth = _distance_to(~swollen, grid)[tuple(slice(n, -n) for n in widths)]
     return np.where(labelled, np.float32(-1), np.float32(_CLOSING_MM + 1e-3) - depth)
 
@@ -68,8 +69,3 @@ def _distance_to(region: np.ndarray, grid: Grid) -> np.ndarray:
 def _largest(mask: np.ndarray) -> np.ndarray:
     pieces, _ = ndimage.label(mask)
     return pieces == 1 + np.bincount(pieces[mask])[1:].argmax()
-
-
-def _filled(mask: np.ndarray) -> np.ndarray:
-    gaps, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
-    return gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0]

@@ -99,8 +99,8 @@ def _aligned(given: Input, channel: int, always: bool, progress: Progress) -> In
     if given.has_outline and (background is None or shows_head(image, inside)):
         brain = rough_brain(image, inside)
         inside = brain if brain.any() else inside
-    fixed = replace(given, volumes=given.volumes[:1], names=given.names[:1]).scan(strip=False)
-    other = replace(given, volumes=[image], names=[given.names[channel]], mask=inside)
+    fixed = given.channel(0).scan(strip=False)
+    other = replace(given.channel(channel), mask=inside)
     motion = register_rigid(fixed, other.scan(strip=False), progress=progress)
     moved = float(np.linalg.norm(motion.map_points(fixed.points) - fixed.points, axis=1).mean())
     if not always and moved < max(_MOVED_MM, _MOVED_VOXELS * float(given.grid.spacing.min())):

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -53,6 +53,11 @@ class Input:
     @property
     def millilitres(self) -> float:
         return int(np.count_nonzero(self.mask)) * self.grid.voxel_volume / 1000
+
+    def channel(self, number: int) -> "Input":
+        """That image alone. The mask is still on the first one's grid."""
+        one = slice(number, number + 1)
+        return replace(self, volumes=self.volumes[one], sources=self.sources[one], names=self.names[one])
 
     def scan(self, *, strip: bool = True, margin_mm: float = _MARGIN_MM) -> Scan:
         """Cropped and scaled. With `strip`, all outside a known outline is set to zero."""

@@ -30,7 +30,6 @@ def register_tissue_maps(
     *,
     start: BSpline | None = None,
     polish: Stiffness | None = TWO_CHILDREN,
-    iterations: int = 60,
     progress: Progress,
 ) -> BSpline:
     """HAMMER. To `polish` is to replace its finest level by a free-form fit to every voxel's shares."""
@@ -40,7 +39,7 @@ def register_tissue_maps(
         return register_hammer(pair, [*sizes, finest], start=start, progress=progress)
     matching, polishing = progress.split([1, 2])
     found = register_hammer(pair, sizes or [finest], start=start, progress=matching)
-    return polished(pair, found, polish, iterations=iterations, coarse=True, progress=polishing)
+    return polished(pair, found, polish, iterations=60, coarse=True, progress=polishing)
 
 
 def refine_tissue_maps(

@@ -4,9 +4,9 @@ import numpy as np
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.intensity_model import TERMS, predict
-from infantbrain.io.labels import TISSUES
 from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.tables import Row
+from infantbrain.io.tissues import TISSUES
 from infantbrain.methods.ssr.series import RegisteredSeries
 from infantbrain.registration.scan import Scan
 from infantbrain.report.maps import gallery, tissue_map, value_map
@@ -18,7 +18,7 @@ def curve_rows(series: RegisteredSeries, white: np.ndarray) -> list[Row]:
     """At each age: the target's tissue volumes carried there, and white matter's mean intensity."""
     tissues = series.tissues
     inside = np.flatnonzero(tissues.shares.sum(axis=0) > 0)[::11]
-    points = tissues.grid.points_at(np.column_stack(np.unravel_index(inside, white.shape)[::-1]))
+    points = tissues.grid.points_of(inside)
     shares, at_target = tissues.shares.reshape(3, -1)[:, inside], tissues.millilitres
     rows: list[Row] = []
     for age in sorted({age for images in series.images.values() for age in images}):

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from infantbrain.geometry.separable import convolve
-from infantbrain.io.labels import CSF, GM, WM
+from infantbrain.io.tissues import CSF, GM, WM
 from infantbrain.progress import Progress
 from infantbrain.registration.scan import Scan
 from infantbrain.segmentation.polynomial import Polynomials

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.labels import TISSUES
+from infantbrain.io.tissues import TISSUES
 
 
 def dice(one: np.ndarray, other: np.ndarray) -> float:

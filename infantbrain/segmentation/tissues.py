@@ -8,7 +8,7 @@ from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.labels import CSF, GM, TISSUES, WM
+from infantbrain.io.tissues import CSF, GM, TISSUES, WM
 from infantbrain.registration.scan import Scan
 
 

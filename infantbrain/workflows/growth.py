@@ -9,10 +9,11 @@ import SimpleITK as sitk
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.ages import Age, parse_interval
 from infantbrain.io.images import ImageSource, to_image
-from infantbrain.io.labels import TISSUES, Scheme, SchemeSource, read_labels, read_scheme
+from infantbrain.io.labels import Scheme, SchemeSource, given_scheme, read_labels
 from infantbrain.io.outputs import Output
 from infantbrain.io.tables import Row
-from infantbrain.methods.growth import Growth, RegionGrowth
+from infantbrain.io.tissues import TISSUES
+from infantbrain.methods.growth import Growth, RegionGrowth, yearly
 from infantbrain.parameters import RegistrationParameters
 from infantbrain.preprocessing.plausibility import growth_warnings
 from infantbrain.preprocessing.scans import Channels, Input, read_input
@@ -63,7 +64,7 @@ class GrowthResult(RegistrationResult):
         self.warnings += growth_warnings(self.growth_factor["brain"], *ages)
 
     def _add(self, name: str, label: int | None, region: RegionGrowth) -> None:
-        key, per_year = name if label is None else str(label), self._growth.yearly(region.factor)
+        key, per_year = name if label is None else str(label), yearly(region.factor, self._growth.years)
         self.measures["growth_factor"][key], self.measures["growth_per_year"][key] = region.factor, per_year
         if any(row["region"] == name and row["earlier_ml"] == region.earlier_ml for row in self._table):
             return  # a tissue that is exactly one label
@@ -136,7 +137,7 @@ def growth(
     parameters = choose_parameters(RegistrationParameters, parameters, preset, changes)
     reading, working = (progress or Progress()).split([1, 13])
     reading.report(0.0, "Reading the scans")
-    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    scheme = given_scheme(label_scheme)
     inputs = read_input(earlier, "earlier", earlier_mask), read_input(later, "later", later_mask)
     regions = None if labels is None else read_labels(labels, inputs[0].grid, inputs[0].mask)
     inputs = prepared_pair(inputs, parameters, brain_reference, months, progress=reading)

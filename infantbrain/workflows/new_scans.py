@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.labels import SchemeSource, read_scheme
+from infantbrain.io.labels import SchemeSource, given_scheme
 from infantbrain.io.results import RECORD_NAME
 from infantbrain.io.tables import Row
 from infantbrain.methods.labelling import completed
@@ -79,8 +79,7 @@ def each_scan(
     """
     table = checked_cohort(cohort)
     run = Run(cohort=cohort, **{kind: str(stored.folder)}, label_scheme=label_scheme)
-    label_scheme = label_scheme or table.label_table
-    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    scheme = given_scheme(label_scheme or table.label_table)
     shared = {"files": stored.files, "scheme": scheme, "parameters": parameters}
     tasks = [
         Task(s.name, task, {"session": replace(s, columns={}, landmarks=None), **shared}, s.subject)

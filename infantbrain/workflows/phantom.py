@@ -11,7 +11,7 @@ from infantbrain.geometry.resample import resample, sample
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Affine, BSpline, Transform
 from infantbrain.io.images import to_image
-from infantbrain.io.labels import CSF, GM, WM
+from infantbrain.io.tissues import CSF, GM, WM
 
 _RADII_MM = np.array([54.0, 66.0, 48.0])  # at 12 months
 _FIELD_OF_VIEW_MM = np.array([140.0, 164.0, 128.0])

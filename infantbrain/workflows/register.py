@@ -12,8 +12,9 @@ from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.geometry.resample import Interpolation, resample
 from infantbrain.io.images import ImageSource, to_image
 from infantbrain.io.label_codings import guess_scheme
-from infantbrain.io.labels import GM, WM, Scheme, SchemeSource, looks_like_labels, read_labels, read_scheme
+from infantbrain.io.labels import Scheme, SchemeSource, given_scheme, looks_like_labels, read_labels
 from infantbrain.io.outputs import Output
+from infantbrain.io.tissues import GM, WM
 from infantbrain.io.transforms import to_itk
 from infantbrain.parameters import Parameters, RegistrationParameters
 from infantbrain.preprocessing.extraction import Reference
@@ -138,7 +139,7 @@ def register(
     reading, registering, measuring = (progress or Progress()).split([1, 12, 1])
     reading.report(0.0, "Reading the scans")
     inputs = read_input(fixed, "fixed", fixed_mask), read_input(moving, "moving", moving_mask)
-    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    scheme = given_scheme(label_scheme)
     inputs = prepared_pair(inputs, parameters, brain_reference, progress=reading)
     registration = register_inputs(*inputs, parameters, scheme=scheme, progress=registering)
     measuring.report(0.0, "Checking the result")

@@ -13,9 +13,10 @@ from infantbrain.io.ages import Age, parse_age
 from infantbrain.io.cohorts import Session
 from infantbrain.io.images import ImageSource, describe
 from infantbrain.io.label_codings import guess_scheme
-from infantbrain.io.labels import WM, Scheme, read_labels
+from infantbrain.io.labels import Scheme, read_labels
 from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.outputs import LabelMap
+from infantbrain.io.tissues import TISSUES, WM
 from infantbrain.methods.visit import Visit
 from infantbrain.preprocessing.contrast import contrast_warnings
 from infantbrain.preprocessing.preparation import Preparation
@@ -38,6 +39,11 @@ class Loaded:
 
     def label_map(self, tissues: np.ndarray) -> LabelMap:
         return LabelMap(self.restored(tissues).values, self.given.grid)
+
+    def tissue_maps(self, tissues: Tissues) -> dict[str, Volume]:
+        """The labels and the probabilities, by role."""
+        shares = {f"probability_{name}": self.restored(tissues.share(code)) for name, code in TISSUES.items()}
+        return {"labels": self.label_map(tissues.labels), **shares}
 
 
 def prepared(

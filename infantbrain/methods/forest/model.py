@@ -13,11 +13,11 @@ import numpy as np
 
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid
+from infantbrain.io.ages import age_gap
 from infantbrain.io.arrays import open_arrays
 from infantbrain.io.manifests import MODEL_NAME, ModelAge, damaged, read_model_manifest
-from infantbrain.io.modalities import MODALITY_NAMES
+from infantbrain.io.modalities import named
 from infantbrain.library.credits import read_credits
-from infantbrain.library.store import age_gap
 from infantbrain.library.template import Template
 from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.forest.trees import Forest
@@ -72,9 +72,9 @@ class Model:
         """The forests of the ages on either side. A `fixed` scan may be far older than the last."""
         usable = [each for each in self.manifest.forests if set(each.modalities) <= set(modalities)]
         if not usable:
-            has = " or ".join(dict.fromkeys(_named(each.modalities) for each in self.manifest.forests))
+            has = " or ".join(dict.fromkeys(named(each.modalities) for each in self.manifest.forests))
             raise InputError(
-                f"The model {self.folder} has no forests for {_named(modalities)}: "
+                f"The model {self.folder} has no forests for {named(modalities)}: "
                 f"give {has}, or train another model."
             )
         nearest = min(usable, key=lambda each: age_gap(each.age_months, age) - 0.05 * len(each.modalities))
@@ -89,7 +89,7 @@ class Model:
         if gap > _DOUBTFUL:
             warnings.append(f"The age, {age:.3g} months, is not near the model's {listed}: check the result.")
         warnings += [
-            f"{_named([modality])} was left out: the model has no forests for it at that age."
+            f"{named([modality])} was left out: the model has no forests for it at that age."
             for modality in modalities
             if modality not in nearest.modalities
         ]
@@ -127,7 +127,3 @@ class Model:
         if not sound:
             raise damaged(self.folder, "model", f"{entry.file} cannot be read")
         return Forests(marks, displacement, appearance)
-
-
-def _named(modalities: Sequence[str]) -> str:
-    return " with ".join(MODALITY_NAMES[each] for each in modalities)

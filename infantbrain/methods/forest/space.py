@@ -21,8 +21,8 @@ _ROOM_VOXELS = 10  # for a brain of another shape than the template's
 
 class TemplateSpace:
     def __init__(self, template: Template, grid: Grid | None = None) -> None:
-        self.template = template
-        self.visit = Visit(template.age, template.read(template.modalities).scan(), template.modalities)
+        self.template, self.given = template, template.read(template.modalities)
+        self.visit = Visit(template.age, self.given.scan(), template.modalities)
         self.grid = grid or working_grid(self.visit.scan, _ROOM_VOXELS)
 
     @cached_property

@@ -12,8 +12,9 @@ from infantbrain.geometry.resample import sample
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Affine, DenseField
 from infantbrain.geometry.velocity import exponential, logarithm
+from infantbrain.io.ages import age_gap
 from infantbrain.io.manifests import LibraryScan
-from infantbrain.library.store import Library, age_gap
+from infantbrain.library.store import Library
 from infantbrain.methods.forest.examples import Example
 from infantbrain.methods.forest.features import Integrals, draw_features
 from infantbrain.methods.forest.model import Forests

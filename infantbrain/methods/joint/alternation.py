@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.labels import CSF
 from infantbrain.io.manifests import LibraryScan
+from infantbrain.io.tissues import CSF
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.atlases import Atlases, carried_structures, gather_atlases
 from infantbrain.methods.joint.boosting import Booster

@@ -7,7 +7,7 @@ import numpy as np
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import blurred
-from infantbrain.io.labels import GM, WM
+from infantbrain.io.tissues import GM, WM
 from infantbrain.methods.visit import Visit
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress

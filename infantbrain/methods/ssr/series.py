@@ -9,7 +9,7 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Deformation
 from infantbrain.io.ages import since_conception
-from infantbrain.io.labels import GM, WM
+from infantbrain.io.tissues import GM, WM
 from infantbrain.methods.ssr.anatomy import grey_level, target_tissues
 from infantbrain.methods.ssr.model import IntensityModel, Series, fit_model
 from infantbrain.methods.visit import Visit

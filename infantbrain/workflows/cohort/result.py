@@ -95,3 +95,10 @@ class CohortResult(FolderResult):
         if subject not in self._scans:
             raise InputError(f"There is no subject {subject!r}: choose from {', '.join(self._scans)}.")
         return self._scans[subject]
+
+
+class StoredResult(CohortResult):
+    """A library or a model. It stands for its folder wherever a path is wanted."""
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.folder)

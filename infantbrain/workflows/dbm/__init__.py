@@ -7,7 +7,7 @@ from typing import Any
 from infantbrain.errors import InputError
 from infantbrain.io.ages import Age, parse_age, parse_ages
 from infantbrain.io.cohorts import CohortSource, read_cohort
-from infantbrain.io.labels import SchemeSource, read_scheme
+from infantbrain.io.labels import SchemeSource, given_scheme
 from infantbrain.parameters import DBMParameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Table
@@ -79,8 +79,7 @@ def dbm(
     if test is not None:
         _check_testable(points, test, covariates)
     table = checked(table)
-    label_scheme = label_scheme or table.label_table
-    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    scheme = given_scheme(label_scheme or table.label_table)
 
     scans = [len(point.sessions) for point in points]
     weights = [0.3 * sum(scans), 8 * sum(scans[1:]) + 0.1, 20 * sum(scans), 4 * sum(scans), 0.5 * sum(scans)]

@@ -12,8 +12,8 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import DenseField
-from infantbrain.io.labels import TISSUES
 from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.tissues import TISSUES
 from infantbrain.methods.dbm.fields import divergence_and_curl, main_modes
 from infantbrain.methods.dbm.statistics import permutation_test
 from infantbrain.methods.growth import Growth

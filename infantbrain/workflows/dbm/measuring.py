@@ -12,11 +12,12 @@ from infantbrain.geometry.resample import resample, sample
 from infantbrain.io.cohorts import Session
 from infantbrain.io.derivatives import Naming
 from infantbrain.io.images import read_volume
-from infantbrain.io.labels import TISSUES, Scheme
+from infantbrain.io.labels import Scheme
 from infantbrain.io.outputs import Output, write_outputs
+from infantbrain.io.tissues import TISSUES
 from infantbrain.io.transforms import read_transform
 from infantbrain.methods.dbm.fields import carried_to_atlas
-from infantbrain.methods.growth import Growth
+from infantbrain.methods.growth import Growth, yearly
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
 from infantbrain.report.maps import tissue_map
@@ -97,8 +98,7 @@ def measure_scan(
     measures = {"age_months": session.age, "volume_ml": {"brain": scan.volume / 1000, **tissues.millilitres}}
     measures |= known["measures"]
     outputs: dict[str, Output] = {
-        "labels": loaded.label_map(tissues.labels),
-        **{f"probability_{name}": loaded.restored(tissues.share(code)) for name, code in TISSUES.items()},
+        **loaded.tissue_maps(tissues),
         "atlas_transform": atlas_to_scan,
         "inverse_atlas_transform": scan_to_atlas,
     }
@@ -114,8 +114,8 @@ def measure_scan(
             )
             names = {int(label): name for label, name in region_names.items()}
         measures |= _growth_measures(growth, loaded, tissues, labels, names)
-        yearly = Growth(sample(jacobian, points), scan.grid, growth.years)
-        arrays["log_growth"] = np.log(np.maximum(yearly.per_year, 1e-30))
+        sampled = Growth(sample(jacobian, points), scan.grid, growth.years)
+        arrays["log_growth"] = np.log(np.maximum(sampled.per_year, 1e-30))
         transform, centre = read_transform(interval.transform), scan.points.mean(axis=0)
         arrays["field"] = carried_to_atlas(
             transform, atlas_to_scan, scan_to_atlas, coarse_grid(atlas.grid), centre
@@ -160,7 +160,7 @@ def _growth_measures(
     return {
         "interval_months": 12 * growth.years,
         "growth_factor": factors,
-        "growth_per_year": {name: growth.yearly(factor) for name, factor in factors.items()},
+        "growth_per_year": {name: yearly(factor, growth.years) for name, factor in factors.items()},
         "regions": {
             str(label): {"name": names.get(label, f"label {label}"), "volume_ml": region.earlier_ml}
             for label, region in regions.items()

@@ -8,7 +8,8 @@ from typing import Any
 
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts import Session
-from infantbrain.io.labels import TISSUES, Scheme
+from infantbrain.io.labels import Scheme
+from infantbrain.io.tissues import TISSUES
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
 from infantbrain.parameters import DBMParameters, EngineParameters, part_of
 from infantbrain.preprocessing.preparation import Preparation

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from infantbrain.io.labels import TISSUES
+from infantbrain.io.tissues import TISSUES
 from infantbrain.methods.dbm.statistics import outlying
+from infantbrain.methods.growth import yearly
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.plots import Plot, plots_png
 from infantbrain.workflows.dbm.study import Study
@@ -125,9 +126,7 @@ def _growth(study: Study) -> Iterator[dict[str, Any]]:
                 "registration": earlier["growth_factor"][region],
                 "segmentation": ratio,
                 "registration_per_year": earlier["growth_per_year"][region],
-                "segmentation_per_year": float(
-                    np.exp(min(np.log(max(ratio, 1e-3)) * 12 / key["interval_months"], 80))
-                ),
+                "segmentation_per_year": yearly(ratio, key["interval_months"] / 12),
             }
 
 

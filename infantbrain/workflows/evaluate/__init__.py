@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.ages import Age, age_gap, parse_age
 from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.labels import SchemeSource, read_scheme
+from infantbrain.io.labels import SchemeSource, given_scheme
 from infantbrain.io.tables import Row
-from infantbrain.library.store import Library, age_gap
+from infantbrain.library.store import Library
 from infantbrain.parameters import EvaluationParameters, InputParameters, part_of
 from infantbrain.progress import Progress
 from infantbrain.report.page import Table
@@ -56,7 +56,7 @@ def evaluate(
     folds = _folds(sessions, parse_age(target_age), parameters.design == "leave-two-out")
     templates = {fold.template.name: fold.template for fold in folds if parameters.forest or parameters.joint}
     *building, scoring = (progress or Progress()).split([*[1] * len(templates), 4 * len(folds)])
-    shared = {"scheme": None if label_scheme is None else read_scheme(label_scheme), "parameters": parameters}
+    shared = {"scheme": given_scheme(label_scheme), "parameters": parameters}
     with Runner(out, "evaluate", inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
         libraries: dict[str, Library] = {}
         for (name, template), part in zip(templates.items(), building, strict=True):

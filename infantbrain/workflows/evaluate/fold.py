@@ -11,9 +11,11 @@ from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Transform
+from infantbrain.io.ages import age_gap
 from infantbrain.io.cohorts import Session
-from infantbrain.io.labels import WM, Scheme
-from infantbrain.library.store import Library, age_gap
+from infantbrain.io.labels import Scheme
+from infantbrain.io.tissues import WM
+from infantbrain.library.store import Library
 from infantbrain.methods.forest.examples import ages_to_train, examples_for
 from infantbrain.methods.forest.finishing import finish
 from infantbrain.methods.forest.model import Forests

@@ -8,7 +8,7 @@ from infantbrain.io.ages import Age
 from infantbrain.io.cohorts import CohortSource, Session
 from infantbrain.io.derivatives import Naming
 from infantbrain.io.images import ImageSource
-from infantbrain.io.labels import Scheme, SchemeSource, read_scheme
+from infantbrain.io.labels import Scheme, SchemeSource, given_scheme
 from infantbrain.methods.forest.finishing import finish
 from infantbrain.methods.forest.model import Model
 from infantbrain.methods.forest.prediction import predict
@@ -50,7 +50,7 @@ def forest_register(
     sessions = scan_and_fixed(
         (t1w, t2w, age, mask, labels), (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
     )
-    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    scheme = given_scheme(label_scheme)
     return _register(sessions, Model(model), scheme, parameters, progress or Progress())
 
 
@@ -105,9 +105,7 @@ def _register(
         )
     scan, other = scans[0], next(iter(scans[1:]), None)
     same_child = (
-        parameters.same_child
-        if other
-        else of_template(parameters.same_child, model.manifest.subjects + len(model.credits))
+        parameters.same_child if other else of_template(parameters.same_child, model.manifest.subjects)
     )
     fixed, chosen = other.prediction if other else None, replace(parameters, same_child=same_child)
     found = finish(scan.prediction, fixed, model.space, chosen, progress=finishing)

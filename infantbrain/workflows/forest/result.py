@@ -9,8 +9,8 @@ import SimpleITK as sitk
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.io.images import to_image
-from infantbrain.io.labels import WM
 from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.tissues import WM
 from infantbrain.io.transforms import to_itk
 from infantbrain.methods.forest.finishing import Finished
 from infantbrain.methods.forest.model import Choice
@@ -58,7 +58,8 @@ class ForestResult(RegistrationResult):
         found: Finished,
     ) -> None:
         prediction, own = scan.prediction, scan.loaded.visit.scan
-        fixed = space.template.read([prediction.modality]) if other is None else other.loaded.given
+        template = space.given.channel(space.template.modalities.index(prediction.modality))
+        fixed = template if other is None else other.loaded.given
         super().__init__(run, parameters, fixed, scan.loaded.given, found.registration)
         self._scan, self._initial = scan, found.initial
         self._like = Volume(np.maximum(prediction.on_scan(prediction.appearance), 0), own.grid)

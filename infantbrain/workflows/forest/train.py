@@ -1,12 +1,11 @@
 """`forest train`: from a library to a model."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.ages import Age, parse_ages
 from infantbrain.io.manifests import MODEL_NAME, ModelAge, ModelManifest
 from infantbrain.io.tables import Row
 from infantbrain.library.credits import CREDITS_NAME
@@ -17,7 +16,7 @@ from infantbrain.methods.forest.training import train_forests
 from infantbrain.parameters import ForestTrainingParameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import CohortResult, Runner, Task
+from infantbrain.workflows.cohort import Runner, StoredResult, Task
 from infantbrain.workflows.library import resolved_first
 from infantbrain.workflows.library.public import credit_tables
 from infantbrain.workflows.library.tasks import copy_files, write_text
@@ -26,11 +25,8 @@ from infantbrain.workflows.result import Folder, Run, choose_parameters
 _CHOICES = {"t1w": ("t1w",), "t2w": ("t2w",), "both": ("t1w", "t2w")}
 
 
-class ModelResult(CohortResult):
+class ModelResult(StoredResult):
     """`folder` is the model."""
-
-    def __fspath__(self) -> str:
-        return os.fspath(self.folder)
 
 
 def train_forest(
@@ -51,8 +47,7 @@ def train_forest(
     fields of `ForestTrainingParameters`.
     """
     parameters = choose_parameters(ForestTrainingParameters, parameters, preset, changes)
-    typed = [ages] if isinstance(ages, str | int | float) else ages
-    months = sorted({round(parse_age(age), 2) for age in typed or ()})
+    months = sorted({round(age, 2) for age in parse_ages(() if ages is None else ages)})
     library, progress = resolved_first(library, progress)
     opened = Library(library)
     run = Run(library=str(opened.folder), ages=ages)

@@ -7,7 +7,7 @@ from infantbrain.io.ages import Age
 from infantbrain.io.cohorts import CohortSource, Session
 from infantbrain.io.derivatives import Naming
 from infantbrain.io.images import ImageSource
-from infantbrain.io.labels import Scheme, SchemeSource, read_scheme
+from infantbrain.io.labels import Scheme, SchemeSource, given_scheme
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import register_pair
 from infantbrain.parameters import JointParameters
@@ -51,7 +51,7 @@ def joint(
     sessions = scan_and_fixed(
         (t1w, t2w, age, mask, labels), (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
     )
-    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    scheme = given_scheme(label_scheme)
     folder, working = resolved_first(library, progress)
     return _joint(sessions, Library(folder), scheme, parameters, working)
 

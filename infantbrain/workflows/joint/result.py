@@ -9,9 +9,9 @@ import SimpleITK as sitk
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.io.images import to_image
-from infantbrain.io.labels import TISSUES
 from infantbrain.io.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
+from infantbrain.io.tissues import TISSUES
 from infantbrain.methods.joint.alternation import through_template
 from infantbrain.parameters import JointParameters
 from infantbrain.registration.pairwise import Registration

@@ -8,11 +8,11 @@ import numpy as np
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.labels import CSF, TISSUES
 from infantbrain.io.manifests import LibraryScan
 from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
+from infantbrain.io.tissues import CSF, TISSUES
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import Joint, segment_and_register
 from infantbrain.methods.pairs import of_template
@@ -67,11 +67,7 @@ class NewScan:
         loaded, shares = self.loaded, self.tissues.shares
         entropy = -(shares * np.log(np.maximum(shares, 1e-6))).sum(axis=0) / np.float32(np.log(3))
         outputs: dict[str, Output] = {
-            "labels": loaded.label_map(self.tissues.labels),
-            **{
-                f"probability_{name}": loaded.restored(self.tissues.share(code))
-                for name, code in TISSUES.items()
-            },
+            **loaded.tissue_maps(self.tissues),
             "uncertainty": loaded.restored(np.clip(entropy, 0, 1)),
             "volumes": self.volumes(),
         }

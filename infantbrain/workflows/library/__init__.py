@@ -8,7 +8,7 @@ from typing import Any
 
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.labels import SchemeSource, read_scheme
+from infantbrain.io.labels import SchemeSource, given_scheme
 from infantbrain.io.manifests import LIBRARY_NAME, LibraryManifest, LibraryScan
 from infantbrain.io.public_libraries import PUBLIC_LIBRARIES, cache_folder, is_cached, public_library
 from infantbrain.io.staging import check_writable
@@ -17,7 +17,7 @@ from infantbrain.library.store import Library
 from infantbrain.parameters import LibraryParameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import CohortResult, Runner, Task
+from infantbrain.workflows.cohort import Runner, StoredResult, Task
 from infantbrain.workflows.cohort.checking import checked_cohort
 from infantbrain.workflows.library.plan import Plan
 from infantbrain.workflows.library.public import credit_tables, credits_of, fetch_cohort
@@ -28,11 +28,8 @@ from infantbrain.workflows.result import Folder, Run, choose_parameters
 _TEMPLATE_MONTHS = 12.0
 
 
-class LibraryResult(CohortResult):
+class LibraryResult(StoredResult):
     """`folder` is the library. `measures` are those of `library_info`."""
-
-    def __fspath__(self) -> str:
-        return os.fspath(self.folder)
 
 
 def library_info(library: Folder) -> dict[str, Any]:
@@ -131,8 +128,7 @@ def build_library(
         brain_reference=brain_reference,
     )
     table = checked_cohort(cohort)
-    label_scheme = label_scheme or table.label_table
-    scheme = None if label_scheme is None else read_scheme(label_scheme)
+    scheme = given_scheme(label_scheme or table.label_table)
     if extend is not None:
         extend, progress = resolved_first(extend, progress)
     preparation = preparation_with(parameters, brain_reference)

@@ -71,12 +71,7 @@ class Plan:
         if base and unmoved:
             tasks = [self._copying(name, base.manifest.template_files.values(), base.manifest.template_files)]
         else:
-            arguments: dict[str, Any] = {
-                "session": template,
-                "scheme": self._schemes[template.name],
-                "preparation": self._preparations.get(template.name),
-                "tissues": files["tissues"],
-            }
+            arguments: dict[str, Any] = {"given": next(iter(template.images.values())), "files": files}
             tasks = [Task(name, copy_template, arguments, cost=0.2)]
         for subject, entry in {scan.subject: scan for scan in scans}.items():
             name = f"{subject} to the template"

@@ -11,7 +11,7 @@ from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.geometry.resample import resample
 from infantbrain.io.images import read_volume, to_image
-from infantbrain.io.labels import CSF, GM, TISSUES
+from infantbrain.io.tissues import CSF, GM, TISSUES
 from infantbrain.progress import Progress
 from infantbrain.registration.scan import Scan
 from infantbrain.segmentation.em import segment_em

@@ -12,13 +12,14 @@ from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Transform
-from infantbrain.io.ages import since_conception
+from infantbrain.io.ages import age_gap, since_conception
 from infantbrain.io.cohorts import Session
-from infantbrain.io.images import describe, read_channels, read_volume
-from infantbrain.io.labels import CSF, GM, Scheme
+from infantbrain.io.images import ImageSource, describe, read_channels, read_volume
+from infantbrain.io.labels import Scheme
+from infantbrain.io.modalities import modalities_in
 from infantbrain.io.outputs import LabelMap, Output, write_outputs
+from infantbrain.io.tissues import CSF, GM
 from infantbrain.library.files import load_transform, save_transform, stored_images
-from infantbrain.library.store import age_gap
 from infantbrain.methods.labelling import completed, routes_to
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
 from infantbrain.preprocessing.preparation import Preparation
@@ -147,24 +148,13 @@ def map_to_template(
 
 
 def copy_template(
-    stage: Path,
-    *,
-    session: Session,
-    scheme: Scheme | None,
-    preparation: Preparation | None,
-    tissues: Path,
-    progress: Progress,
+    stage: Path, *, given: ImageSource, files: Mapping[str, Path], progress: Progress
 ) -> dict[str, str]:
-    """On the grid that the user gave, which is that of every result in the template's space."""
-    scan = load(session, scheme, preparation, progress, by_labels=True)
-    images: dict[str, Output] = {
-        modality: scan.restored(image.values)
-        for modality, image in zip(scan.visit.modalities, stored_images(scan.visit.scan), strict=True)
-    }
-    images |= {
-        "mask": scan.restored(scan.visit.scan.mask),
-        "labels": scan.label_map(read_volume(tissues).values),
-    }
+    """A stored scan on the grid of the image `given`, as every result in the template's space will be."""
+    grid = read_volume(given).grid
+    images = {modality: read_volume(files[modality]).placed_on(grid) for modality in modalities_in(files)}
+    images["mask"] = Volume(next(iter(images.values())).values > 0, grid)
+    images["labels"] = LabelMap(read_volume(files["tissues"]).placed_on(grid).values, grid)
     write_outputs({stage / f"atlas/{role}.nii.gz": image for role, image in images.items()})
     return {role: f"atlas/{role}.nii.gz" for role in images}
 

@@ -11,7 +11,7 @@ from infantbrain.io.ages import Age, parse_age, parse_ages
 from infantbrain.io.cohorts import CohortSource
 from infantbrain.io.images import read_channels, to_image
 from infantbrain.io.intensity_model import predict
-from infantbrain.io.labels import SchemeSource, read_scheme
+from infantbrain.io.labels import SchemeSource, given_scheme
 from infantbrain.io.tables import Row
 from infantbrain.parameters import SSRParameters
 from infantbrain.progress import Progress
@@ -67,12 +67,11 @@ def ssr(
         cohort=cohort, target_age_months=months, label_scheme=label_scheme, brain_reference=brain_reference
     )
     table = checked_cohort(cohort)
-    label_scheme = label_scheme or table.label_table
     fetching, working = (progress or Progress()).split([1, 20])
     shared = {
         "preparation": preparation_with(parameters, brain_reference, fetching),
         "target_age": months,
-        "scheme": None if label_scheme is None else read_scheme(label_scheme),
+        "scheme": given_scheme(label_scheme or table.label_table),
         "predict_ages": parse_ages(predict_ages),
         "parameters": parameters,
     }

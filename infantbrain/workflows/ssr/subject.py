@@ -12,11 +12,12 @@ from infantbrain.geometry.transforms import Affine
 from infantbrain.io.cohorts import Session
 from infantbrain.io.derivatives import Naming
 from infantbrain.io.intensity_model import TERMS
-from infantbrain.io.labels import WM, Scheme
+from infantbrain.io.labels import Scheme
 from infantbrain.io.landmarks import paired, read_landmarks
 from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.outputs import Output
 from infantbrain.io.tables import Row
+from infantbrain.io.tissues import WM
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS, tissue_source
 from infantbrain.methods.ssr.model import FEWEST_SCANS
 from infantbrain.methods.ssr.series import RegisteredSeries, register_series
