@@ -24,10 +24,12 @@ LIGHT_CORE = {
         ".io.intensity_model",
         ".io.lock",
         ".io.manifests",
+        ".io.modalities",
         ".io.public_libraries",
         ".io.results",
         ".io.sessions",
         ".io.staging",
+        ".io.tissues",
     )
 }
 BUNDLED = {"numpy", "SimpleITK", "vtk", "slicer", "qt", "ctk", *sys.stdlib_module_names}

@@ -15,6 +15,7 @@ from infantbrain.preprocessing.head import shows_head
 from infantbrain.preprocessing.scans import read_input
 from Testing.heads import in_head, mask_dice
 from Testing.support import DATA, error_mm, moved, needs_data, scan, with_values, write
+from Testing.workflows.children import command
 
 values = sitk.GetArrayFromImage
 
@@ -123,6 +124,19 @@ def test_a_prepared_cohort_is_a_bids_derivative_and_a_cohort(tmp_path):
     assert mask_dice(out / "sub-007/6mo/anat/sub-007_ses-6mo_desc-brain_mask.nii.gz", scan(6).labels) > 0.95
     result = infantbrain.ssr(out / "cohort.tsv", model="linear", rounds=1, control_spacing=6)
     assert error_mm(result.scan("sub-007", "6mo").outputs["transform"], 12, 6) < 1.5
+
+
+def test_library_build_takes_a_brain_reference(tmp_path):
+    write(head(12), tmp_path / "head.nii.gz")
+    write(scan(12, seed=1).t1w, tmp_path / "reference.nii.gz")
+    (tmp_path / "cohort.csv").write_text("subject,age_months,t1w\nchild,12,head.nii.gz\n")
+    done = command(
+        tmp_path, "library", "build", "cohort.csv", "--brain-reference", "reference.nii.gz", "--out", "made"
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    mask = sitk.ReadImage(tmp_path / "made/atlas/mask.nii.gz")
+    assert mask.GetSize() == head(12).GetSize()
+    assert mask_dice(mask, scan(12).labels) > 0.95
 
 
 def test_dbm_takes_whole_heads():
