@@ -39,6 +39,17 @@ def test_the_warp_kernel_agrees_with_the_resampler(level, random):
     np.testing.assert_allclose(Warp(level)(displacement), expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("width", [8, 10, 22])
+def test_the_warp_kernel_reaches_the_end_of_any_row_and_stays_in_the_image(width, level, random):
+    grid = Grid.of((width, 4, 4), 2.0, (-width, -4, -4))
+    whole = Level(
+        grid, np.zeros((2, *grid.shape), np.float32), np.ones(grid.shape, bool), level.moving, level.affine
+    )
+    np.testing.assert_allclose(Warp(whole)(), whole.warped(None), atol=1e-5)
+    astray = random.choice(np.float32([-1e30, 1e30, np.nan]), (3, *grid.shape))
+    assert not Warp(whole)(astray).any()
+
+
 @pytest.mark.parametrize("name", METRICS)
 def test_each_measure_by_the_warped_image(name, level, random):
     metric, warped = METRICS[name](level), level.warped(None)

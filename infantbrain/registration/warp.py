@@ -4,18 +4,20 @@ import numpy as np
 
 from infantbrain._kernels import kernel, threaded
 from infantbrain.geometry.transforms import Affine
+from infantbrain.registration._trilinear import LANES, warp_lanes
 from infantbrain.registration.level import Level
 
 _F = np.float32
-_NO_DISPLACEMENT = np.empty((0, 0, 0, 0), np.float32)
 
 
 class Warp:
     """Holds its buffers, so each call overwrites what the last one returned."""
 
     def __init__(self, level: Level) -> None:
+        assert level.grid.shape[2] >= LANES  # a level's margins alone are as wide
         self._level = level
         self._moving = level.moving.padded(2)  # zeros, so that clamping needs no test
+        self._still = np.zeros((3, 1, 1, level.grid.shape[2]), np.float32)  # one row serves for all
         self._to_index = self._moving.grid.to_index
         self.warped = np.zeros(level.fixed.shape, np.float32)
         # The derivative of each warped channel by the displacement along L, P and S.
@@ -30,7 +32,7 @@ class Warp:
             self._moving.values,
             (of_point @ level.grid.to_world).astype(np.float32),
             of_point.astype(np.float32),
-            _NO_DISPLACEMENT if displacement is None else displacement,
+            self._still if displacement is None else displacement,
             level.weight,
             level.spans,
             self.warped,
@@ -68,73 +70,14 @@ def _warp(
     warped: np.ndarray,
     slopes: np.ndarray,
 ) -> None:
-    # Each row is done in short loops that vectorise, around one scalar loop that only gathers.
-    channels, nz, ny, nx = moving.shape
-    width = weight.shape[2]
-    fraction, corner = np.empty((3, width), np.float32), np.empty((8, width), np.float32)
-    cell, gradient = np.empty((3, width), np.int32), np.empty((3, width), np.float32)
-    limits = (_F(nx - 1.5), _F(ny - 1.5), _F(nz - 1.5))
-    one, row, plane = np.uint64(1), np.uint64(nx), np.uint64(nx * ny)
+    arrays = moving, of_index, of_point, displacement, weight, warped, slopes
+    _, nz, ny, width = displacement.shape
     for z in range(start, stop):
-        for y in range(weight.shape[1]):
-            first, last = spans[z, y, 0], spans[z, y, 1]
-            count = last - first
-            if count == 0:
-                continue
-            for axis in range(3):
-                step = of_index[axis, 0]
-                base = (
-                    step * _F(first)
-                    + of_index[axis, 1] * _F(y)
-                    + of_index[axis, 2] * _F(z)
-                    + of_index[axis, 3]
-                )
-                position, whole, limit = fraction[axis], cell[axis], limits[axis]
-                for i in range(count):
-                    position[i] = base + step * _F(np.int32(i))
-                if displacement.size:
-                    p, q, r = of_point[axis, 0], of_point[axis, 1], of_point[axis, 2]
-                    u, v = displacement[0, z, y, first:last], displacement[1, z, y, first:last]
-                    w = displacement[2, z, y, first:last]
-                    for i in range(count):
-                        position[i] += p * u[i] + q * v[i] + r * w[i]
-                for i in range(count):
-                    clamped = min(max(position[i], _F(0)), limit)
-                    whole[i] = np.int32(clamped)
-                    position[i] = clamped - _F(np.int32(clamped))
-            for c in range(channels):
-                flat = moving[c].reshape(-1)
-                for i in range(count):
-                    at = np.uint64(cell[0, i]) + row * np.uint64(cell[1, i]) + plane * np.uint64(cell[2, i])
-                    corner[0, i], corner[1, i] = flat[at], flat[at + one]
-                    corner[2, i], corner[3, i] = flat[at + row], flat[at + row + one]
-                    at += plane
-                    corner[4, i], corner[5, i] = flat[at], flat[at + one]
-                    corner[6, i], corner[7, i] = flat[at + row], flat[at + row + one]
-                _blend(corner, fraction, weight[z, y, first:last], warped[c, z, y, first:last], gradient)
-                for axis in range(3):
-                    p, q, r = of_point[0, axis], of_point[1, axis], of_point[2, axis]
-                    out = slopes[c, axis, z, y, first:last]
-                    for i in range(count):
-                        out[i] = p * gradient[0, i] + q * gradient[1, i] + r * gradient[2, i]
-
-
-@kernel
-def _blend(
-    corner: np.ndarray, fraction: np.ndarray, weight: np.ndarray, value: np.ndarray, gradient: np.ndarray
-) -> None:
-    for i in range(value.size):
-        fx, fy, fz = fraction[0, i], fraction[1, i], fraction[2, i]
-        da, db = corner[1, i] - corner[0, i], corner[3, i] - corner[2, i]
-        dc, dd = corner[5, i] - corner[4, i], corner[7, i] - corner[6, i]
-        a, b = corner[0, i] + fx * da, corner[2, i] + fx * db
-        c, d = corner[4, i] + fx * dc, corner[6, i] + fx * dd
-        near, far = a + fy * (b - a), c + fy * (d - c)
-        near_dx, far_dx = da + fy * (db - da), dc + fy * (dd - dc)
-        value[i] = weight[i] * (near + fz * (far - near))
-        gradient[0, i] = weight[i] * (near_dx + fz * (far_dx - near_dx))
-        gradient[1, i] = weight[i] * (b - a + fz * (d - c - b + a))
-        gradient[2, i] = weight[i] * (far - near)
+        for channel in range(len(moving)):
+            for y in range(weight.shape[1]):
+                # A row's last voxels may be done twice, or lie beyond its span, where the weight is 0.
+                for x in range(spans[z, y, 0], spans[z, y, 1], LANES):
+                    warp_lanes(arrays, (channel, z, y, min(x, width - LANES), min(z, nz - 1), min(y, ny - 1)))
 
 
 @kernel
