@@ -23,12 +23,15 @@ file(GLOB_RECURSE CORE_SCRIPTS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DE
   )
 file(GLOB_RECURSE CORE_RESOURCES RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS
   infantbrain/*.html
+  infantbrain/*.json
+  infantbrain/*.npz
+  infantbrain/*.onnx
   infantbrain/*.typed
   )
 slicerMacroBuildScriptedModule(
   NAME InfantBrainCore
   SCRIPTS ${CORE_SCRIPTS}
-  RESOURCES ${CORE_RESOURCES} LICENSE
+  RESOURCES ${CORE_RESOURCES} LICENSE NOTICE
   )
 
 add_subdirectory(InfantBrainLib)

@@ -42,10 +42,10 @@ class ScanChooser:
 
 
 class FixedScanChooser:
-    """The template of the `owner`, a library or a model, or a scan whose widgets start with `fixed`."""
+    """The template, or a scan whose widgets start with `fixed`."""
 
-    def __init__(self, panel: Panel, area: qt.QWidget, owner: str) -> None:
-        kinds = {"template": f"The {owner}'s template", "scan": "Another scan"}
+    def __init__(self, panel: Panel, area: qt.QWidget) -> None:
+        kinds = {"template": "The template", "scan": "Another scan"}
         panel.load_shared("InfantBrainFixedScan", area)
         self._kind = panel.bind_list("fixedKind", panel.ui.fixedKindBox, lambda: kinds)
         self._scan = ScanChooser(panel, area, "fixed", "fixed scan")

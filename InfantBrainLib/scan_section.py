@@ -24,16 +24,19 @@ class ScanSection:
         button: qt.QPushButton,
         start: Callable[..., Job],
         show: Callable[[Any], None],
+        *,
+        needs_folder: bool = True,
     ) -> None:
         """`start` is the logic's call, which takes the chosen folder and then keywords."""
 
         def begin() -> Job:
-            folder, scans = stored.chosen(), self.scan.chosen() | fixed.chosen()
+            folder = stored.chosen() if needs_folder else stored.chosen_if_any()
+            scans = self.scan.chosen() | fixed.chosen()
             return start(folder, **scans, label_scheme=panel.state.text("labelScheme"), **form.changes)
 
         ui = panel.ui
         self.scan = ScanChooser(panel, ui.movingSection, "moving", "scan")
-        fixed = FixedScanChooser(panel, ui.fixedSection, stored.name)
+        fixed = FixedScanChooser(panel, ui.fixedSection)
         panel.bind_choice("labelScheme", ui.labelSchemeBox, LABEL_SCHEMES)
         form = panel.bind_parameters("parameters", kind, ui.advancedSection.layout(), {})
         panel.bind_job(button, begin, show, keep=False)

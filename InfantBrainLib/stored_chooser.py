@@ -30,6 +30,10 @@ class StoredChooser:
         self._describe()  # the folder may have changed since it was chosen
         return self._panel.state.required_path(self.name, self.name)
 
+    def chosen_if_any(self) -> str | None:
+        self._describe()
+        return self._panel.state.path(self.name, self.name)
+
     def choose(self, folder: os.PathLike[str]) -> None:
         self._panel.state.set(self.name, os.fspath(folder))
         self._describe()

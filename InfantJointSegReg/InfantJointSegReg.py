@@ -9,7 +9,7 @@ _CHECKOUT = Path(__file__).resolve().parents[1]
 if (_CHECKOUT / "InfantBrainLib").is_dir() and str(_CHECKOUT) not in sys.path:
     sys.path.append(str(_CHECKOUT))
 
-from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes  # noqa: E402
+from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes, SegmentNodes  # noqa: E402
 from InfantJointSegRegLib.widget import JointPanel  # noqa: E402
 
 from InfantBrainLib.module import Module  # noqa: E402
@@ -21,6 +21,7 @@ __all__ = [
     "InfantJointSegRegTest",
     "InfantJointSegRegWidget",
     "JointNodes",
+    "SegmentNodes",
 ]
 
 
@@ -28,11 +29,12 @@ class InfantJointSegReg(Module):
     TITLE = "Infant Joint Segmentation and Registration"
     NEEDS = ("Colors", "Markups", "SegmentEditor", "Segmentations", "Tables")
     HELP = (
-        "Segments an infant's scan into grey matter, white matter and CSF, and registers it to a template "
-        "or to a scan of another age. It learns from a library of other children's scans: press <b>Get "
-        "library</b>, or build one from a cohort, with or without labels, and add the scans that you have "
-        "corrected.",
-        "To try it, press <b>Add sample data</b>, build the library, and go to the <b>Segment</b> tab.",
+        "Segments an infant's scan into tissues and named structures, measures their volumes, and registers "
+        "the scan to a template or to a scan of another age. Choose a scan, type its age, and press "
+        "<b>Apply</b>.",
+        "It can instead learn from a library of your own children's scans: build one from a cohort, with or "
+        "without labels, and add the scans that you have corrected. To try that, press <b>Add sample "
+        "data</b>, build the library, and go to the <b>Segment</b> tab.",
     )
     CITATION = (
         "Dong P, Wang L, Lin W, Shen D, Wu G. Scalable joint segmentation and registration framework for "

@@ -1,4 +1,4 @@
-"""Registration and growth measurement for brain MRI from birth to two years.
+"""Segmentation, registration and growth measurement for brain MRI from birth to two years.
 
 The names in `__all__` are the public interface; every submodule is private. They load on first
 use, so that Slicer can import the parameters without numba and `--help` answers at once.
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         LibraryParameters,
         PreparationParameters,
         RegistrationParameters,
+        SegmentationParameters,
         SSRParameters,
     )
     from infantbrain.progress import Progress
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from infantbrain.workflows.library import LibraryResult, build_library, get_library, library_info
     from infantbrain.workflows.prepare import PreparationResult, prepare, prepare_cohort
     from infantbrain.workflows.register import RegistrationResult, register
+    from infantbrain.workflows.segment import SegmentationResult, segment, segment_cohort
     from infantbrain.workflows.ssr import SSRResult, ssr
 
 __all__ = [
@@ -63,6 +65,8 @@ __all__ = [
     "RegistrationResult",
     "SSRParameters",
     "SSRResult",
+    "SegmentationParameters",
+    "SegmentationResult",
     "__version__",
     "apply",
     "build_library",
@@ -79,6 +83,8 @@ __all__ = [
     "prepare",
     "prepare_cohort",
     "register",
+    "segment",
+    "segment_cohort",
     "ssr",
     "train_forest",
 ]
@@ -94,6 +100,7 @@ _HOMES = {
         "LibraryParameters",
         "PreparationParameters",
         "RegistrationParameters",
+        "SegmentationParameters",
         "SSRParameters",
     ),
     "progress": ("Progress",),
@@ -109,6 +116,7 @@ _HOMES = {
     "workflows.library": ("LibraryResult", "build_library", "get_library", "library_info"),
     "workflows.prepare": ("PreparationResult", "prepare", "prepare_cohort"),
     "workflows.register": ("RegistrationResult", "register"),
+    "workflows.segment": ("SegmentationResult", "segment", "segment_cohort"),
     "workflows.ssr": ("SSRResult", "ssr"),
 }
 

@@ -111,6 +111,30 @@ class PreparationParameters(InputParameters):
 
 
 @dataclass(frozen=True, kw_only=True)
+class SegmentationParameters(InputParameters):
+    """Parameters of `segment`.
+
+    Attributes
+    ----------
+    brain_extraction, align, bias_correction : str
+        ``"auto"``, ``"yes"`` or ``"no"``, as for `prepare`. With ``brain_extraction="no"``, all of a
+        stripped image is labelled.
+    passes : int
+        How often the atlas is registered and the network run. One pass is faster, and a little rougher.
+    """
+
+    passes: int = _number(2, 1, 4, "How often the atlas is registered and the network run.")
+
+
+def _segmentation() -> Any:
+    return _choice(
+        "auto",
+        ("auto", "network", "em"),
+        "What labels a scan that has no labels. auto is the network of `segment`, but EM for a fetus.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class EngineParameters(Parameters):
     """Those of the engines that register images by their intensities."""
 
@@ -187,8 +211,10 @@ class SSRParameters(InputParameters, EngineParameters):
     )
     rounds: int = _number(4, 1, 50, "The most alternations of fit and registration.")
     tolerance: float = _number(0.02, 0.0, 1.0, "Stop once a round lowers the energy by less than this share.")
+    segmentation: str = _segmentation()
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
+        "segmentation": "em",
         "method": "elastic",
         "metric": "ssd",
         "pooling": 0.0,
@@ -209,8 +235,9 @@ class DBMParameters(InputParameters, EngineParameters):
     )
     permutations: int = _number(2000, 19, 1_000_000, "test: how many random permutations.")
     seed: int = _number(0, 0, 2**31 - 1, "test: the seed of the permutations.")
+    segmentation: str = _segmentation()
 
-    _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "atlas_rounds": 1}
+    _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "atlas_rounds": 1, "segmentation": "em"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -218,8 +245,9 @@ class LibraryParameters(InputParameters):
     """Parameters of `build_library`."""
 
     polish: bool = _switch(True, _POLISH)
+    segmentation: str = _segmentation()
 
-    _PAPER: ClassVar[Mapping[str, Any]] = {"polish": False}
+    _PAPER: ClassVar[Mapping[str, Any]] = {"polish": False, "segmentation": "em"}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,15 @@
 
 from InfantBrainLib import CohortTable, Library
 from InfantBrainLib.library_building import BuiltLibrary
-from InfantJointSegRegLib.joint_nodes import JointNodes, TissueNodes
+from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes, TissueNodes
 from InfantJointSegRegLib.logic import InfantJointSegRegLogic
 
-__all__ = ["BuiltLibrary", "CohortTable", "InfantJointSegRegLogic", "JointNodes", "Library", "TissueNodes"]
+__all__ = [
+    "BuiltLibrary",
+    "CohortTable",
+    "InfantJointSegRegLogic",
+    "JointNodes",
+    "Library",
+    "SegmentNodes",
+    "TissueNodes",
+]

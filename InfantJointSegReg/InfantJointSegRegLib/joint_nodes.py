@@ -19,11 +19,12 @@ class TissueNodes(ScanNodes):
     GROUP = "fixed"
 
     age = _measure("age_months")
+    atlases = _measure("atlases")  # the names of the library's scans that were used, if any
     volume_ml = _measure("volume_ml")  # of brain, GM, WM and CSF
     dice = _measure("dice")  # with the labels that were given: GM, WM, CSF and mean
 
     segmentation = node_of("labels")  # grey matter, white matter and CSF
-    structures = node_of("structures")  # a segmentation of the library's finer labels
+    structures = node_of("structures")  # a segmentation of the built-in structures, or of a library's
     uncertainty = node_of("uncertainty")  # 0 where one tissue is certain, 1 where all three are as likely
     volumes = node_of("volumes")  # a table
     stages = node_of("stages")  # a table of each stage's Dice with the labels that were given
@@ -33,6 +34,15 @@ class TissueNodes(ScanNodes):
     def probabilities(self) -> dict[str, slicer.vtkMRMLScalarVolumeNode]:
         nodes = self.nodes
         return {name: node for name in TISSUES if (node := nodes.get(f"probability_{name}"))}
+
+
+class SegmentNodes(TissueNodes):
+    """The result of `segment`: one scan's tissues, structures and volumes."""
+
+    FACTS = "InfantBrain.Segment"
+    GROUP = "scan"
+
+    measures = fact("measures")  # as in result.json
 
 
 class JointNodes(TissueNodes):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import slicer
 
+from infantbrain.domain.structures import OUTER_CSF, STRUCTURES
 from infantbrain.io.tissues import TISSUES
 from InfantBrainLib import Library, display
 from InfantBrainLib.folder import Folder
@@ -23,46 +24,66 @@ from InfantBrainLib.outputs import (
 from InfantBrainLib.result_folder import Loaded, Readers
 from InfantBrainLib.segments import coloured, read_segmentation, segment_id
 from InfantBrainLib.visits import CopiedPair, Visit
-from InfantJointSegRegLib.joint_nodes import JointNodes, TissueNodes
+from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes, TissueNodes
 from InfantJointSegRegLib.titles import COLUMNS, OF_A_SCAN, OF_THE_REGISTRATION, TABLES
 
 _POINT_COLOURS = {"key_points": (1.0, 0.85, 0.1), "fixed_key_points": (0.2, 0.9, 0.9)}
+_read_table = partial(read_table, text_columns=("region", "label", "stage", "name"), titles=COLUMNS)
 
 
-def joint_readers(library: Library, pair: CopiedPair) -> Readers:
-    table = partial(read_table, text_columns=("region", "label", "stage", "name"), titles=COLUMNS)
-    of_a_scan: Readers = {
+def scan_readers(library: Library | None) -> Readers:
+    return {
         "labels": partial(read_segmentation, labels=display.TISSUE_LABELS),
-        "structures": partial(read_segmentation, labels=coloured(library.structures)),
+        "structures": partial(read_segmentation, labels=_structures(library)),
         **dict.fromkeys(("probability_*", "uncertainty"), read_volume),
         "mask": read_labels,
-        **dict.fromkeys(TABLES, table),
+        **dict.fromkeys(TABLES, _read_table),
+        "report": read_report,
     }
+
+
+def joint_readers(library: Library | None, pair: CopiedPair) -> Readers:
+    of_a_scan = scan_readers(library)
     return {
         **of_a_scan,
         **{f"fixed_{role}": read for role, read in of_a_scan.items()},
         # A node has one parent, so each transform must also do the work of those that it displaces.
         "transform": partial(read_transform, then=pair.scan.first.from_world),
         "inverse_transform": partial(read_transform, then=pair.fixed_from_world),
-        **dict.fromkeys(("warped", "jacobian"), read_volume),
-        "warped_labels": read_labels,
-        "key_points": table,
-        "report": read_report,
+        **dict.fromkeys(("warped", "jacobian", "template"), read_volume),
+        **dict.fromkeys(("warped_labels", "template_labels"), read_labels),
+        "key_points": _read_table,
     }
 
 
+def add_segment_nodes(loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str, scan: Visit) -> SegmentNodes:
+    folder, measures = Folder.new(scene, name), loaded.record.measures
+    facts = {"warnings": loaded.record.warnings, "measures": measures, SegmentNodes.GROUP: measures}
+    result = SegmentNodes.new(folder, facts)
+    _add_tissues(result, folder, loaded.outputs, scan, None)
+    _add(result, folder, {"report": "report"}, loaded.outputs)
+    result.structures.SetDisplayVisibility(True)
+    return result
+
+
 def add_joint_nodes(
-    loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str, library: Library, scan: Visit, fixed: Visit
+    loaded: Loaded,
+    *,
+    scene: slicer.vtkMRMLScene,
+    name: str,
+    library: Library | None,
+    scan: Visit,
+    fixed: Visit,
 ) -> JointNodes:
     outputs, measures = dict(loaded.outputs), loaded.record.measures
     facts = {"warnings": loaded.record.warnings, "measures": measures, JointNodes.GROUP: measures}
     points = rows_of(outputs["key_points"])
     outputs |= {"key_points": _points(points, ""), "fixed_key_points": _points(points, "fixed_")}
     fill_outside(outputs["jacobian"], outputs["warped_labels"], 0)
-    if fixed.is_empty:
-        outputs["template"], outputs["template_labels"] = library.read_template(measures["modalities"])
-    else:
+    if not fixed.is_empty:
         facts[TissueNodes.GROUP] = measures["fixed"]
+    elif library is not None:
+        outputs["template"], outputs["template_labels"] = library.read_template(measures["modalities"])
 
     folder = Folder.new(scene, name)
     result = JointNodes.new(folder, facts)
@@ -71,18 +92,27 @@ def add_joint_nodes(
     if (theirs := result.fixed) is not None:
         own = {role: outputs[f"fixed_{role}"] for role in OF_A_SCAN if f"fixed_{role}" in outputs}
         _add_tissues(theirs, folder.subfolder("fixed scan", in_names=True), own, fixed, library)
-    result.segmentation.SetDisplayVisibility(True)
+    (result.structures if library is None else result.segmentation).SetDisplayVisibility(True)
     return result
 
 
 def _add_tissues(
-    result: TissueNodes, folder: Folder, outputs: Mapping[str, Any], given: Visit, library: Library
+    result: TissueNodes, folder: Folder, outputs: Mapping[str, Any], given: Visit, library: Library | None
 ) -> None:
     _name_regions(outputs["volumes"], library)
     _add(result, folder, OF_A_SCAN, outputs)
     result.keep_inputs(given.nodes)
     # CSF lies around the brain, and would hide it.
     result.segmentation.GetDisplayNode().SetSegmentVisibility3D(segment_id(TISSUES["CSF"]), False)
+    if library is None:
+        result.structures.GetDisplayNode().SetSegmentVisibility3D(segment_id(OUTER_CSF), False)
+
+
+def _structures(library: Library | None) -> dict[int, tuple[str, display.Colour]]:
+    """The built-in ones have FreeSurfer's names and colours."""
+    if library is not None:
+        return coloured(library.structures)
+    return {code: (name, (r / 255, g / 255, b / 255)) for code, (name, _, (r, g, b)) in STRUCTURES.items()}
 
 
 def _add(result: TissueNodes, folder: Folder, titles: Mapping[str, str], outputs: Mapping[str, Any]) -> None:
@@ -122,10 +152,10 @@ def _points(rows: Sequence[Mapping[str, Any]], prefix: str) -> slicer.vtkMRMLMar
     return node
 
 
-def _name_regions(table: slicer.vtkMRMLTableNode, library: Library) -> None:
+def _name_regions(table: slicer.vtkMRMLTableNode, library: Library | None) -> None:
     """As the segments are named."""
     tissues = {name: display.TISSUE_LABELS[label][0] for name, label in TISSUES.items()}
-    structures = {str(label): name for label, name in library.structures.items()}
+    structures = {str(label): name for label, (name, _) in _structures(library).items()}
     regions, labels = (table.GetTable().GetColumnByName(name) for name in ("region", "label"))
     for row in range(table.GetNumberOfRows()):
         region, label = regions.GetValue(row), labels.GetValue(row)

@@ -9,7 +9,7 @@ import slicer
 from infantbrain.errors import InputError
 from infantbrain.io.ages import Age
 from infantbrain.io.manifests import LIBRARY_NAME
-from infantbrain.parameters import JointParameters, LibraryParameters
+from infantbrain.parameters import JointParameters, LibraryParameters, SegmentationParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Library
 from InfantBrainLib.arguments import given_only, parameter_arguments
@@ -20,15 +20,87 @@ from InfantBrainLib.library_building import BuiltLibrary, library_folder, start_
 from InfantBrainLib.library_logic import LibraryLogic
 from InfantBrainLib.visits import Visit, copy_pair
 from InfantJointSegRegLib.adding import check_unregistered, in_coding_of
-from InfantJointSegRegLib.joint_nodes import JointNodes
-from InfantJointSegRegLib.loading import add_joint_nodes, joint_readers
+from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes
+from InfantJointSegRegLib.loading import add_joint_nodes, add_segment_nodes, joint_readers, scan_readers
 
 
 class InfantJointSegRegLogic(LibraryLogic):
     """Segments and registers scans in the scene, and builds libraries."""
 
+    def segment(self, *, progress: Progress | None = None, **options: Any) -> SegmentNodes:
+        """Label a scan's tissues and structures, and wait for the result.
+
+        Parameters
+        ----------
+        progress : Progress, optional
+            It hears how far the work has come, and can cancel it.
+        **options
+            The arguments of `start_segment`.
+
+        Returns
+        -------
+        SegmentNodes
+            The new nodes, such as ``structures`` and the table ``volumes``.
+
+        Examples
+        --------
+        >>> result = InfantJointSegRegLogic().segment(t1w=scan, age="6mo")
+        >>> result.structures, result.volume_ml["WM"]
+        """
+        return self.start_segment(**options).wait(progress)
+
+    def start_segment(
+        self,
+        *,
+        t1w: slicer.vtkMRMLScalarVolumeNode | None = None,
+        t2w: slicer.vtkMRMLScalarVolumeNode | None = None,
+        age: Age | None = None,
+        mask: Regions | None = None,
+        preset: str = "default",
+        **parameters: Any,
+    ) -> Job[SegmentNodes]:
+        """Copy a scan as the views show it, and start segmenting it. No library is needed.
+
+        Parameters
+        ----------
+        t1w, t2w : vtkMRMLScalarVolumeNode, optional
+            The images of one visit. Give either or both.
+        age : str or float
+            The age at the scan, such as ``"2wk"``. A number is months after term.
+        mask : label map or segmentation node, optional
+            Your own brain mask.
+        preset, **parameters
+            As for `infantbrain.segment`.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it.
+
+        Raises
+        ------
+        InputError
+            If an image or the age is missing, or a parameter is wrong.
+        """
+        checked, scan = (
+            parameter_arguments(SegmentationParameters, preset, parameters),
+            Visit(t1w, t2w, age, mask, None),
+        )
+        copied = scan.copy("scan")
+        return Job(
+            self.scene,
+            self.worker,
+            "segment",
+            {**copied.arguments(), **checked},
+            readers=scan_readers(None),
+            finish=partial(
+                add_segment_nodes, scene=self.scene, name=f"{copied.first.name} segmented", scan=scan
+            ),
+            warnings=copied.warnings,
+        )
+
     def joint(
-        self, library: LibrarySource, *, progress: Progress | None = None, **options: Any
+        self, library: LibrarySource | None = None, *, progress: Progress | None = None, **options: Any
     ) -> JointNodes:
         """Segment and register a scan, and wait for the result. The arguments are those of `start_joint`.
 
@@ -39,7 +111,7 @@ class InfantJointSegRegLogic(LibraryLogic):
 
     def start_joint(
         self,
-        library: LibrarySource,
+        library: LibrarySource | None = None,
         *,
         t1w: slicer.vtkMRMLScalarVolumeNode | None = None,
         t2w: slicer.vtkMRMLScalarVolumeNode | None = None,
@@ -58,14 +130,15 @@ class InfantJointSegRegLogic(LibraryLogic):
         """Copy the inputs as the views show them, and return a job to poll, wait for or cancel.
 
         A scan is `t1w`, `t2w` or both, with its `age`. Without a fixed scan, it is registered to the
-        library's template. `labels` do not change the result: it is scored against them. Other
-        keywords are fields of `JointParameters`.
+        library's template, or without a `library` to the built-in one. `labels` do not change the
+        result: it is scored against them. Other keywords are fields of `JointParameters`.
         """
-        checked, opened = parameter_arguments(JointParameters, preset, parameters), Library.read(library)
+        checked = parameter_arguments(JointParameters, preset, parameters)
+        opened = None if library is None else Library.read(library)
         scan = Visit(t1w, t2w, age, mask, labels)
         fixed = Visit(fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
         pair = copy_pair(scan, fixed, label_scheme)
-        arguments = {"library": os.fspath(opened), **pair.arguments, **checked}
+        arguments = given_only(library=opened and os.fspath(opened), **pair.arguments, **checked)
         return Job(
             self.scene,
             self.worker,

@@ -6,7 +6,7 @@ from InfantJointSegRegLib.titles import OF_A_SCAN
 
 
 def views_of(result: JointNodes) -> dict[str, View]:
-    """Those whose node is in the scene, the tissues first."""
+    """Those whose node is in the scene, the tissues first, or without a library the structures."""
     fixed = result.fixed
     behind = result.template if fixed is None else fixed.image
     across = {
@@ -27,7 +27,8 @@ def views_of(result: JointNodes) -> dict[str, View]:
 
 def _tissue_views(scan: TissueNodes, whose: str) -> dict[str, View]:
     nodes, image, views = scan.nodes, scan.image, {}
-    for role, name in OF_A_SCAN.items():
+    first = {} if scan.atlases else {"structures": OF_A_SCAN["structures"]}
+    for role, name in (first | OF_A_SCAN).items():
         if role in nodes and not nodes[role].IsA("vtkMRMLTableNode"):
             title = whose + name
             views[f"{scan.GROUP}.{role}"] = View(title[0].upper() + title[1:], nodes[role], image)

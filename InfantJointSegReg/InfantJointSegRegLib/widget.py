@@ -17,6 +17,9 @@ from InfantJointSegRegLib.logic import InfantJointSegRegLogic
 from InfantJointSegRegLib.result_section import ResultSection
 
 _TABS = {"segment": "Segment", "build": "Build library", "add": "Add to library"}
+_NO_LIBRARY = (
+    "No library is needed: the built-in atlas is used. Choose one to learn from your own scans instead."
+)
 _SAMPLE = (
     "Make three simulated children at 2 weeks, 6 and 12 months to build a library from, "
     "and a fourth child's scan for the Segment tab."
@@ -27,10 +30,16 @@ class JointPanel(Panel):
     def bind(self) -> None:
         self.logic, ui = InfantJointSegRegLogic(), self.ui
         self._tabs = Tabs(self, ui.inputArea, _TABS, "Segment a scan, build a library, or add a scan to one.")
-        self._library = LibraryChooser(self, ui.libraryArea)
+        self._library = LibraryChooser(self, ui.libraryArea, _NO_LIBRARY)
         self._result = ResultSection(self, self._prepare_to_add)
         self._segment = ScanSection(
-            self, self._library, JointParameters, ui.jointButton, self.logic.start_joint, self._result.show
+            self,
+            self._library,
+            JointParameters,
+            ui.jointButton,
+            self.logic.start_joint,
+            self._result.show,
+            needs_folder=False,
         )
         self._build = BuildSection(self, self._use_library)
         self._add = AddSection(self, self._library, self._use_library)

@@ -55,7 +55,7 @@ def test_every_choice_reaches_the_worker(filled, pair, joint_run, forest_run, tm
         "preset": "default",
         "finish": "demons",
     }
-    assert ui.fixedKindBox.currentText == "The model's template"
+    assert ui.fixedKindBox.currentText == "The template"
     assert echoed(press(filled, "register")) == expected
     ui.fixedKindBox.currentText = "Another scan"
     assert echoed(press(filled, "register")) == expected | {"fixed_t2w": "two", "fixed_age": 24}

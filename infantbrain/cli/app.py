@@ -28,6 +28,7 @@ from infantbrain.parameters import (
     DBMParameters,
     PreparationParameters,
     RegistrationParameters,
+    SegmentationParameters,
     SSRParameters,
     options_of,
 )
@@ -52,7 +53,27 @@ def _version(wanted: bool) -> None:
 def _program(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
 ) -> None:
-    """Registration and growth measurement for infant brain MRI. Research software, not for diagnosis."""
+    """Segmentation, registration and growth of infant brain MRI. Research software, not for diagnosis."""
+
+
+@app.command()
+@with_parameters(SegmentationParameters)
+def segment(
+    out: OutFolder,
+    t1w: Image = None,
+    t2w: Image = None,
+    age: Age = None,
+    mask: BrainMask = None,
+    sample: Annotated[bool, typer.Option("--sample", help="Try it on a simulated brain.")] = False,
+    cohort: Batch = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    **parameters: Any,
+) -> None:
+    """Label the tissues and structures in a scan, and measure their volumes."""
+    scan = {"t1w": t1w, "t2w": t2w, "age": age, "mask": mask, "sample": sample or None}
+    batch = {"cohort": cohort, "jobs": jobs, "scheduler": scheduler}
+    one_or_many("segment", "segment_cohort", out, {**parameters, **scan, **batch})
 
 
 @app.command()

@@ -98,11 +98,14 @@ def info(library: Annotated[Path, typer.Argument(help=_LIBRARY)]) -> None:
 @with_parameters(JointParameters)
 @with_scans
 def joint(
-    library: Annotated[Path, typer.Option(metavar="DIR|NAME", help=_LIBRARY)],
     out: OutFolder,
+    library: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR|NAME", help=f"{_LIBRARY} Without one, the built-in atlas is used."),
+    ] = None,
     **options: Any,
 ) -> None:
-    """Segment a scan, and register it to the library's template or to a fixed scan."""
+    """Segment a scan, and register it to a template or to a fixed scan."""
     one_or_many("joint", "joint_cohort", out, {"library": library, **options})
 
 

@@ -19,6 +19,8 @@ Batch = Annotated[
     Path | None, typer.Option(metavar="PATH", help="A table or BIDS folder, in place of one scan.")
 ]
 
+_OF_ONE_SCAN = ("t1w", "t2w", "age", "mask", "labels", "sample")
+
 
 def with_scans(command: Command) -> Command:
     """Add the options of `_scans` to a command, whose `**options` then hold them."""
@@ -52,9 +54,7 @@ def one_or_many(one: str, many: str, out: Path, options: dict[str, Any]) -> None
     """Run the public function `one` on the scan, or `many` on the cohort."""
     cohort, jobs, scheduler = (options.pop(name) for name in ("cohort", "jobs", "scheduler"))
     options = given(options)
-    scans = [
-        name for name in options if name.removeprefix("fixed_") in ("t1w", "t2w", "age", "mask", "labels")
-    ]
+    scans = [name for name in options if name.removeprefix("fixed_") in _OF_ONE_SCAN]
 
     def work(progress: Progress) -> Any:
         if cohort is None:

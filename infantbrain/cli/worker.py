@@ -19,6 +19,7 @@ from infantbrain.io.faults import explained
 from infantbrain.progress import Progress
 
 _FUNCTIONS = (
+    "segment",
     "register",
     "growth",
     "ssr",

@@ -9,13 +9,17 @@ from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
 from infantbrain.io.modalities import MODALITY_NAMES
+from infantbrain.preprocessing.recognition import fluid_contrast
 from infantbrain.preprocessing.scans import Input
+from infantbrain.segmentation.builtin.doubts import contradicts
 
 _VOXELS_ACROSS = 64  # depths below are in these voxels: about 1.5 mm at one year
 _NEWBORN_MONTHS, _MYELINATED_MONTHS = 2.0, 11.0
 
 
-def contrast_warnings(given: Input, modalities: Sequence[str], months: float | None) -> Iterator[str]:
+def contrast_warnings(
+    given: Input, modalities: Sequence[str], months: float | None, *, check_modality: bool = True
+) -> Iterator[str]:
     if not given.has_outline:
         return
     brain = Volume(given.mask, given.grid).cropped(bounding_box(given.mask))
@@ -26,7 +30,9 @@ def contrast_warnings(given: Input, modalities: Sequence[str], months: float | N
     if not (depth > 16).any():
         return
     weight = np.maximum(smooth(inner, 12.0), 1e-6)
-    for modality, volume, name in zip(modalities, given.volumes, given.names, strict=True):
+    for channel, (modality, volume, name) in enumerate(
+        zip(modalities, given.volumes, given.names, strict=True)
+    ):
         image = resample(
             volume.cropped(bounding_box(given.mask)) if volume.grid is given.grid else volume, grid
         )
@@ -38,7 +44,11 @@ def contrast_warnings(given: Input, modalities: Sequence[str], months: float | N
         start = f"The contrast of {name} is that of"
         if _is_of_other_modality(flat, depth, modality):
             (other,) = (each for key, each in MODALITY_NAMES.items() if key != modality)
-            yield f"{start} {other}, not {MODALITY_NAMES[modality]}: were they swapped?"
+            # Large voxels can mislead that quick test, so the network has the last word.
+            if check_modality and (
+                (fluid := fluid_contrast(given, channel)) is None or contradicts(modality, fluid)
+            ):
+                yield f"{start} {other}, not {MODALITY_NAMES[modality]}: were they swapped?"
         elif months is not None and (
             looks := _other_age(flat if modality == "t1w" else -flat, depth, months)
         ):

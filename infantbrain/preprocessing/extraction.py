@@ -7,12 +7,12 @@ import numpy as np
 
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.masks import solid
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred
 from infantbrain.io.ages import age_gap
 from infantbrain.io.images import ImageSource
 from infantbrain.parameters import EngineParameters
-from infantbrain.preprocessing.foreground import solid
 from infantbrain.preprocessing.head import shows_head
 from infantbrain.preprocessing.scans import Input, read_input
 from infantbrain.progress import Progress

@@ -1,12 +1,11 @@
 """Where the head is in an image."""
 
 import numpy as np
-from scipy import ndimage
 
-from infantbrain.geometry.grid import Volume, bounding_box
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.masks import solid
 from infantbrain.geometry.separable import blurred
 
-_SPECK = 0.01  # of the largest piece
 _RINGING = 0.05  # the most that negative values weigh in an image that is positive by nature
 
 
@@ -31,25 +30,6 @@ def find_foreground(volume: Volume, background: float | None) -> np.ndarray:
     values = blurred(volume, 1.5).values
     low, high = np.percentile(values[::2, ::2, ::2], [2, 98])
     return solid(values > low + 0.1 * (high - low))
-
-
-def solid(mask: np.ndarray, *, least: float = _SPECK) -> np.ndarray:
-    """Without holes, and without pieces under the share `least` of the largest. It works in place."""
-    if mask.any():
-        box = bounding_box(mask)
-        pieces, count = ndimage.label(mask[box], np.ones((3, 3, 3)))
-        if count > 1:
-            sizes = np.bincount(pieces.ravel())[1:]
-            mask[box] = np.r_[False, sizes >= least * sizes.max()][pieces]
-            box = bounding_box(mask)
-        mask[box] = filled(mask[box])
-    return mask
-
-
-def filled(mask: np.ndarray) -> np.ndarray:
-    """Without holes. Labelling finds them faster than SciPy's repeated dilation."""
-    gaps, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
-    return gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0]
 
 
 def _is_positive(values: np.ndarray) -> bool:

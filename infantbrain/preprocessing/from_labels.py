@@ -6,8 +6,8 @@ from scipy import ndimage
 
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume, bounding_box
+from infantbrain.geometry.masks import filled
 from infantbrain.geometry.resample import resample
-from infantbrain.preprocessing.foreground import filled
 
 _CLOSING_MM = 8.0
 _BRIGHT_FLUID_MM = 4.5  # on T2w the dark skull ends the fluid

@@ -13,9 +13,9 @@ from scipy.spatial import KDTree
 
 from infantbrain.geometry.distance import signed_distance
 from infantbrain.geometry.grid import Volume, bounding_box
+from infantbrain.geometry.masks import solid
 from infantbrain.geometry.resample import resample, sample
 from infantbrain.geometry.separable import blurred
-from infantbrain.preprocessing.foreground import solid
 
 _VOXELS_ACROSS = 40
 _RAYS, _NEIGHBOURS = 600, 6

@@ -16,9 +16,11 @@ from infantbrain.preprocessing.from_labels import brain_of_labels
 from infantbrain.preprocessing.head import shows_head
 from infantbrain.preprocessing.outline import rough_brain
 from infantbrain.preprocessing.plausibility import age_warnings, outline_warnings
+from infantbrain.preprocessing.recognition import hides_head, locate_in_head, mask_of
 from infantbrain.preprocessing.scans import Input
 from infantbrain.progress import Progress
 from infantbrain.registration.affine import register_rigid
+from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS
 
 _MOVED_MM = 0.5  # less may be no more than how the two contrasts draw an edge
 _MOVED_VOXELS = 0.3
@@ -47,7 +49,8 @@ class Preparation:
     ) -> Input:
         """`labels` are tissue labels that cover the brain, and then give the mask."""
         extracting, aligning, correcting = progress.split([6, 1, 1])
-        if self.needs_extraction(given):
+        unsure = given.outline == "stripped" and self.parameters.brain_extraction == "auto"
+        if self.needs_extraction(given) or (unsure and hides_head(given, age, extracting)):
             given = self._extracted(given, age, modalities, labels, extracting)
         for channel in range(1, len(given.volumes)) if self.parameters.align != "no" else ():
             given = _aligned(given, channel, self.parameters.align == "yes", aligning)
@@ -65,20 +68,27 @@ class Preparation:
         progress: Progress,
     ) -> Input:
         progress.report(0.0, "Finding the brain")
+        locating, registering = progress.split([1, 2 if self.references else 1e-3])
         warnings: list[str] = []
         if labels is not None:
             image = [each for each in head.volumes if each.grid.matches(head.grid)][-1]  # T2w, if it can be
             brain = replace(head, mask=brain_of_labels(labels, image), outline="labels")
         else:
-            brain = replace(head, mask=rough_brain(head.volumes[0], head.mask), outline="image")
+            location = (
+                None if age is not None and age < YOUNGEST_MONTHS else locate_in_head(head, age, locating)
+            )
+            if location is not None and location.is_recognisable:
+                brain = replace(head, mask=mask_of(location, head), outline="image", location=location)
+            else:
+                brain = replace(head, mask=rough_brain(head.volumes[0], head.mask), outline="image")
             if not brain.mask.any():
                 raise InputError(f"No brain was found in {head.names[0]}: check it, or give a brain mask.")
             if self.references:
-                mask, warnings = brain_by_references(brain, self.references, age, modalities, progress)
+                mask, warnings = brain_by_references(brain, self.references, age, modalities, registering)
                 brain = replace(head, mask=mask, outline="references")
-            else:
+            elif brain.location is None:
                 warnings = [
-                    f"The brain in {head.names[0]} was outlined from that image alone, which is rough: "
+                    f"The brain in {head.names[0]} was not recognised, so its outline is rough: "
                     "check the mask, or give one or --brain-reference."
                 ]
         return replace(brain, warnings=(*head.warnings, *warnings), steps={"brain_mask": brain.outline})

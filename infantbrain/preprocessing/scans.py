@@ -14,6 +14,7 @@ from infantbrain.geometry.resample import resample
 from infantbrain.io.images import ImageSource, describe, read_image
 from infantbrain.preprocessing.foreground import constant_background, faces_of, find_foreground
 from infantbrain.registration.scan import Scan
+from infantbrain.segmentation.builtin.locating import Location
 
 Channels: TypeAlias = ImageSource | Sequence[ImageSource]
 # Where a mask comes from. With "none" it holds the whole head.
@@ -36,6 +37,7 @@ class Input:
     outline: Outline
     warnings: tuple[str, ...] = ()
     steps: Mapping[str, Any] = field(default_factory=dict)  # what was done to prepare it
+    location: Location | None = None  # if the network found the brain in a whole head
 
     @property
     def grid(self) -> Grid:

@@ -10,7 +10,7 @@ from infantbrain.geometry.resample import sample
 from infantbrain.geometry.transforms import Affine
 from infantbrain.progress import Progress
 from infantbrain.registration.level import Level
-from infantbrain.registration.metrics import MutualInformation
+from infantbrain.registration.metrics import Metric, MutualInformation
 from infantbrain.registration.optimiser import minimise
 from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.scan import Scan
@@ -73,8 +73,8 @@ def refine_affine(pair: Pair, *, rigid: bool = False, progress: Progress) -> Aff
 class AffineCost:
     """The cost of small changes to a transform. Each unknown moves the brain by about its value in mm."""
 
-    def __init__(self, level: Level) -> None:
-        self._level, self._warp, self._metric = level, Warp(level), MutualInformation(level)
+    def __init__(self, level: Level, metric: type[Metric] = MutualInformation) -> None:
+        self._level, self._warp, self._metric = level, Warp(level), metric(level)
         points = level.grid.points_in(level.region, at_most=5000)
         self._centre, self._radius = points.mean(axis=0), float(points.std(axis=0).mean())
 

@@ -1,4 +1,4 @@
-"""What the methods that learn share: one new scan with perhaps a fixed one, or a cohort of new scans."""
+"""What the methods for new scans share: one new scan with perhaps a fixed one, or a cohort of new scans."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.cohorts import CohortSource, Session
 from infantbrain.io.labels import SchemeSource, given_scheme
+from infantbrain.io.outputs import Output
 from infantbrain.io.results import RECORD_NAME
 from infantbrain.io.tables import Row
 from infantbrain.methods.labelling import completed
@@ -35,10 +36,11 @@ def scan_and_fixed(scan: tuple[Any, ...], fixed: tuple[Any, ...]) -> list[Sessio
     return [one_session("scan", *scan), *([one_session("fixed scan", *fixed)] if wanted else [])]
 
 
-def run_on(sessions: list[Session], kind: str, stored: Stored) -> Run:
+def run_on(sessions: list[Session], stored: Mapping[str, Stored]) -> Run:
+    """`stored` holds any library or model, by that word."""
     inputs = dict(zip(("scan", "fixed"), map(inputs_of, sessions), strict=False))
-    run = Run(**{kind: str(stored.folder)}, **inputs)
-    run.files += [*stored.files, stored.folder / RECORD_NAME]
+    run = Run(**{kind: str(each.folder) for kind, each in stored.items()}, **inputs)
+    run.files += [file for each in stored.values() for file in (*each.files, each.folder / RECORD_NAME)]
     return run
 
 
@@ -61,8 +63,7 @@ def given_tissues(loaded: Loaded) -> Volume | None:
 def each_scan(
     cohort: CohortSource,
     task: Callable[..., dict[str, Any]],
-    kind: str,
-    stored: Stored,
+    stored: Mapping[str, Stored],
     parameters: Parameters,
     *,
     command: str,
@@ -72,20 +73,26 @@ def each_scan(
     jobs: int,
     scheduler: str | None,
     progress: Progress | None,
+    outputs: Mapping[str, Output] | None = None,
 ) -> CohortResult:
     """`task` returns its scan's `warnings`, and rows for each of the `tables`, which are roles with titles.
 
     It is given all the stored files, the manifest first, so that it is redone if any of them changes.
+    `outputs` are the cohort's own, beside the tables.
     """
     table = checked_cohort(cohort)
-    run = Run(cohort=cohort, **{kind: str(stored.folder)}, label_scheme=label_scheme)
+    sources = {kind: each.folder for kind, each in stored.items()}
+    files = [file for each in stored.values() for file in each.files]
+    run = Run(
+        cohort=cohort, **{kind: str(folder) for kind, folder in sources.items()}, label_scheme=label_scheme
+    )
     scheme = given_scheme(label_scheme or table.label_table)
-    shared = {"files": stored.files, "scheme": scheme, "parameters": parameters}
+    shared = {"files": files, "scheme": scheme, "parameters": parameters}
     tasks = [
         Task(s.name, task, {"session": replace(s, columns={}, landmarks=None), **shared}, s.subject)
         for s in table.sessions
     ]
-    inputs, sources = [*table.files, *run.files, *stored.files], {kind: stored.folder}
+    inputs = [*table.files, *run.files, *files]
     with Runner(out, command, inputs=inputs, sources=sources, jobs=jobs, scheduler=scheduler) as runner:
         done = runner.run(tasks, progress or Progress())
         rows: dict[str, list[Row]] = {role: [] for role in tables}
@@ -101,7 +108,7 @@ def each_scan(
             parameters,
             measures={},
             warnings=[*table.warnings, *warnings],
-            outputs=rows,
+            outputs={**rows, **(outputs or {})},
             title="A cohort's scans: each one's folder has a report of its own",
             sections=[Table(tables[role], "", found) for role, found in rows.items() if tables[role]],
             sessions=table.sessions,

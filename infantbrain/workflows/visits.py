@@ -53,6 +53,7 @@ def prepared(
     *,
     dated: bool = True,
     labels_in: Scheme | None = None,
+    check_modality: bool = True,
 ) -> Input:
     """Its warnings say what is implausible. Given their scheme, a whole head's labels give its mask."""
     progress.report(0.0, f"Reading {session.name}")
@@ -63,7 +64,8 @@ def prepared(
         outside = [value for value, tissue in labels_in.tissues.items() if not tissue]
         labels = Volume((values > 0) & ~np.isin(values, outside), given.grid)
     given = preparation(given, age=age, modalities=modalities, labels=labels, progress=progress)
-    return replace(given, warnings=(*given.warnings, *contrast_warnings(given, modalities, age)))
+    doubts = contrast_warnings(given, modalities, age, check_modality=check_modality)
+    return replace(given, warnings=(*given.warnings, *doubts))
 
 
 def load(

@@ -32,7 +32,7 @@ Observer = Callable[[str, Tissues, Transform | None], None]
 class Joint:
     visit: Visit
     tissues: Tissues  # on the working grid
-    structures: np.ndarray | None  # the library's finer labels, on that grid
+    structures: np.ndarray | None  # a library's finer labels, on that grid
     registration: Registration  # of the tissue maps, with the template as the fixed one
     changes: list[float]  # the share of the brain whose label each boosted round changed
     same_child: bool  # whether the template was taken for the same child
@@ -60,8 +60,8 @@ def segment_and_register(
     centres = patch_centres(atlases.mask, coding)
     code = first = sparse_code(atlases.image, atlases.images, centres, coding, progress=fusing)
     tissues = _fused(atlases, code, coding)
-    observe("fusion", _filled(tissues, atlases), None)
-    tissues = _refined(tissues, atlases, parameters, refining)
+    observe("fusion", _filled(tissues, atlases.mask), None)
+    tissues = refined(tissues, atlases.image, atlases.mask, parameters, refining)
     observe("level sets", tissues, None)
 
     template, start = library.template_tissues.scan, None
@@ -88,7 +88,8 @@ def segment_and_register(
             code = sparse_code(
                 atlases.image, atlases.images, centres, coding, dictionary=dictionary, progress=fusing
             )
-            before, tissues = tissues, _refined(_fused(atlases, code, coding), atlases, parameters, refining)
+            before, fused = tissues, _fused(atlases, code, coding)
+            tissues = refined(fused, atlases.image, atlases.mask, parameters, refining)
             changes.append(float(np.mean((before.labels != tissues.labels)[atlases.mask])))
             pair = replace(pair, moving=tissues.scan)
             spline = refine_tissue_maps(pair, spline, polish=polish, progress=registering)
@@ -141,14 +142,16 @@ def _fused(atlases: Atlases, code: Code, coding: Coding) -> Tissues:
     return Tissues(fuse_tissues(code, coding, atlases.tissues)[1:], atlases.grid)
 
 
-def _refined(fused: Tissues, atlases: Atlases, parameters: JointParameters, progress: Progress) -> Tissues:
+def refined(
+    fused: Tissues, image: np.ndarray, mask: np.ndarray, parameters: JointParameters, progress: Progress
+) -> Tissues:
     if parameters.level_sets:
-        fused = refine_by_level_sets(atlases.image, atlases.mask, fused, progress=progress)
-    return _filled(fused, atlases)
+        fused = refine_by_level_sets(image, mask, fused, progress=progress)
+    return _filled(fused, mask)
 
 
-def _filled(tissues: Tissues, atlases: Atlases) -> Tissues:
+def _filled(tissues: Tissues, mask: np.ndarray) -> Tissues:
     """The brain mask has the last word: what lies within it and is no tissue is CSF."""
-    shares = tissues.shares * atlases.mask
-    shares[CSF - 1] += np.maximum(atlases.mask - shares.sum(axis=0), 0)
+    shares = tissues.shares * mask
+    shares[CSF - 1] += np.maximum(mask - shares.sum(axis=0), 0)
     return Tissues(shares, tissues.grid)

@@ -30,23 +30,30 @@ def tissue_source(target: Visit, others: Sequence[Visit]) -> Visit:
     )
 
 
-def target_tissues(target: Visit, others: Sequence[Visit], *, progress: Progress) -> Tissues:
+def needs_segmenting(source: Visit) -> bool:
+    """Whether it has no labels, or a white matter mask alone."""
+    return source.tissues is None or not source.tissues.share(GM).any()
+
+
+def target_tissues(
+    target: Visit, others: Sequence[Visit], found: Tissues | None = None, *, progress: Progress
+) -> Tissues:
+    """If the source needs segmenting, its tissues are those `found`, or else EM's."""
     source = tissue_source(target, others)
     segmenting, carrying = progress.split([1, 1e-3 if source is target else 3])
-    tissues = source.tissues
-    if tissues is None:
-        tissues = segment_em(source.scan, source.modalities, progress=segmenting).tissues
-    else:
-        if not tissues.share(GM).any():  # a white matter mask alone
-            shares = segment_em(source.scan, source.modalities, progress=segmenting).tissues.shares
-            shares *= 1 - tissues.share(WM)
-            shares[WM - 1] = tissues.share(WM)
-            tissues = Tissues(shares, tissues.grid)
-        tissues = tissues.smoothed(_LABEL_BLUR_VOXELS * float(tissues.grid.spacing.min()))
+    tissues = given = source.tissues
+    if given is None or needs_segmenting(source):
+        tissues = found or segment_em(source.scan, source.modalities, progress=segmenting).tissues
+        if given is not None:
+            tissues = Tissues(tissues.shares * (1 - given.share(WM)), given.grid)
+            tissues.shares[WM - 1] = given.share(WM)
+    assert tissues is not None
+    if given is not None:
+        tissues = tissues.smoothed(_LABEL_BLUR_VOXELS * float(given.grid.spacing.min()))
     if source is not target:
         fixed, moving = (visit.only(target.shared_with(source)) for visit in (target, source))
-        found = register_scans(fixed, moving, EngineParameters(), same_subject=True, progress=carrying)
-        tissues = tissues.onto(target.scan.grid, found.fixed_to_moving)
+        route = register_scans(fixed, moving, EngineParameters(), same_subject=True, progress=carrying)
+        tissues = tissues.onto(target.scan.grid, route.fixed_to_moving)
     return Tissues(tissues.shares * target.scan.mask, tissues.grid)
 
 

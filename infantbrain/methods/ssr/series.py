@@ -32,11 +32,19 @@ class RegisteredSeries:
 
 
 def register_series(
-    target: Visit, others: Sequence[Visit], parameters: SSRParameters, *, progress: Progress
+    target: Visit,
+    others: Sequence[Visit],
+    parameters: SSRParameters,
+    *,
+    found: Tissues | None = None,
+    progress: Progress,
 ) -> RegisteredSeries:
-    """Every other visit shares a modality with the target, and the ages differ."""
+    """Every other visit shares a modality with the target, and the ages differ.
+
+    `found` is as for `target_tissues`.
+    """
     segmenting, aligning, alternating, finishing, inverting = progress.split([1, 2, 4, 5, 1])
-    tissues = target_tissues(target, others, progress=segmenting)
+    tissues = target_tissues(target, others, found, progress=segmenting)
     pairs = {
         visit: align(*(each.only(target.shared_with(visit)) for each in (target, visit)), progress=part)
         for visit, part in zip(others, aligning.split([1] * len(others)), strict=True)

@@ -14,8 +14,9 @@ from infantbrain.io.derivatives import Naming
 from infantbrain.io.images import read_volume
 from infantbrain.io.labels import Scheme
 from infantbrain.io.outputs import Output, write_outputs
-from infantbrain.io.tissues import TISSUES
+from infantbrain.io.tissues import GM, TISSUES
 from infantbrain.io.transforms import read_transform
+from infantbrain.methods.automatic import Automatic, segment_visit
 from infantbrain.methods.dbm.fields import carried_to_atlas
 from infantbrain.methods.growth import Growth, yearly
 from infantbrain.parameters import Parameters
@@ -24,11 +25,17 @@ from infantbrain.report.maps import tissue_map
 from infantbrain.segmentation.em import segment_em
 from infantbrain.segmentation.tissues import Tissues
 from infantbrain.workflows.dbm.files import Interval, Placement, Route, coarse_grid, read_mask
+from infantbrain.workflows.new_scans import given_tissues
 from infantbrain.workflows.result import write_record
 from infantbrain.workflows.visits import Loaded, inputs_of, load
 
 _PRIOR_BLUR_MM = 2.0  # one child's folds say little of another's
 _PRIOR_TRUST = 0.5
+_SOURCES = {
+    "given": "These are your own labels.",
+    "network": "The built-in segmentation found them.",
+    "em": "EM found them, with the atlas's priors.",
+}
 
 
 def propagate_labels(
@@ -76,6 +83,7 @@ def measure_scan(
     interval: Interval | None,
     known: Mapping[str, Any],
     parameters: Parameters,
+    segmentation: str,
     sample_file: str,
     progress: Progress,
 ) -> dict[str, Any]:
@@ -87,16 +95,29 @@ def measure_scan(
         placement.atlas_to_scan.read(),
         placement.scan_to_atlas.read(),
     )
-    in_atlas = Tissues(np.array([read_volume(path).values for path in priors]), atlas.grid)
-    expected = in_atlas.smoothed(_PRIOR_BLUR_MM).onto(scan.grid, scan_to_atlas)
-    expected = Tissues(_PRIOR_TRUST * expected.shares + np.float32((1 - _PRIOR_TRUST) / 3), scan.grid)
-    tissues = segment_em(scan, loaded.visit.modalities, expected, progress=segmenting).tissues
+    automatic, source = Automatic(None), "given"
+    if (tissues := _given_tissues(loaded)) is None:
+        automatic, source = (
+            segment_visit(loaded.visit, segmentation, session.name, progress=segmenting),
+            "network",
+        )
+    if automatic.segmented is not None:
+        tissues = automatic.segmented.named.tissues
+    if tissues is None:
+        in_atlas = Tissues(np.array([read_volume(path).values for path in priors]), atlas.grid)
+        expected = in_atlas.smoothed(_PRIOR_BLUR_MM).onto(scan.grid, scan_to_atlas)
+        expected = Tissues(_PRIOR_TRUST * expected.shares + np.float32((1 - _PRIOR_TRUST) / 3), scan.grid)
+        tissues, source = (
+            segment_em(scan, loaded.visit.modalities, expected, progress=segmenting).tissues,
+            "em",
+        )
+    warnings = [*known["warnings"], *automatic.warnings]
 
     measuring.report(0.0, "Measuring growth")
     points = atlas_to_scan.map_points(atlas.grid.points_in(atlas.values))
     arrays = {"shares": np.rint(255 * sample(Volume(tissues.shares, scan.grid), points)).astype(np.uint8)}
     measures = {"age_months": session.age, "volume_ml": {"brain": scan.volume / 1000, **tissues.millilitres}}
-    measures |= known["measures"]
+    measures |= {"segmentation": source, **known["measures"]}
     outputs: dict[str, Output] = {
         **loaded.tissue_maps(tissues),
         "atlas_transform": atlas_to_scan,
@@ -113,6 +134,8 @@ def measure_scan(
                 read_volume(regions), scan.grid, scan_to_atlas, interpolation="label", where=scan.mask
             )
             names = {int(label): name for label, name in region_names.items()}
+        elif labels is None and automatic.segmented is not None:
+            labels, names = automatic.segmented.named.structures, automatic.segmented.named.names
         measures |= _growth_measures(growth, loaded, tissues, labels, names)
         sampled = Growth(sample(jacobian, points), scan.grid, growth.years)
         arrays["log_growth"] = np.log(np.maximum(sampled.per_year, 1e-30))
@@ -129,19 +152,21 @@ def measure_scan(
         parameters=parameters,
         inputs=inputs_of(session),
         measures=measures,
-        warnings=known["warnings"],
+        warnings=warnings,
         seconds=time.perf_counter() - started,
         outputs=outputs,
         files=known["files"],
         title=session.name,
-        sections=[
-            tissue_map(
-                "Tissues", "Found by EM, with the atlas's priors.", Volume(tissues.labels, scan.grid), scan
-            )
-        ],
+        sections=[tissue_map("Tissues", _SOURCES[source], Volume(tissues.labels, scan.grid), scan)],
         naming=Naming.of(session),
     )
-    return measures
+    return {"measures": measures, "warnings": warnings}
+
+
+def _given_tissues(loaded: Loaded) -> Tissues | None:
+    """The user's own, if they hold grey matter as well as white."""
+    labels = given_tissues(loaded)
+    return Tissues.of_labels(labels.values, labels.grid) if labels and (labels.values == GM).any() else None
 
 
 def unmasked(values: np.ndarray, mask: np.ndarray) -> np.ndarray:

@@ -181,6 +181,7 @@ class Study:
             "regions": None if source.labels is None else self._path(work, "regions.nii.gz"),
             "region_names": names,
             "parameters": self._engine,
+            "segmentation": self._parameters.segmentation,
         }
         arguments = {
             s.name: {
@@ -193,10 +194,20 @@ class Study:
             }
             for s in self._alive(list(point.sessions.values()))
         }
-        self.scans |= self._for_sessions("measure", measure_scan, arguments, measuring)
-        self.warnings += [
-            f"{name}: {text}" for name, each in arguments.items() for text in each["known"]["warnings"]
-        ]
+        done = self._for_sessions("measure", measure_scan, arguments, measuring)
+        self.scans |= {name: each["measures"] for name, each in done.items()}
+        by_em = any(each["measures"]["segmentation"] == "em" for each in done.values())
+        if (
+            by_em
+            and not self._prepared[source.name]["has_tissues"]
+            and source.age <= CLEAR_CONTRAST_MONTHS - 3
+        ):
+            self.warnings.append(
+                f"The tissue priors at {point.name} come from an automatic segmentation "
+                f"at {source.age:.3g} months, "
+                "when contrast is weak: check the tissue maps, or give labels for one scan."
+            )
+        self.warnings += [f"{name}: {text}" for name, each in done.items() for text in each["warnings"]]
 
     def make_atlases(
         self,
@@ -270,12 +281,6 @@ class Study:
             )
 
         source = min((s for s in self.sessions if s.subject in point.sessions), key=rank)
-        if rank(source)[0] > 1:
-            self.warnings.append(
-                f"The tissue priors at {point.name} come from an automatic segmentation "
-                f"at {source.age:.3g} months, "
-                "when contrast is weak: check the tissue maps, or give labels for one scan."
-            )
         here, series = point.sessions[source.subject], self.series[source.subject]
         forward = [self._of_growth(s, "transform") for s in series if here.age <= s.age < source.age]
         back = [

@@ -71,8 +71,7 @@ def forest_cohort(
     return each_scan(
         cohort,
         _task,
-        "model",
-        Model(model),
+        {"model": Model(model)},
         choose_parameters(ForestParameters, parameters, preset, changes),
         command="forest register",
         tables={"quality": "Quality", "registration_dice": "Dice of your labels with the template's"},
@@ -92,7 +91,7 @@ def _register(
     progress: Progress,
 ) -> ForestResult:
     """The second session, if there is one, is the fixed scan."""
-    run = run_on(sessions, "model", model)
+    run = run_on(sessions, {"model": model})
     reading, *parts, finishing, checking = progress.split([1, *[5] * len(sessions), 5, 1])
     choices = [model.choose(s.age, tuple(s.images), fixed=n > 0) for n, s in enumerate(sessions)]
     preparation, scans = preparation_with(parameters, model.template), []

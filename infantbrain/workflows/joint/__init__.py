@@ -1,4 +1,4 @@
-"""`joint`: segment an infant's scan with a library, and register it across ages."""
+"""`joint`: segment an infant's scan, and register it across ages."""
 
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from infantbrain.progress import Progress
 from infantbrain.workflows.cohort import CohortResult
 from infantbrain.workflows.joint.result import JointResult
 from infantbrain.workflows.joint.scan import NewScan
+from infantbrain.workflows.joint.template import FixedTemplate
 from infantbrain.workflows.library import resolved_first
 from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
 from infantbrain.workflows.references import preparation_with
@@ -24,7 +25,7 @@ from infantbrain.workflows.visits import load
 
 def joint(
     *,
-    library: Folder,
+    library: Folder | None = None,
     t1w: ImageSource | None = None,
     t2w: ImageSource | None = None,
     age: Age | None = None,
@@ -41,25 +42,61 @@ def joint(
     progress: Progress | None = None,
     **changes: Any,
 ) -> JointResult:
-    """Segment a scan, and register it to the library's template or to a fixed scan of any age.
+    """Segment a scan, and register it to a template or to a fixed scan of any age.
 
-    A scan is `t1w`, `t2w` or both, with its `age`. `labels` do not change the result: it is scored
-    against them. `library` is a folder, or a name that `get_library` knows. Other keywords are fields of
-    `JointParameters`.
+    Parameters
+    ----------
+    library : path or str, optional
+        A library's folder, or a name that `get_library` knows. Its scans segment yours, and its template
+        is the fixed image. Without one, `segment` finds the tissues, and the template is the built-in one.
+    t1w, t2w : path or SimpleITK.Image, optional
+        The images of the scan. Give either or both.
+    age : str or float
+        The age at the scan, such as ``"2wk"``. A number is months after term.
+    mask : path or SimpleITK.Image, optional
+        Your own brain mask.
+    labels : path or SimpleITK.Image, optional
+        Your own labels. They do not change the result: it is scored against them.
+    fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : optional
+        The same for a fixed scan, which takes the template's place.
+    label_scheme : str or path, optional
+        The coding of the labels, such as ``"freesurfer"``, or a lookup table.
+    parameters : JointParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : str
+        ``"default"`` for the best measured values, or ``"paper"`` for the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `JointParameters`.
+
+    Returns
+    -------
+    JointResult
+        The scan's tissues and structures, and the transform from the fixed image's points to the scan's.
+
+    Raises
+    ------
+    InputError
+        If an image or an age is missing, or a file or the library cannot be read.
+
+    References
+    ----------
+    Dong et al., Neurocomputing 229, 54 (2017).
     """
     parameters = choose_parameters(JointParameters, parameters, preset, changes)
     sessions = scan_and_fixed(
         (t1w, t2w, age, mask, labels), (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
     )
     scheme = given_scheme(label_scheme)
-    folder, working = resolved_first(library, progress)
-    return _joint(sessions, Library(folder), scheme, parameters, working)
+    opened, working = _opened(library, progress)
+    return _joint(sessions, opened, scheme, parameters, working)
 
 
 def joint_cohort(
     cohort: CohortSource,
     *,
-    library: Folder,
+    library: Folder | None = None,
     out: Folder | None = None,
     label_scheme: SchemeSource | None = None,
     jobs: int = 1,
@@ -70,12 +107,11 @@ def joint_cohort(
     **changes: Any,
 ) -> CohortResult:
     """Run `joint` on every scan of a cohort, with the template as the fixed scan. See `ssr` for `out`."""
-    folder, working = resolved_first(library, progress)
+    opened, working = _opened(library, progress)
     return each_scan(
         cohort,
         _joint_task,
-        "library",
-        Library(folder),
+        {"library": opened} if opened else {},
         choose_parameters(JointParameters, parameters, preset, changes),
         command="joint",
         tables={"volumes": "", "tissue_volumes": "Volumes in millilitres", "dice": "Dice with your labels"},
@@ -84,18 +120,26 @@ def joint_cohort(
         jobs=jobs,
         scheduler=scheduler,
         progress=working,
+        outputs=None if opened else FixedTemplate.builtin("t1w").outputs,
     )
+
+
+def _opened(library: Folder | None, progress: Progress | None) -> tuple[Library | None, Progress]:
+    if library is None:
+        return None, progress or Progress()
+    folder, working = resolved_first(library, progress)
+    return Library(folder), working
 
 
 def _joint(
     sessions: list[Session],
-    library: Library,
+    library: Library | None,
     scheme: Scheme | None,
     parameters: JointParameters,
     progress: Progress,
 ) -> JointResult:
     """The second session, if there is one, is the fixed scan."""
-    run = run_on(sessions, "library", library)
+    run = run_on(sessions, {"library": library} if library else {})
     reading, *parts, pairing, checking = progress.split(
         [1, *[20] * len(sessions), 4 * len(sessions) - 3.99, 1]
     )
@@ -124,7 +168,8 @@ def _joint_task(
     parameters: JointParameters,
     progress: Progress,
 ) -> dict[str, Any]:
-    result = _joint([session], Library(files[0].parent), scheme, parameters, progress)
+    result = _joint([session], Library(files[0].parent) if files else None, scheme, parameters, progress)
+    result._template_outputs = {}  # the cohort's folder has one copy
     result._write(stage / session.folder, Naming.of(session, fixed="template"))
     return {
         "volumes": result._scan.volumes(),

@@ -20,6 +20,7 @@ from infantbrain.registration.tissue_maps import leading_key_points
 from infantbrain.report.alignment import overlays
 from infantbrain.report.maps import tissue_map, value_map
 from infantbrain.report.page import Picture, Table
+from infantbrain.report.segmentation import segmentation_pictures
 from infantbrain.segmentation.overlap import carried_dice
 from infantbrain.workflows.joint.scan import NewScan
 from infantbrain.workflows.new_scans import all_warnings
@@ -44,12 +45,15 @@ class JointResult(RegistrationResult):
         registration: Registration,
         same_child: bool,
     ) -> None:
-        template = scan.library.given_template
-        fixed = template.read([template.like(scan.modalities)]) if other is None else other.loaded.given
+        theirs: Volume | None
+        if other is None:
+            template = scan.template
+            fixed, theirs, self._template_outputs = template.given, template.labels, template.outputs
+        else:
+            fixed, theirs, self._template_outputs = other.loaded.given, other.given, {}
         super().__init__(run, parameters, fixed, scan.loaded.given, registration)
         self._scan, self._other, self._own = scan, other, scan.outputs()
         self.measures = {**scan.measures(), "same_child": same_child, **self.measures}
-        theirs = scan.library.tissues(scan.library.template) if other is None else other.given
         if scan.given is not None and theirs is not None:
             self.measures["registration_dice"] = carried_dice(
                 theirs, scan.given, registration.fixed_to_moving
@@ -78,7 +82,7 @@ class JointResult(RegistrationResult):
 
     @cached_property
     def structures(self) -> sitk.Image | None:
-        """The library's finer labels, if it has any."""
+        """FreeSurfer's codes without a library; with one, its finer labels if it has any."""
         return self._image("structures") if "structures" in self._own else None
 
     def _image(self, role: str) -> sitk.Image:
@@ -89,7 +93,12 @@ class JointResult(RegistrationResult):
     def _outputs(self) -> dict[str, Output]:
         grid, forward = self._fixed.grid, self._registration.fixed_to_moving
         labels = Volume(self._scan.tissues.labels, self._scan.tissues.grid)
-        outputs = {**self._own, **super()._outputs(), "key_points": self._key_points()}
+        outputs = {
+            **self._own,
+            **super()._outputs(),
+            **self._template_outputs,
+            "key_points": self._key_points(),
+        }
         outputs["warped_labels"] = LabelMap(resample(labels, grid, forward, interpolation="label"), grid)
         if self._other is not None:
             outputs |= {f"fixed_{role}": output for role, output in self._other.outputs().items()}
@@ -108,11 +117,12 @@ class JointResult(RegistrationResult):
             self._own["uncertainty"],
         )
         assert isinstance(uncertainty, Volume)
+        found, volumes = self._scan.found, self._scan.volumes()
+        source = "From the built-in segmentation." if found else f"From {len(self._scan.atlases)} atlases."
         sections: list[Picture | Table] = [
-            tissue_map(
-                "Tissues", f"From {len(self._scan.atlases)} atlases.", Volume(tissues.labels, scan.grid), scan
-            ),
-            Table("Volumes", "In millilitres.", self._scan.volumes()),
+            tissue_map("Tissues", source, Volume(tissues.labels, scan.grid), scan),
+            *(segmentation_pictures(found.named, self._moving.volumes, found.to_frame) if found else ()),
+            Table("Volumes", "In millilitres.", volumes),
             value_map("Uncertainty", "0 is certain.", uncertainty, self._moving.mask, scan, "magma"),
         ]
         if self._scan.stages:

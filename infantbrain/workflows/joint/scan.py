@@ -1,6 +1,7 @@
 """One scan's part of `joint`: from its files to its tissues, and how they compare with the user's labels."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,18 @@ from infantbrain.io.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
 from infantbrain.io.tissues import CSF, TISSUES
 from infantbrain.library.store import Library
+from infantbrain.methods.automatic import segment_visit
 from infantbrain.methods.joint.alternation import Joint, segment_and_register
+from infantbrain.methods.joint.builtin import refine_and_register
 from infantbrain.methods.pairs import of_template
+from infantbrain.methods.visit import Visit
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
+from infantbrain.segmentation.builtin.naming import relabelled
+from infantbrain.segmentation.builtin.segmenting import Segmented
 from infantbrain.segmentation.overlap import carried_dice, tissue_dice
 from infantbrain.segmentation.tissues import Tissues
+from infantbrain.workflows.joint.template import FixedTemplate
 from infantbrain.workflows.new_scans import given_tissues
 from infantbrain.workflows.visits import Loaded
 
@@ -29,18 +36,23 @@ class NewScan:
     """The user's labels serve only to score the result."""
 
     loaded: Loaded
-    library: Library
+    library: Library | None
     modalities: tuple[str, ...]
     atlases: list[LibraryScan]
     warnings: list[str]
     given: Volume | None  # the user's tissues
     stages: list[Row] = field(default_factory=list)
+    found: Segmented | None = None  # without a library
     joint: Joint = field(init=False)
     tissues: Tissues = field(init=False)  # on the scan's own voxels
 
     @classmethod
-    def of(cls, loaded: Loaded, library: Library, at_most: int) -> "NewScan":
+    def of(cls, loaded: Loaded, library: Library | None, at_most: int) -> "NewScan":
         session = loaded.session
+        if library is None:
+            return cls(
+                loaded, None, tuple(session.images), [], list(loaded.given.warnings), given_tissues(loaded)
+            )
         modalities, atlases = library.atlases_for(session.age, tuple(session.images), at_most)
         warnings = [*loaded.given.warnings, *library.age_warnings(session.age, atlases), *library.cautions]
         warnings += [
@@ -52,8 +64,12 @@ class NewScan:
 
     def run(self, parameters: JointParameters, progress: Progress, *, to_template: bool = True) -> None:
         """Unless the result is `to_template`, that is only a step on the way to another scan."""
+        visit = self.loaded.visit.keeping(self.modalities)
+        if self.library is None:
+            self._run_builtin(visit, parameters, progress, to_template)
+            return
         self.joint = segment_and_register(
-            self.loaded.visit.keeping(self.modalities),
+            visit,
             self.library,
             self.atlases,
             parameters,
@@ -62,6 +78,28 @@ class NewScan:
             progress=progress,
         )
         self.tissues = self._on_own_voxels(self.joint.tissues)
+
+    def _run_builtin(
+        self, visit: Visit, parameters: JointParameters, progress: Progress, to_template: bool
+    ) -> None:
+        segmenting, refining = progress.split([1, 1])
+        automatic = segment_visit(visit, "network", self.loaded.given.names[0], progress=segmenting)
+        assert automatic.segmented is not None
+        self.found, self.warnings = automatic.segmented, [*self.warnings, *automatic.warnings]
+        self.joint = refine_and_register(
+            visit, self.found, parameters, to_template=to_template, observe=self._score, progress=refining
+        )
+        self.found = replace(
+            self.found, named=relabelled(self.found.named, self._on_own_voxels(self.joint.tissues))
+        )
+        self.tissues = self.found.named.tissues
+
+    @cached_property
+    def template(self) -> FixedTemplate:
+        if self.library is not None:
+            return FixedTemplate.of_library(self.library, self.modalities)
+        assert self.found is not None
+        return FixedTemplate.builtin(self.modalities[0], hindbrain=self.found.evidence.has_hindbrain)
 
     def outputs(self) -> dict[str, Output]:
         loaded, shares = self.loaded, self.tissues.shares
@@ -72,8 +110,9 @@ class NewScan:
             "volumes": self.volumes(),
         }
         if (structures := self._structures()) is not None:
-            names = {row["index"]: row["name"] for row in self.library.manifest.structures}
-            outputs["structures"] = LabelMap(loaded.restored(structures).values, loaded.given.grid, names)
+            outputs["structures"] = LabelMap(
+                loaded.restored(structures).values, loaded.given.grid, self._names()
+            )
         if self.stages:
             outputs["stages"] = self.stages
         return outputs
@@ -84,9 +123,9 @@ class NewScan:
         counts = np.bincount(self.tissues.labels.ravel(), minlength=4)
         found = [("brain", None, counts[1:].sum()), *((name, None, counts[n]) for name, n in TISSUES.items())]
         if structures is not None:
-            table = self.library.manifest.structures
-            counts = np.bincount(structures.ravel(), minlength=table[-1]["index"] + 1)
-            found += [(row["name"], row["index"], counts[row["index"]]) for row in table]
+            names = self._names()
+            counts = np.bincount(structures.ravel(), minlength=max(names) + 1)
+            found += [(name, label, counts[label]) for label, name in names.items()]
         return [
             {"region": name, "label": label, "volume_ml": float(n * voxel_ml)} for name, label, n in found
         ]
@@ -103,7 +142,14 @@ class NewScan:
             measures["dice"] = tissue_dice(self.tissues.labels, self.given.values)
         return measures
 
+    def _names(self) -> dict[int, str]:
+        if self.library is not None:
+            return {row["index"]: row["name"] for row in self.library.manifest.structures}
+        return self.found.named.names if self.found else {}
+
     def _structures(self) -> np.ndarray | None:
+        if self.found is not None:
+            return self.found.named.structures
         if self.joint.structures is None:
             return None
         scan, found = self.loaded.visit.scan, Volume(self.joint.structures, self.joint.tissues.grid)
@@ -121,6 +167,5 @@ class NewScan:
         dice = tissue_dice(self._on_own_voxels(tissues).labels, self.given.values)["mean"]
         overlap = None
         if template_to_scan is not None:
-            template = self.library.tissues(self.library.template)
-            overlap = carried_dice(template, self.given, template_to_scan)["mean"]
+            overlap = carried_dice(self.template.labels, self.given, template_to_scan)["mean"]
         self.stages.append({"stage": stage, "segmentation_dice": dice, "registration_dice": overlap})

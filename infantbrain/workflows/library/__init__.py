@@ -132,9 +132,7 @@ def build_library(
     if extend is not None:
         extend, progress = resolved_first(extend, progress)
     preparation = preparation_with(parameters, brain_reference)
-    plan = Plan(
-        table.sessions, scheme, preparation, None if extend is None else Library(extend), parameters.polish
-    )
+    plan = Plan(table.sessions, scheme, preparation, None if extend is None else Library(extend), parameters)
     if template is not None and template not in [session.name for session in plan.sessions]:
         raise InputError(
             f"There is no scan {template!r} to be the template: name one like {plan.sessions[0].name}."
@@ -193,15 +191,21 @@ def _template(sessions: list[Session], wanted: str | None, failed: dict[str, str
 
 
 def _entries(prepared: dict[str, Any], template: Session) -> tuple[list[LibraryScan], list[dict[str, Any]]]:
-    """One table of structures serves all. A scan whose labels contradict it keeps its tissues alone."""
+    """One table of structures serves all. A scan whose labels contradict it keeps its tissues alone.
+
+    The built-in structures are kept only if the user gave none, whose coding might differ.
+    """
     found = [
         (LibraryScan(**{**scan["entry"], "files": dict(scan["entry"]["files"])}), scan["structures"])
         for each in prepared.values()
         for scan in each["scans"]
     ]
     table: dict[int, dict[str, Any]] = {}
+    labelled = {scan.subject for scan, _ in found if not scan.automatic}
+    has_own = any(rows and not scan.automatic for scan, rows in found)
     for scan, rows in sorted(found, key=lambda item: item[0].name != template.name):
-        if all(table.get(row["index"], row) == row for row in rows):
+        agreeing = all(table.get(row["index"], row) == row for row in rows)
+        if agreeing and not (rows and has_own and scan.subject not in labelled):
             table |= {row["index"]: row for row in rows}
         else:
             del scan.files["structures"]

@@ -10,6 +10,7 @@ from infantbrain.io.labels import Scheme, read_scheme
 from infantbrain.io.manifests import LibraryScan
 from infantbrain.io.sessions import kept_apart
 from infantbrain.library.store import Library
+from infantbrain.parameters import LibraryParameters
 from infantbrain.preprocessing.preparation import Preparation
 from infantbrain.workflows.cohort import Task
 from infantbrain.workflows.library.tasks import copy_files, copy_template, map_to_template, prepare_subject
@@ -24,9 +25,9 @@ class Plan:
         scheme: Scheme | None,
         preparation: Preparation,
         base: Library | None,
-        polish: bool,
+        parameters: LibraryParameters,
     ) -> None:
-        self.base, self._polish = base, polish
+        self.base, self._polish, self._segmentation = base, parameters.polish, parameters.segmentation
         self._changed = {session.subject for session in new}
         self._schemes: dict[str, Scheme | None] = {session.name: scheme for session in new}
         self._preparations = {session.name: preparation for session in new}  # stored scans need none
@@ -49,6 +50,7 @@ class Plan:
         if base is None or subject in self._changed:
             schemes = [self._schemes[session.name] for session in sessions]
             arguments = {"sessions": sessions, "schemes": schemes, "polish": self._polish}
+            arguments["segmentation"] = self._segmentation
             arguments["preparations"] = [self._preparations.get(session.name) for session in sessions]
             return Task(subject, prepare_subject, arguments, subject, len(sessions))
         entries = [entry for entry in base.scans if entry.subject == subject]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from infantbrain.domain.structures import STRUCTURES
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
@@ -18,8 +19,9 @@ from infantbrain.io.images import ImageSource, describe, read_channels, read_vol
 from infantbrain.io.labels import Scheme
 from infantbrain.io.modalities import modalities_in
 from infantbrain.io.outputs import LabelMap, Output, write_outputs
-from infantbrain.io.tissues import CSF, GM
+from infantbrain.io.tissues import CSF, GM, TISSUES
 from infantbrain.library.files import load_transform, save_transform, stored_images
+from infantbrain.methods.automatic import segment_visit
 from infantbrain.methods.labelling import completed, routes_to
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
 from infantbrain.preprocessing.preparation import Preparation
@@ -36,6 +38,7 @@ from infantbrain.workflows.result import write_record
 from infantbrain.workflows.visits import Loaded, check_series, inputs_of, load
 
 _ANCHOR_MONTHS = 12.0
+_ISOINTENSE_MONTHS = (3.5, 8.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,7 @@ def prepare_subject(
     schemes: list[Scheme | None],
     preparations: list[Preparation | None],
     polish: bool,
+    segmentation: str,
     progress: Progress,
 ) -> dict[str, Any]:
     """Labels for every scan, and the trajectories through them."""
@@ -63,7 +67,7 @@ def prepare_subject(
         load(*each, labelling, by_labels=True) for each in zip(sessions, schemes, preparations, strict=True)
     ]
     warnings: list[str] = []
-    labels = _labels(scans, warnings, labelling)
+    labels = _labels(scans, segmentation, warnings, labelling)
     maps = [
         Tissues.of_labels(each.tissues, scan.visit.scan.grid).scan
         for scan, each in zip(scans, labels, strict=True)
@@ -108,7 +112,7 @@ def prepare_subject(
     write_record(
         stage / sessions[0].folder.parent,
         command="library build",
-        parameters={"polish": polish},
+        parameters={"polish": polish, "segmentation": segmentation},
         inputs={session.session: inputs_of(session) for session in sessions},
         measures={},
         warnings=warnings,
@@ -171,19 +175,11 @@ def write_text(stage: Path, *, name: str, text: str, progress: Progress) -> None
     (stage / name).write_text(text, encoding="utf-8")
 
 
-def _labels(scans: list[Loaded], warnings: list[str], progress: Progress) -> list[_Labels]:
-    """Each scan's own; or those of the nearest labelled scan, or of the oldest by EM, carried to it."""
+def _labels(scans: list[Loaded], segmentation: str, warnings: list[str], progress: Progress) -> list[_Labels]:
+    """Each scan's own; or else those of the nearest scan that has any, carried to it."""
     known = {scan: _given(scan) for scan in scans if scan.labels is not None}
-    segmenting, carrying = progress.split([1, 4 * len(scans)])
-    if not known:
-        oldest = scans[-1].visit
-        tissues = segment_em(oldest.scan, oldest.modalities, progress=segmenting).tissues
-        known[scans[-1]] = _Labels(tissues.labels, None, None)
-        if oldest.age < CLEAR_CONTRAST_MONTHS - 3:
-            warnings.append(
-                f"Its automatic labels come from a scan at {oldest.age:.3g} months, "
-                "when contrast is weak: check them."
-            )
+    segmenting, carrying = progress.split([1e-3 if known else 1, 1])
+    known = known or _automatic(scans, segmentation, warnings, segmenting)
     nearest = {
         scan: min(known, key=lambda source: age_gap(source.visit.age, scan.visit.age))
         for scan in scans
@@ -210,6 +206,33 @@ def _labels(scans: list[Loaded], warnings: list[str], progress: Progress) -> lis
                 carried[carried == 0] = CSF
             known[scan] = _Labels(carried * onto.mask, structures, labels.scheme)
     return [known[scan] for scan in scans]
+
+
+def _automatic(
+    scans: list[Loaded], segmentation: str, warnings: list[str], progress: Progress
+) -> dict[Loaded, _Labels]:
+    """The network's labels, except for an isointense scan with a clear later one. Or EM's of the oldest."""
+    oldest, found = scans[-1].visit, {}
+    start, end = _ISOINTENSE_MONTHS
+    chosen = [scan for scan in scans[::-1] if oldest.age < end or not start < scan.visit.age < end]
+    for scan, part in zip(chosen, progress.split([1] * len(chosen)), strict=True):
+        automatic = segment_visit(scan.visit, segmentation, scan.session.name, progress=part)
+        if automatic.segmented is None:
+            warnings += automatic.warnings if not found else []
+            break
+        named = automatic.segmented.named
+        warnings += automatic.warnings
+        scheme = Scheme(named.names, {code: TISSUES[STRUCTURES[code].tissue] for code in named.names})
+        found[scan] = _Labels(named.tissues.labels, named.structures, scheme)
+    if found:
+        return found
+    if oldest.age < CLEAR_CONTRAST_MONTHS - 3:
+        warnings.append(
+            f"Its automatic labels come from a scan at {oldest.age:.3g} months, "
+            "when contrast is weak: check them."
+        )
+    tissues = segment_em(oldest.scan, oldest.modalities, progress=progress).tissues
+    return {scans[-1]: _Labels(tissues.labels, None, None)}
 
 
 def _given(scan: Loaded) -> _Labels:

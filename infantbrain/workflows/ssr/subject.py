@@ -18,7 +18,8 @@ from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.outputs import Output
 from infantbrain.io.tables import Row
 from infantbrain.io.tissues import WM
-from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS, tissue_source
+from infantbrain.methods.automatic import segment_visit
+from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS, needs_segmenting, tissue_source
 from infantbrain.methods.ssr.model import FEWEST_SCANS
 from infantbrain.methods.ssr.series import RegisteredSeries, register_series
 from infantbrain.parameters import SSRParameters
@@ -60,7 +61,7 @@ def register_subject(
 ) -> dict[str, Any]:
     started = time.perf_counter()
     warnings: list[str] = []
-    reading, registering, writing = progress.split([1, 10, 3])
+    reading, segmenting, registering, writing = progress.split([1, 3, 10, 3])
     reading.report(0.0, f"Reading {sessions[0].subject}")
     check_series(sessions)
     chosen = min(reversed(sessions), key=lambda session: abs(session.age - target_age))
@@ -78,13 +79,19 @@ def register_subject(
     if len(sessions) < FEWEST_SCANS[parameters.model]:
         warnings.append(f"Two scans are too few for the {parameters.model} model: the linear one was used.")
         parameters = replace(parameters, model="linear")
-    if labelled is None and (age := tissue_source(target.visit, others).age) < CLEAR_CONTRAST_MONTHS - 3:
+    source, found = tissue_source(target.visit, others), None
+    if needs_segmenting(source):
+        name = next(scan.session.name for scan in scans if scan.visit is source)
+        automatic = segment_visit(source, parameters.segmentation, name, progress=segmenting)
+        found = automatic.segmented.named.tissues if automatic.segmented else None
+        warnings += automatic.warnings
+    if labelled is None and found is None and source.age < CLEAR_CONTRAST_MONTHS - 3:
         warnings.append(
-            f"White matter was found in the scan at {age:.3g} months, when its contrast is weak: "
+            f"White matter was found in the scan at {source.age:.3g} months, when its contrast is weak: "
             "check the tissue map, or give labels."
         )
 
-    series = register_series(target.visit, others, parameters, progress=registering)
+    series = register_series(target.visit, others, parameters, found=found, progress=registering)
 
     for number, scan in enumerate(scans):
         writing.report(number / (len(scans) + 1), f"Writing {scan.session.name}")

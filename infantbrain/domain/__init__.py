@@ -1,0 +1,1 @@
+"""The words of the field. Slicer imports this package, so it uses the standard library alone."""

@@ -1,0 +1,48 @@
+"""The method without a library: the network stands in for the patches, and its atlas for the template."""
+
+import numpy as np
+
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.methods.joint.alternation import Joint, Observer, refined
+from infantbrain.methods.pairs import started_from
+from infantbrain.methods.visit import Visit
+from infantbrain.parameters import JointParameters
+from infantbrain.progress import Progress
+from infantbrain.registration.pairwise import Registration
+from infantbrain.registration.pyramid import working_grid
+from infantbrain.registration.tissue_maps import TWO_CHILDREN, register_tissue_maps
+from infantbrain.segmentation.builtin.painting import template_tissues
+from infantbrain.segmentation.builtin.segmenting import Segmented
+from infantbrain.segmentation.tissues import Tissues
+
+
+def refine_and_register(
+    visit: Visit,
+    found: Segmented,
+    parameters: JointParameters,
+    *,
+    to_template: bool,
+    observe: Observer,
+    progress: Progress,
+) -> Joint:
+    """Level sets, and then HAMMER. Unless the result is `to_template`, the atlas's own smooth fit will do."""
+    refining, registering = progress.split([1, 3 if to_template else 0.1])
+    scan, grid = visit.scan, working_grid(visit.scan)
+    mask = resample(Volume(scan.mask, scan.grid), grid) >= 0.5
+    image = resample(Volume(scan.intensities, scan.grid), grid, interpolation="cubic", where=mask)
+    shares = found.named.tissues.onto(grid).shares
+    tissues = Tissues(shares * mask / np.maximum(shares.sum(axis=0), np.float32(0.5)), grid)
+    observe("network", tissues, None)
+    tissues = refined(tissues, image, mask, parameters, refining)
+    observe("level sets", tissues, None)
+
+    template = template_tissues(hindbrain=found.evidence.has_hindbrain).scan
+    pair, spline = started_from(found.to_frame.then(found.to_atlas).inverse(), template, tissues.scan)
+    observe("affine", tissues, pair.affine)
+    if to_template:
+        polish = TWO_CHILDREN if parameters.polish else None
+        start = spline if parameters.predicted_start else None
+        spline = register_tissue_maps(pair, start=start, polish=polish, progress=registering)
+    observe("registration", tissues, spline.then(pair.affine))
+    return Joint(visit, tissues, None, Registration.of(pair, spline), [], False)

@@ -1,0 +1,67 @@
+"""Recognising the brain in a user's images, with the built-in network."""
+
+import numpy as np
+from scipy import ndimage
+
+from infantbrain.geometry.grid import Volume, bounding_box
+from infantbrain.geometry.masks import solid
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.separable import blurred
+from infantbrain.preprocessing.plausibility import usual_volume
+from infantbrain.preprocessing.scans import Input
+from infantbrain.progress import Progress
+from infantbrain.segmentation.builtin.doubts import fit_of
+from infantbrain.segmentation.builtin.frame import AROUND, CAVITIES
+from infantbrain.segmentation.builtin.locating import Location, locate
+from infantbrain.segmentation.builtin.segmenting import from_zero, locate_stripped
+
+_ANY_INFANT_ML, _LARGEST_INFANT_ML = 800.0, 1100.0
+_LARGE, _BRAIN_IN_HEAD = 1.35, 0.75
+_AROUND_MM = 12.0
+
+
+def shown_images(given: Input) -> tuple[list[Volume], Volume]:
+    """The images as the networks take them, cropped, and the mask on the first one's new grid."""
+    box = bounding_box(given.mask, np.ceil(_AROUND_MM / given.grid.spacing))
+    mask, images = Volume(given.mask, given.grid).cropped(box), []
+    for image in given.volumes:
+        if image.grid.matches(given.grid):
+            images.append(from_zero(image.cropped(box), mask.values))
+        else:
+            inside = resample(mask, image.grid, interpolation="nearest")
+            images.append(from_zero(image, inside if inside.any() else ~inside))
+    return images, mask
+
+
+def locate_in_head(head: Input, months: float | None, progress: Progress) -> Location | None:
+    """By the first image alone, since the head may have moved before the others."""
+    images, mask = shown_images(head.channel(0))
+    return locate(images, mask, _ANY_INFANT_ML if months is None else usual_volume(months), progress)
+
+
+def hides_head(given: Input, months: float | None, progress: Progress) -> bool:
+    """Whether what looks stripped is too large for a brain, and the network finds a smaller one in it."""
+    if given.millilitres < _LARGE * (_LARGEST_INFANT_ML if months is None else usual_volume(months)):
+        return False
+    location = locate_in_head(given, months, progress)
+    if location is None or not location.is_recognisable:
+        return False
+    return bool(np.count_nonzero(mask_of(location, given)) < _BRAIN_IN_HEAD * np.count_nonzero(given.mask))
+
+
+def fluid_contrast(given: Input, channel: int) -> float | None:
+    """How much brighter the CSF is than the tissue beside it, or None if no brain is recognised."""
+    images, mask = shown_images(given)
+    location = given.location or locate_stripped(images, mask, Progress())
+    if location is None or not location.is_recognisable:
+        return None
+    regions, voxel = location.regions, location.to_frame.volume_ratio ** (-1 / 3)
+    image = resample(blurred(images[channel], voxel), regions.grid, location.to_frame.inverse())
+    inside = ndimage.binary_erosion(location.brain.values > 0.5)
+    return fit_of(image, regions.values[AROUND : CAVITIES + 1].sum(axis=0, keepdims=True), inside)[0]
+
+
+def mask_of(location: Location, head: Input) -> np.ndarray:
+    part = Volume(head.mask, head.grid).cropped(bounding_box(head.mask))
+    inside = resample(location.brain, part.grid, location.to_frame, where=part.values) > 0.5
+    return Volume(solid(inside, least=1.0), part.grid).placed_on(head.grid).values

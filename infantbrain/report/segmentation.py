@@ -1,0 +1,75 @@
+"""The pictures of a segmentation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from infantbrain.domain.structures import OUTER_CSF, PAIRED, STRUCTURES, Part
+from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.resample import Interpolation, resample
+from infantbrain.geometry.transforms import Affine
+from infantbrain.io.tissues import WM
+from infantbrain.report.page import Picture
+from infantbrain.report.slices import grey, png
+from infantbrain.segmentation.builtin.naming import Named
+
+_PIXELS, _WIDTH_MM = 300, 168.0
+_L, _P, _S = np.eye(3)
+# Rightwards, downwards and the centre, in the atlas's frame.
+_CUTS = ((_L, _P, 30 * _S), (_L, _P, 1 * _S), (_L, -_S, 2 * _P), (_P, -_S, 22 * _L))
+_COLOURS = np.zeros((256, 3))
+_COLOURS[list(STRUCTURES)] = np.array([each.colour for each in STRUCTURES.values()]) / 255
+_COLOURS[OUTER_CSF], _COLOURS[PAIRED[Part.WHITE_MATTER][1]] = (0.2, 0.45, 0.9), (0.6, 0.85, 0.6)
+
+
+def segmentation_pictures(named: Named, images: Sequence[Volume], to_frame: Affine) -> list[Picture]:
+    """The brain is shown upright, whatever its pose in the scan."""
+    plain, outlined, coloured = segmentation_rows(named, images, to_frame)
+    return [
+        Picture(
+            "Structures",
+            "The child's left is on the picture's right. Left white matter is white, and right is green.",
+            png(np.vstack([plain[0], coloured])),
+        ),
+        Picture(
+            "White matter",
+            "Its outline on each image. It should follow the folds, and reach into each gyrus.",
+            png(np.vstack(outlined)),
+        ),
+    ]
+
+
+def segmentation_rows(
+    named: Named, images: Sequence[Volume], to_frame: Affine
+) -> tuple[list[np.ndarray], list[np.ndarray], np.ndarray]:
+    """Each image, each under the white matter's outline, and the first under the structures."""
+    grid, to_scan = named.tissues.grid, to_frame.inverse()
+    planes = [
+        Grid.of(
+            (_PIXELS, _PIXELS, 1),
+            _WIDTH_MM / _PIXELS,
+            centre - (right + down) * _WIDTH_MM / 2,
+            np.column_stack([right, down, np.cross(right, down)]),
+        )
+        for right, down, centre in _CUTS
+    ]
+
+    def cut(volume: Volume, interpolation: Interpolation = "linear") -> np.ndarray:
+        return np.hstack(
+            [resample(volume, plane, to_scan, interpolation=interpolation)[0] for plane in planes]
+        )
+
+    codes, white = (
+        cut(Volume(named.structures, grid), "label"),
+        cut(Volume(named.tissues.share(WM), grid)) > 0.5,
+    )
+    edge = (white != np.roll(white, 1, 0)) | (white != np.roll(white, 1, 1))
+    plain = []
+    for values in map(cut, images):
+        low, high = np.percentile(values[codes > 0] if codes.any() else values, [0.5, 99])
+        low = max(low - 0.2 * (high - low), min(low, 0))
+        plain.append(grey((values - low) / max(high - low, 1e-12)))
+    outlined = [
+        np.where(edge[..., None], 0.35 * each + 0.65 * np.array([1.0, 0.55, 0.0]), each) for each in plain
+    ]
+    return plain, outlined, np.where(codes[..., None] > 0, 0.45 * plain[0] + 0.55 * _COLOURS[codes], plain[0])

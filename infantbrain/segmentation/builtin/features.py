@@ -1,0 +1,62 @@
+"""What the networks see. Training calls the same functions, so the two cannot drift apart."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from infantbrain.geometry.grid import Grid
+from infantbrain.geometry.lattice import evaluator
+from infantbrain.geometry.separable import smooth
+from infantbrain.io.ages import since_conception
+from infantbrain.io.modalities import MODALITY_NAMES
+from infantbrain.segmentation.builtin.frame import shrunk, shrunk_grid
+
+PAINTED_MONTHS = (-2.0, 30.0)
+
+_BLOCK, _LOCAL_BLOCKS = 4, 2.0
+_AGE_KNOTS = np.log([since_conception(months) for months in (PAINTED_MONTHS[0], 2, 6, 12, PAINTED_MONTHS[1])])
+
+
+def locator_features(image: np.ndarray) -> np.ndarray:
+    """One image of any contrast, over its typical intensity and over its local mean."""
+    image = np.maximum(image, 0)
+    lit = image[image > 0.1 * np.percentile(image[::2, ::2, ::2], 99)]
+    image = image / np.float32(np.percentile(lit, 60) if lit.size else 1)
+    weight = np.clip(4 * image - 0.4, 0, 1)
+    local = image / np.maximum(_local_mean(np.minimum(image, 3), weight, 1.5), 0.2)
+    return 2.5 * np.log1p(np.minimum(np.array([image, local], np.float32), 4)) - 1
+
+
+def drawer_features(images: Mapping[str, np.ndarray], shown: np.ndarray, tissue: np.ndarray) -> np.ndarray:
+    """Two channels for each modality, which are zero if it is missing, and the region that is `shown`.
+
+    The first is the image over the local mean of brain `tissue`, which removes any bias field. The
+    second is that over its local spread, which gives faint contrast the size of strong contrast.
+    """
+    features = np.zeros((2 * len(MODALITY_NAMES) + 1, *shown.shape), np.float32)
+    weight = (tissue + np.float32(1e-3)) * shown
+    for number, modality in enumerate(MODALITY_NAMES):
+        if modality in images:
+            mean = _local_mean(images[modality], weight, _LOCAL_BLOCKS)
+            ratio = (images[modality] / np.maximum(mean, 1e-6 * mean.max() + 1e-30) - 1) * shown
+            spread = _local_mean(np.minimum(np.abs(ratio), 0.4), weight, _LOCAL_BLOCKS)
+            score = ratio / (np.float32(1.25) * spread + np.float32(0.005))
+            features[2 * number] = 2.5 * np.clip(ratio, -1, 1.5)
+            features[2 * number + 1] = score / np.sqrt(1 + np.square(score / 3))
+    features[-1] = 1 - shown
+    return features
+
+
+def condition(months: float, modalities: tuple[str, ...]) -> np.ndarray:
+    """The age among its knots, which modalities there are, and the products of the two."""
+    position = np.log(since_conception(months))
+    age = np.array([np.interp(position, _AGE_KNOTS, row) for row in np.eye(len(_AGE_KNOTS))])
+    kind = np.array([modalities == each for each in (("t1w",), ("t2w",), ("t1w", "t2w"))], float)
+    return np.concatenate([age, kind, np.outer(kind, age).ravel()]).astype(np.float32)
+
+
+def _local_mean(values: np.ndarray, weight: np.ndarray, sigma_blocks: float) -> np.ndarray:
+    sums = np.array([shrunk(weight, _BLOCK), shrunk(values * weight, _BLOCK)])
+    count, total = smooth(sums, sigma_blocks) + np.float32(1e-5) * sums.mean(axis=(1, 2, 3), keepdims=True)
+    grid = Grid(values.shape, np.eye(4))
+    return evaluator(shrunk_grid(grid, _BLOCK), grid, cubic=False)(total / np.maximum(count, 1e-30))

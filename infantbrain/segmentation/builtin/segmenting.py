@@ -1,0 +1,70 @@
+"""The whole of it: locate the brain, draw its parts, name them, and say what is doubtful."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from infantbrain.geometry.grid import Volume, bounding_box
+from infantbrain.geometry.transforms import Affine, BSpline
+from infantbrain.progress import Progress
+from infantbrain.segmentation.builtin.doubts import Evidence, evidence_of
+from infantbrain.segmentation.builtin.drawing import draw
+from infantbrain.segmentation.builtin.locating import Location, locate
+from infantbrain.segmentation.builtin.naming import Named, brain_mask, name_structures
+
+
+@dataclass(frozen=True, eq=False)
+class Segmented:
+    named: Named  # on the grid of the mask that was given
+    to_frame: Affine  # from the scan's points
+    to_atlas: BSpline  # from the frame
+    evidence: Evidence
+
+
+def segment_located(
+    images: Mapping[str, Volume],
+    mask: Volume,
+    months: float,
+    location: Location,
+    *,
+    trust_mask: bool,
+    passes: int = 2,
+    progress: Progress,
+) -> Segmented:
+    """`mask` is where the images show anything. If we `trust_mask`, all of it is labelled as brain."""
+    drawing, naming = progress.split([8, 1])
+    drawn = draw(images, mask, months, location, trust_mask=trust_mask, passes=passes, progress=drawing)
+    naming.report(0.0, "Naming the structures")
+    if not trust_mask and (brain := brain_mask(drawn, mask)).any():
+        mask = Volume(brain, mask.grid)
+    named = name_structures(drawn, mask)
+    return Segmented(named, location.to_frame, drawn.to_atlas, evidence_of(drawn, named))
+
+
+def locate_stripped(images: Sequence[Volume], mask: Volume, progress: Progress) -> Location | None:
+    """`mask` is the brain, or little more. What lies outside it is not looked at."""
+    stripped = [
+        Volume(each.values * mask.values, each.grid) for each in images if each.grid.matches(mask.grid)
+    ]
+    return locate(stripped, mask, np.count_nonzero(mask.values) * mask.grid.voxel_volume / 1000, progress)
+
+
+def from_zero(image: Volume, mask: np.ndarray) -> Volume:
+    """The image as the networks expect it: zero where there is no signal, and without extreme values.
+
+    That undoes any offset, such as that of z-scores. `mask` is on the image's grid.
+    """
+    inside = image.values[bounding_box(mask)][mask[bounding_box(mask)]]
+    low, high = np.percentile(inside[:: len(inside) // 200_000 + 1], [0.2, 99.8])
+    span = high - low or abs(high) or 1.0
+    floor = 0.0 if -0.1 * span < low < 2 * span or high == low else low - (0.1 if low < 0 else 2) * span
+    return Volume(
+        np.clip(
+            (image.values - np.float32(floor)) / np.float32(span),
+            0,
+            1.5 * (high - floor) / span,
+            dtype=np.float32,
+        ),
+        image.grid,
+    )

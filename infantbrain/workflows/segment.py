@@ -1,0 +1,289 @@
+"""`segment`: a scan's tissues and structures, from nothing but the scan."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import SimpleITK as sitk
+
+from infantbrain.domain.structures import STRUCTURES
+from infantbrain.errors import InputError
+from infantbrain.geometry.grid import Volume
+from infantbrain.io.ages import Age, parse_age
+from infantbrain.io.cohorts import CohortSource, Session
+from infantbrain.io.derivatives import Naming
+from infantbrain.io.images import ImageSource, to_image
+from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.tables import Row
+from infantbrain.io.tissues import TISSUES
+from infantbrain.parameters import SegmentationParameters
+from infantbrain.preprocessing.recognition import shown_images
+from infantbrain.preprocessing.scans import Input
+from infantbrain.progress import Progress
+from infantbrain.report.page import Picture, Table
+from infantbrain.report.preparation import preparation_pictures
+from infantbrain.report.segmentation import segmentation_pictures
+from infantbrain.segmentation.builtin.doubts import doubts
+from infantbrain.segmentation.builtin.locating import assumed_location
+from infantbrain.segmentation.builtin.segmenting import Segmented, locate_stripped, segment_located
+from infantbrain.workflows.cohort import CohortResult
+from infantbrain.workflows.new_scans import each_scan
+from infantbrain.workflows.references import preparation_with
+from infantbrain.workflows.result import Folder, Result, Run, choose_parameters
+from infantbrain.workflows.sample import SAMPLE_MONTHS, sample_scan
+from infantbrain.workflows.visits import inputs_of, one_session, prepared
+
+
+class SegmentationResult(Result):
+    """What `segment` found. Every image is on the grid of the first image that was given.
+
+    Attributes
+    ----------
+    labels : SimpleITK.Image
+        The tissues: 1 is grey matter, 2 white matter and 3 CSF.
+    structures : SimpleITK.Image
+        The structures, in FreeSurfer's codes.
+    probabilities : dict of SimpleITK.Image
+        The share of each voxel that is ``"GM"``, ``"WM"`` and ``"CSF"``.
+    mask : SimpleITK.Image
+        The brain with the CSF around it.
+    volume_ml : dict of float
+        The millilitres of the ``"brain"``, of each tissue, and of each structure by its FreeSurfer name.
+    warnings : list of str
+        Whatever is doubtful about the scan or the result.
+    """
+
+    _command = "segment"
+
+    def __init__(
+        self, run: Run, parameters: SegmentationParameters, session: Session, given: Input, found: Segmented
+    ) -> None:
+        self._given, self._found, self._modalities = given, found, list(session.images)
+        self._simulated, evidence = bool(run.inputs.get("sample")), found.evidence
+        self._volumes = _volume_rows(found)
+        self.volume_ml = {str(row["region"]): row["volume_ml"] for row in self._volumes}
+        measures = {
+            "age_months": session.age,
+            "modalities": self._modalities,
+            "volume_ml": {name: self.volume_ml[name] for name in ("brain", *TISSUES)},
+            "structure_ml": {STRUCTURES[code].name: ml for code, ml in found.named.millilitres.items()},
+            "quality": vars(evidence),
+            "preparation": {"brain_mask": given.outline, **given.steps},
+        }
+        names = dict(zip(session.images, given.names, strict=True))
+        super().__init__(run, parameters, measures, [*given.warnings, *doubts(evidence, names, session.age)])
+
+    @cached_property
+    def labels(self) -> sitk.Image:
+        return to_image(self._restored(self._found.named.tissues.labels))
+
+    @cached_property
+    def structures(self) -> sitk.Image:
+        return to_image(self._restored(self._found.named.structures))
+
+    @cached_property
+    def probabilities(self) -> dict[str, sitk.Image]:
+        tissues = self._found.named.tissues
+        return {name: to_image(self._restored(tissues.share(code))) for name, code in TISSUES.items()}
+
+    @cached_property
+    def mask(self) -> sitk.Image:
+        return to_image(self._restored(self._found.named.mask))
+
+    def _restored(self, values: np.ndarray) -> Volume:
+        return Volume(values, self._found.named.tissues.grid).placed_on(self._given.grid)
+
+    def _outputs(self) -> dict[str, Output]:
+        named, grid = self._found.named, self._given.grid
+        return {
+            "labels": LabelMap(self._restored(named.tissues.labels).values, grid),
+            "structures": LabelMap(self._restored(named.structures).values, grid, named.names),
+            **{
+                f"probability_{name}": self._restored(named.tissues.share(code))
+                for name, code in TISSUES.items()
+            },
+            "mask": self._restored(named.mask),
+            "volumes": self._volumes,
+            **(dict(zip(self._modalities, self._given.volumes, strict=True)) if self._simulated else {}),
+        }
+
+    def _report(self) -> tuple[str, list[Picture | Table]]:
+        named = self._found.named
+        pictures = segmentation_pictures(named, self._given.volumes, self._found.to_frame)
+        table = Table("Volumes", "In millilitres, from partial volumes.", self._volumes)
+        masked = replace(self._given, mask=self._restored(named.mask).values)
+        title = "Segmentation of a simulated sample" if self._simulated else "Segmentation"
+        return title, [*pictures, table, *preparation_pictures(masked, "scan")]
+
+
+def _volume_rows(found: Segmented) -> list[Row]:
+    """From partial volumes: the brain with its CSF, each tissue, and each structure."""
+    tissues = found.named.tissues.millilitres
+    rows = [("brain", None, sum(tissues.values())), *((name, None, ml) for name, ml in tissues.items())]
+    sided = [(STRUCTURES[code].name, code, ml) for code, ml in found.named.millilitres.items()]
+    return [{"region": name, "label": label, "volume_ml": ml} for name, label, ml in (*rows, *sided)]
+
+
+def segment(
+    *,
+    t1w: ImageSource | None = None,
+    t2w: ImageSource | None = None,
+    age: Age | None = None,
+    mask: ImageSource | None = None,
+    sample: bool = False,
+    parameters: SegmentationParameters | None = None,
+    preset: str = "default",
+    progress: Progress | None = None,
+    **changes: Any,
+) -> SegmentationResult:
+    """Label the tissues and structures in an infant's scan, with no library, reference or download.
+
+    The scan may be a whole head, a stripped brain or the cerebrum alone, in any pose.
+
+    Parameters
+    ----------
+    t1w, t2w : path or SimpleITK.Image, optional
+        The images of one visit. Give either or both.
+    age : str or float
+        The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
+    mask : path or SimpleITK.Image, optional
+        Your own brain mask. Every voxel in it gets a label, and no other does.
+    sample : bool
+        Segment a simulated brain in place of your images. Its `age` is 2 weeks unless you give one.
+    parameters : SegmentationParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : str
+        ``"default"`` and ``"paper"`` are the same here.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `SegmentationParameters`.
+
+    Returns
+    -------
+    SegmentationResult
+        The label maps, probabilities, volumes and warnings. Its ``save(folder)`` writes them with a report.
+
+    Raises
+    ------
+    InputError
+        If an image or the age is missing, or a file cannot be read or is empty.
+
+    References
+    ----------
+    The networks learned from images painted from label maps: Billot et al., Medical Image Analysis 86 (2023).
+
+    Examples
+    --------
+    >>> result = infantbrain.segment(t1w="T1w.nii.gz", age="6mo")
+    >>> result.volume_ml["Left-Hippocampus"]
+    """
+    parameters = choose_parameters(SegmentationParameters, parameters, preset, changes)
+    if sample:
+        if any(each is not None for each in (t1w, t2w, mask)):
+            raise InputError("Both the sample and your own images were asked for: choose one.")
+        age = SAMPLE_MONTHS if age is None else parse_age(age)
+        made = sample_scan(age)
+        t1w, t2w = made.t1w, made.t2w
+    session = one_session("scan", t1w, t2w, age, mask, None)
+    return _segment(
+        Run(**inputs_of(session), sample=sample or None), session, parameters, progress or Progress()
+    )
+
+
+def segment_cohort(
+    cohort: CohortSource,
+    *,
+    out: Folder | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    parameters: SegmentationParameters | None = None,
+    preset: str = "default",
+    progress: Progress | None = None,
+    **changes: Any,
+) -> CohortResult:
+    """Run `segment` on every scan of a cohort, and gather all the volumes in one table.
+
+    Parameters
+    ----------
+    cohort : path or list of dict
+        A BIDS folder, or a table with the columns ``subject``, ``age_months``, and ``t1w`` or ``t2w``.
+    out : path, optional
+        The folder for the results. A later run there does only what is missing or has changed.
+    jobs : int
+        How many scans are segmented at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, to use its workers instead.
+    parameters, preset, progress, **changes
+        As for `segment`.
+
+    Returns
+    -------
+    CohortResult
+        Its output ``volumes`` has a row for each scan and region. ``scan(subject, session)`` gives one
+        scan's files.
+
+    Raises
+    ------
+    InputError
+        If the cohort cannot be read. A scan that fails is listed in the result, and the others go on.
+    """
+    return each_scan(
+        cohort,
+        _task,
+        {},
+        choose_parameters(SegmentationParameters, parameters, preset, changes),
+        command="segment",
+        tables={"volumes": "", "tissue_volumes": "Volumes in millilitres"},
+        label_scheme=None,
+        out=out,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=progress,
+    )
+
+
+def _segment(
+    run: Run, session: Session, parameters: SegmentationParameters, progress: Progress
+) -> SegmentationResult:
+    preparing, segmenting = progress.split([1, 6])
+    given = prepared(session, preparation_with(parameters, None), preparing, check_modality=False)
+    found = _segmented(given, session, parameters, segmenting)
+    segmenting.report(1.0)
+    return SegmentationResult(run, parameters, session, given, found)
+
+
+def _segmented(
+    given: Input, session: Session, parameters: SegmentationParameters, progress: Progress
+) -> Segmented:
+    """Only a mask that the user gave or asked to keep is taken for the brain. Any other is refined."""
+    locating, drawing = progress.split([1, 6])
+    images, mask = shown_images(given)
+    location = given.location or locate_stripped(images, mask, locating) or assumed_location(mask)
+    trusted = given.outline == "given" or parameters.brain_extraction == "no"
+    if given.location is not None:  # the head is still there, around our first outline
+        mask = Volume(np.ones_like(mask.values), mask.grid)
+    return segment_located(
+        dict(zip(session.images, images, strict=True)),
+        mask,
+        session.age,
+        location,
+        trust_mask=trusted,
+        passes=parameters.passes,
+        progress=drawing,
+    )
+
+
+def _task(
+    stage: Path, *, session: Session, parameters: SegmentationParameters, progress: Progress, **_: Any
+) -> dict[str, Any]:
+    session = replace(session, labels=None)
+    result = _segment(Run(**inputs_of(session)), session, parameters, progress)
+    result._write(stage / session.folder, Naming.of(session))
+    return {
+        "volumes": result._volumes,
+        "tissue_volumes": [result.measures["volume_ml"]],
+        "warnings": result.warnings,
+    }

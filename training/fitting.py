@@ -1,0 +1,91 @@
+"""The training loop. Each step's examples follow from the seed and the step, so a run resumes exactly."""
+
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
+
+from training.network import UNet
+
+Batches = Callable[[tuple[int, ...]], tuple[dict[str, np.ndarray], np.ndarray]]
+
+_RATE, _WARM_STEPS, _COOLING_SHARE = 2.5e-3, 40, 0.4
+_SAVE_EVERY, _AVERAGING = 100, 0.99
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum whose update is made orthogonal (Jordan 2024). torch's own takes no convolution kernels."""
+
+    def __init__(self, weights: Iterable[nn.Parameter]) -> None:
+        super().__init__(weights, {"lr": _RATE})
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        (group,) = self.param_groups
+        for weight in group["params"]:
+            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
+            momentum.lerp_(weight.grad, 0.07)
+            update = weight.grad.lerp(momentum, 0.93).reshape(len(weight), -1)
+            update = update / (update.norm() + 1e-12)
+            for _ in range(5):
+                square = update @ update.T
+                update = 3.4445 * update + (2.0315 * square @ square - 4.775 * square) @ update
+            weight.mul_(1 - 0.05 * group["lr"])
+            weight.sub_(update.view_as(weight), alpha=0.2 * group["lr"] * max(update.shape) ** 0.5)
+
+
+def fit(network: UNet, batches: Batches, checkpoint: Path, *, steps: int, until: int, seed: int) -> None:
+    """Train up to the step `until` of a run of `steps`, from the checkpoint if there is one."""
+    kernels = [each for each in network.parameters() if each.dim() == 5 and each.shape[-1] > 1]
+    others = [each for each in network.parameters() if all(each is not kernel for kernel in kernels)]
+    optimisers = [Muon(kernels), torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=0.01)]
+    averaged = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(_AVERAGING))
+    parts = {"network": network, "averaged": averaged, "muon": optimisers[0], "adam": optimisers[1]}
+    first, losses, started = 0, [], time.monotonic()
+    if checkpoint.exists():
+        saved = torch.load(checkpoint, weights_only=True)
+        first = saved["step"]
+        for name, part in parts.items():
+            part.load_state_dict(saved[name])  # type: ignore[attr-defined]
+    for step in range(first + 1, min(steps, until) + 1):
+        inputs, targets = batches((seed, step))
+        logits = network(**{name: _tensor(values) for name, values in inputs.items()})
+        loss = _cross_entropy(logits, _tensor(targets))
+        network.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
+        for optimiser in optimisers:
+            share = min(step / _WARM_STEPS, 1, 0.02 + (1 - step / steps) / _COOLING_SHARE)
+            optimiser.param_groups[0]["lr"] = _RATE * share
+            optimiser.step()
+        averaged.update_parameters(network)
+        losses.append(loss.item())
+        if step % _SAVE_EVERY == 0 or step == min(steps, until):
+            draft = checkpoint.with_suffix(".draft")
+            state = {name: part.state_dict() for name, part in parts.items()}  # type: ignore[attr-defined]
+            torch.save({"step": step, **state}, draft)
+            draft.replace(checkpoint)
+            print(f"step {step}: loss {np.mean(losses):.4f}, {time.monotonic() - started:.0f} s", flush=True)
+            losses.clear()
+
+
+def load_averaged(network: UNet, checkpoint: Path) -> int:
+    """Give the network the running mean of its weights, and return how many steps it has had."""
+    saved = torch.load(checkpoint, weights_only=True)
+    network.load_state_dict({name: saved["averaged"][f"module.{name}"] for name in network.state_dict()})
+    return int(saved["step"])
+
+
+def _cross_entropy(logits: Tensor, shares: Tensor) -> Tensor:
+    """Against partial volumes, so that probabilities sum to volumes."""
+    logits, shares = (each.permute(0, 2, 3, 4, 1).reshape(-1, each.shape[1]) for each in (logits, shares))
+    return -(logits.log_softmax(1) * shares).sum() / len(shares)
+
+
+def _tensor(values: np.ndarray) -> Tensor:
+    tensor = torch.from_numpy(values).float()
+    return tensor.contiguous(memory_format=torch.channels_last_3d) if tensor.dim() == 5 else tensor

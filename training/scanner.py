@@ -1,0 +1,60 @@
+"""What acquisition does to a painted image: blur, thick slices, motion, bias and noise."""
+
+import numpy as np
+
+from infantbrain.geometry.separable import smooth
+from training.chance import Chance
+
+
+def acquired(image: np.ndarray, modality: str, chance: Chance) -> np.ndarray:
+    """For voxels of about 1 mm."""
+    image = smooth(image, chance.log_between(0.33, 0.68) * np.exp(chance.rng.normal(0, 0.12, 3)))
+    if chance.happens(0.35):  # k-space ends abruptly, which rings beside bright edges
+        image = image + np.float32(chance.between(0.3, 1.1)) * (smooth(image, 0.55) - smooth(image, 1.1))
+    if chance.happens(0.17):
+        image = _moved(image, chance)
+    noise = chance.log_between(0.012, 0.075) if modality == "t1w" else chance.log_between(0.008, 0.045)
+    grain = chance.field(float(chance.rng.choice([0.3, 0.5, 0.7])))
+    image = np.hypot(image + np.float32(noise) * grain, np.float32(noise) * chance.field(0.3))
+    if chance.happens(0.14):
+        image = thick_slices(image, chance.between(1.8, 6.0), int(chance.rng.integers(3)), chance)
+    elif chance.happens(0.12):
+        thickness = chance.between(1.2, 2.6)
+        for axis in range(3):
+            image = thick_slices(image, thickness, axis, chance)
+    elif chance.happens(0.15):  # as reconstruction filters sharpen
+        image = image + np.float32(chance.between(0.2, 1.0)) * (image - smooth(image, 0.9))
+    image = np.maximum(image, 0) * np.exp(np.float32(chance.between(0, 0.1)) * chance.field(14.0))
+    return image ** np.float32(np.exp(chance.normal(0.12)))
+
+
+def thick_slices(image: np.ndarray, thickness: float, axis: int, chance: Chance) -> np.ndarray:
+    """Averaged over slices of so many voxels, and interpolated back."""
+    voxels = np.arange(image.shape[axis])
+    centres = np.arange(-chance.between(0, thickness), len(voxels) + thickness, thickness)
+    distance = np.abs(centres[:, None] - voxels)
+    profile = np.clip(thickness / 2 + 0.5 - distance, 0, 1) + 1e-3 * np.exp(-distance)
+    back = np.maximum(1 - distance.T / thickness, 0)
+    return _along(back @ (profile / profile.sum(axis=1, keepdims=True)), image, axis)
+
+
+def _moved(image: np.ndarray, chance: Chance) -> np.ndarray:
+    """Stretches of k-space come from a head that has shifted, which rings and blurs."""
+    axis = int(chance.rng.integers(3))
+    frequencies = np.fft.fftfreq(count := 2 * image.shape[axis])
+    shifts = np.zeros(count)
+    for _ in range(3):
+        start = chance.between(0.05, 0.35) * chance.rng.choice([-1, 1])
+        shifts[np.abs(frequencies - start) < min(chance.between(0.01, 0.08), abs(start) - 0.04)] = (
+            chance.normal(1.6)
+        )
+    response = np.fft.ifft(np.exp(-2j * np.pi * frequencies * shifts)).real
+    voxels = np.arange(count // 2)
+    mirrored = response[voxels[:, None] - voxels] + response[(voxels[:, None] + voxels + 1) % count]
+    return _along(mirrored / mirrored.sum(axis=1, keepdims=True), image, axis)
+
+
+def _along(matrix: np.ndarray, image: np.ndarray, axis: int) -> np.ndarray:
+    return np.ascontiguousarray(
+        np.moveaxis(np.tensordot(matrix.astype(np.float32), image, (1, axis)), 0, axis)
+    )
