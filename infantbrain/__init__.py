@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from infantbrain.workflows.dbm import DBMResult, dbm
     from infantbrain.workflows.demo import DemoResult, demo
     from infantbrain.workflows.evaluate import evaluate
+    from infantbrain.workflows.export import ExportResult, export
     from infantbrain.workflows.forest import forest_cohort, forest_register
     from infantbrain.workflows.forest.result import ForestResult
     from infantbrain.workflows.forest.train import ModelResult, train_forest
@@ -46,6 +47,7 @@ __all__ = [
     "DBMResult",
     "DemoResult",
     "EvaluationParameters",
+    "ExportResult",
     "ForestParameters",
     "ForestResult",
     "ForestTrainingParameters",
@@ -69,6 +71,7 @@ __all__ = [
     "dbm",
     "demo",
     "evaluate",
+    "export",
     "forest_cohort",
     "forest_register",
     "get_library",
@@ -102,6 +105,7 @@ _HOMES = {
     "workflows.dbm": ("DBMResult", "dbm"),
     "workflows.demo": ("DemoResult", "demo"),
     "workflows.evaluate": ("evaluate",),
+    "workflows.export": ("ExportResult", "export"),
     "workflows.forest": ("ForestResult", "forest_cohort", "forest_register"),
     "workflows.forest.train": ("ModelResult", "train_forest"),
     "workflows.growth": ("GrowthResult", "growth"),

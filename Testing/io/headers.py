@@ -4,6 +4,7 @@ import gzip
 import struct
 
 import numpy as np
+from pydicom import Dataset, FileMetaDataset, uid
 from scipy.spatial.transform import Rotation
 
 FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -118,3 +119,39 @@ def dicom(folder, values, to_world, *, series=1, slopes=None, first=0):
         name = f"IM{series}_{(first + z) * 37 % 101}"
         paths.append(save(folder / name, content + b"".join(element(*tag) for tag in tags)))
     return paths
+
+
+def group(**fields):
+    """A sequence of one item."""
+    item = Dataset()
+    item.update(fields)
+    return [item]
+
+
+def enhanced(path, values, to_world, order=None, *, each=lambda z: {}, shared=None, syntax=None, **fields):
+    """One Enhanced MR file with the slices `order`. `each(z)` gives further functional groups of a frame."""
+    order, spacing = range(len(values)) if order is None else order, np.linalg.norm(to_world[:3, :3], axis=0)
+    axes = (to_world[:3, :3] / spacing).T[:2].ravel()
+    file = Dataset()
+    file.file_meta = FileMetaDataset()
+    file.file_meta.TransferSyntaxUID = syntax or uid.ExplicitVRLittleEndian
+    file.SOPClassUID, file.Modality = uid.EnhancedMRImageStorage, "MR"
+    file.SOPInstanceUID, file.SeriesInstanceUID = uid.generate_uid(entropy_srcs=[path.name]), "2.25.1"
+    file.NumberOfFrames, file.Rows, file.Columns = len(order), *values.shape[1:]
+    file.SamplesPerPixel, file.PhotometricInterpretation, file.PixelRepresentation = 1, "MONOCHROME2", 1
+    file.BitsAllocated, file.BitsStored, file.HighBit = 16, 16, 15
+    file.SharedFunctionalGroupsSequence = group(
+        PixelMeasuresSequence=group(PixelSpacing=spacing[1::-1].round(6).tolist()),
+        PlaneOrientationSequence=group(ImageOrientationPatient=axes.round(6).tolist()),
+        **shared or {},
+    )
+    places = [(to_world @ [0, 0, z, 1])[:3].round(6).tolist() for z in order]
+    file.PerFrameFunctionalGroupsSequence = [
+        group(**{"PlanePositionSequence": group(ImagePositionPatient=place)} | each(z))[0]
+        for z, place in zip(order, places, strict=True)
+    ]
+    file.PixelData = values[list(order)].astype("<i2").tobytes()
+    file.update(fields)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file.save_as(path, enforce_file_format=True)
+    return path

@@ -5,8 +5,10 @@ import subprocess
 import sys
 import zipfile
 
+import h5py
 import numpy as np
 import pytest
+import SimpleITK as sitk
 
 from infantbrain.io.arrays import open_arrays
 from Testing.io.headers import dicom, mgh, nifti
@@ -45,6 +47,17 @@ CASES = [
     ("read_image", "largest.nii", "InputError Cannot read the image largest.nii: there is not enough memory"),
     ("read_image", "largest.mha", "not enough memory"),
     ("read_image", "overstated.nii.gz", "truncated"),
+    *(
+        (reader, name, "announces 1024 × 1024 × 1024 values, which need 2,147,483,648 bytes")
+        for reader in ("check_image", "read_image")
+        for name in ("overstated.nrrd", "overstated.mha")
+    ),
+    ("read_transform", "huge.h5", OVER),
+    ("read_transform", "many.h5", OVER),
+    ("read_transform", "overstated.h5", "announces a lattice of 900 × 900 × 900 points and holds less"),
+    ("read_transform", "unwritten.h5", "announces 2,187,000,000 numbers and holds less"),
+    ("read_transform", "unwritten-chunks.h5", "announces 2,187,000,000 numbers and holds less"),
+    ("read_transform", "overstated.mat", "announces 1,073,741,824 numbers and holds less"),
     ("read_transform", "field.nii.gz", OVER),
     ("read_transform", "huge.tfm", OVER),
     ("read_transform", "overstated.tfm", "damaged"),
@@ -79,6 +92,19 @@ def overstate(path, size):
     path.write_bytes(content)
 
 
+def hdf5_field(path, size, numbers=None, **storage):
+    """It announces that size, and holds the vectors of 2 × 2 × 2 voxels or else none."""
+    sitk.WriteTransform(
+        sitk.DisplacementFieldTransform(sitk.Image([2] * 3, sitk.sitkVectorFloat64)), str(path)
+    )
+    with h5py.File(path, "r+") as file:
+        group = file["TransformGroup/0"]
+        group["TransformFixedParameters"][:3] = size
+        if numbers:
+            del group["TransformParameters"]
+            group.create_dataset("TransformParameters", (numbers,), "f8", **storage)
+
+
 def make_images(folder):
     few, huge, largest = np.ones((2, 2, 2), np.int16), (1025, 1024, 1024), (1024,) * 3
     for name, dim in {"a.nii.gz": huge, "a.hdr": huge, "overstated.nii.gz": largest}.items():
@@ -90,11 +116,21 @@ def make_images(folder):
     (folder / "a.nrrd").write_text(
         "NRRD0004\ntype: short\ndimension: 3\nsizes: 1025 1024 1024\nendian: little\nencoding: raw\n\n0"
     )
-    for name, first in {"a.mha": 1025, "largest.mha": 1024}.items():
+    for name, first in {"a.mha": 1025, "largest.mha": 1024, "overstated.mha": 1024}.items():
         header = (
             f"NDims = 3\nDimSize = {first} 1024 1024\nElementType = MET_SHORT\nElementDataFile = LOCAL\n0"
         )
         (folder / name).write_text(f"ObjectType = Image\n{header}")
+    lengthen(folder / "largest.mha", 200 + 2**31)
+    (folder / "overstated.nrrd").write_text((folder / "a.nrrd").read_text().replace("1025", "1024"))
+    for name, side in {"huge.h5": 2000, "overstated.h5": 900}.items():
+        hdf5_field(folder / name, (side,) * 3)
+    hdf5_field(folder / "unwritten.h5", (900,) * 3, numbers=3 * 900**3)
+    hdf5_field(folder / "unwritten-chunks.h5", (900,) * 3, numbers=3 * 900**3, chunks=(1 << 20,))
+    hdf5_field(folder / "many.h5", (2, 2, 2), numbers=4 * 1024**3)
+    sitk.WriteTransform(sitk.AffineTransform(3), str(folder / "overstated.mat"))
+    with (folder / "overstated.mat").open("r+b") as file:
+        file.write(struct.pack("<2i", 0, 2**30))
     for path in dicom(folder / "dicom", few, np.eye(4)):
         path.write_bytes(path.read_bytes().replace(b"\0US\2\0\2\0", b"\0US\2\0\0\x70"))
     for name, side in {"huge.tfm": 2000, "overstated.tfm": 500}.items():

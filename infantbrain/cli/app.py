@@ -212,13 +212,22 @@ def dbm(
 @app.command()
 def apply(
     transform: Annotated[
-        Path, typer.Argument(help="An ITK transform, from the reference's points to the input's.")
+        Path, typer.Argument(help="A transform or field, from the reference's points to the input's.")
     ],
-    image: Annotated[Path, typer.Argument(metavar="INPUT", help="The image or label map to resample.")],
+    image: Annotated[
+        Path, typer.Argument(metavar="INPUT", help="The image, label map or 4D series to resample.")
+    ],
     reference: Annotated[Path, typer.Option(metavar="IMAGE", help="The image whose grid the result takes.")],
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="A .nii.gz, .nii, .nrrd or .mha file, or a folder.")
     ],
+    then: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="A transform that takes the points on, such as ANTs' affine file. Repeatable.",
+        ),
+    ] = None,
     interpolation: Annotated[
         str, typer.Option(metavar="|".join(_INTERPOLATION.choices), help=_INTERPOLATION.help)
     ] = _INTERPOLATION.default,
@@ -231,10 +240,26 @@ def apply(
         if out.suffix and not is_image_name(out) and not out.is_dir():
             raise InputError(f"Cannot write {out}: name a .nii.gz, .nii, .nrrd or .mha file, or a folder.")
         return infantbrain.apply(
-            transform, image, reference=reference, interpolation=interpolation, progress=progress
+            transform,
+            image,
+            reference=reference,
+            then=then or (),
+            interpolation=interpolation,
+            progress=progress,
         )
 
     print(f"Wrote {out}, with {run(work, out, folder=out.parent).interpolation} interpolation")
+
+
+@app.command()
+def export(
+    transform: Annotated[Path, typer.Argument(help="A run's transform, such as transform.h5.")],
+    reference: Annotated[Path, typer.Option(metavar="IMAGE", help="The transform's fixed image.")],
+    out: OutFolder,
+) -> None:
+    """Write a transform as ANTs does: an affine file, a warp and its inverse."""
+    run(lambda progress: infantbrain.export(transform, reference=reference, progress=progress), out)
+    print(f"For antsApplyTransforms: -t {out / '1Warp.nii.gz'} -t {out / '0GenericAffine.mat'}")
 
 
 app.add_typer(library_app, name="library")

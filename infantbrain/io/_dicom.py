@@ -1,95 +1,140 @@
-"""One DICOM series from a folder. ITK decodes each file; the slices are checked and stacked here.
+"""One DICOM volume from a folder or an enhanced file. Its frames are checked and stacked here.
 
-ITK's own series reader picks one series of several, and spreads the slices evenly over any gap.
+ITK's own readers pick one series of several, spread the slices evenly over any gap, and take the
+frames of an enhanced file in the order in which they are stored.
 """
 
 import os
-import struct
-from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import SimpleITK as sitk
 
 from infantbrain.errors import InputError
+from infantbrain.io._dicom_files import DicomFile, Frame, describe_file, is_dicom, read_pixels
 from infantbrain.io._header import Header, damaged
-from infantbrain.io._itk_images import header_from, opened
-from infantbrain.io._limits import MOST_ROWS
+from infantbrain.io._limits import MOST_ROWS, check_voxels
 
-_SERIES, _NUMBER, _DESCRIPTION, _INSTANCE = "0020|000e", "0020|0011", "0008|103e", "0008|0018"
-_POSITION, _ORIENTATION, _SPACING, _BITS = "0020|0032", "0020|0037", "0028|0030", "0028|0100"
-_PIXELS = b"\xe0\x7f\x10\x00"  # the tag, as it is stored
 _UNEVEN = 0.1  # how far a slice may lie from its place, in steps
+_SAME_ECHO = 0.5  # ms
+_NEVER_MIXED = ("echoes", "kinds of image", "b-values")  # stacks, however, may continue one another
 _CONVERT = "Convert it to NIfTI with dcm2niix, and give one volume."
 
-
-@dataclass(frozen=True)
-class _File:
-    path: Path
-    header: Header
-    tags: dict[str, str]
+_Slice = tuple[DicomFile, Frame]
 
 
 def read_series(folder: Path, name: str) -> Header:
     files, doubts = _one_series(folder, name)
-    if len(files) == 1:  # it may hold all the frames
-        return _alone(files[0], name, doubts)
-    planes = np.array([_plane(file, name) for file in files])
-    sizes = {(*file.header.size, file.header.components) for file in files}
-    if len(sizes) > 1 or np.ptp(planes[:, 3:], axis=0).max() > 1e-3:
-        raise InputError(f"Cannot use {name}: its slices differ in size or orientation. {_CONVERT}")
-    columns, rows, frames, components = sizes.pop()
-    across, down, (row_step, column_step) = np.split(planes[0, 3:], [3, 6])
-    heights = planes[:, :3] @ np.cross(across, down)
-    order = np.argsort(heights)
-    if frames > 1 or np.diff(heights[order]).min() < 1e-3:
-        raise InputError(
-            f"Cannot use {name}: it holds several volumes, such as echoes or repeats. {_CONVERT}"
-        )
-    files, positions = [files[n] for n in order], planes[order, :3]
-    to_world = np.eye(4)
-    to_world[:3] = np.transpose(
-        [across * column_step, down * row_step, _step(files, positions, name), positions[0]]
-    )
-
-    def read() -> np.ndarray:  # each slice has its own scaling, and so its own type
-        return np.stack([_read(file, name).reshape(components, rows, columns) for file in files], axis=1)
-
-    return Header((columns, rows, len(files)), components, to_world, read, doubts)
+    return _stacked(files, name, doubts)
 
 
 def read_file(path: Path, name: str) -> Header:
-    reader = opened(path, name, "GDCMImageIO")
-    return _alone(_File(path, header_from(reader, name), _tags(reader)), name, [])
+    return _stacked([describe_file(path, name)], name, [])
 
 
-def _alone(file: _File, name: str, doubts: list[str]) -> Header:
-    if file.header.size[2] == 1:
+def _stacked(files: list[DicomFile], name: str, doubts: list[str]) -> Header:
+    slices = [(file, frame) for file in files for frame in file.frames]
+    _check_files(files, len(slices), name)
+    planes = np.array([_plane(each, name) for each in slices])
+    differing = _differing([frame for _, frame in slices])
+    listed = ", ".join(f"{len(found)} {trait} ({', '.join(found[:5])})" for trait, found in differing.items())
+    if len({file.size for file in files}) > 1 or np.ptp(planes[:, 3:], axis=0).max() > 1e-3:
+        cause = f", and it holds {listed}" if listed else ""
+        raise InputError(f"Cannot use {name}: its slices differ in size or orientation{cause}. {_CONVERT}")
+    across, down, (row_step, column_step) = np.split(planes[0, 3:], [3, 6])
+    heights = planes[:, :3] @ np.cross(across, down)
+    order = np.argsort(heights)
+    slices, positions = [slices[n] for n in order], planes[order, :3]
+    step = (positions[-1] - positions[0]) / (len(positions) - 1)
+    even = positions[0] + np.arange(len(positions))[:, None] * step
+    uneven = np.linalg.norm(positions - even, axis=1).max() > _UNEVEN * np.linalg.norm(step)
+    repeated = np.diff(heights[order]).min() < 1e-3
+    if repeated or (uneven and differing) or any(trait in differing for trait in _NEVER_MIXED):
+        cause = f"with {listed}" if listed else "such as echoes or repeats"
+        raise InputError(f"Cannot use {name}: it holds several volumes, {cause}. {_CONVERT}")
+    if uneven:
+        raise _uneven(slices, positions, name)
+    to_world = np.eye(4)
+    to_world[:3] = np.transpose([across * column_step, down * row_step, step, positions[0]])
+
+    def read() -> np.ndarray:
+        pixels = {file: read_pixels(file, _named(file, name)) for file in files}
+        return np.stack([pixels[file][frame.index] for file, frame in slices])
+
+    slopes, intercepts = np.transpose([frame.scaling for _, frame in slices])
+    return Header((*files[0].size, len(slices)), 1, to_world, read, doubts, (slopes, intercepts))
+
+
+def _check_files(files: list[DicomFile], slices: int, name: str) -> None:
+    if any(file.components > 1 for file in files):
+        raise InputError(f"Cannot use {name}: it holds several values in each voxel. Give a scalar image.")
+    if any(file.mosaic for file in files):
+        raise InputError(f"Cannot use {name}: it holds mosaics, with several volumes or slices. {_CONVERT}")
+    if (parts := max(file.parts for file in files)) > len(files):
+        raise InputError(
+            f"Cannot use {name}: slices are missing, since it has {len(files)} of the image's {parts} files. "
+            "Give the folder of the whole series."
+        )
+    if slices == 1:
         raise InputError(f"Cannot use {name}: it is one DICOM slice. Give the folder of the whole series.")
-    return replace(file.header, read=lambda: _read(file, name), doubts=doubts)
+    check_voxels((*files[0].size, slices), name)
+    for file in files:
+        if not file.complete:
+            raise damaged(_named(file, name), "it holds fewer pixels than its header announces")
 
 
-def is_dicom(path: Path) -> bool:
-    with path.open("rb") as file:
-        start = file.read(132)
-    return start[128:] == b"DICM" or start[:2] == b"\x08\x00"  # old files begin with their first tag
+def _named(file: DicomFile, name: str) -> str:
+    return name if name.endswith(file.path.name) else f"{file.path.name} in {name}"
 
 
-def _one_series(folder: Path, name: str) -> tuple[list[_File], list[str]]:
-    series: dict[str, dict[str, _File]] = {}
+def _label(each: _Slice) -> str:
+    file, frame = each
+    return file.path.name if len(file.frames) == 1 else f"frame {frame.index + 1} of {file.path.name}"
+
+
+def _plane(each: _Slice, name: str) -> np.ndarray:
+    if (plane := each[1].plane) is None:
+        raise InputError(
+            f"Cannot use {name}: {_label(each)} does not say where its slice lies, for want of a position, "
+            f"an orientation or a pixel size. {_CONVERT}"
+        )
+    return plane
+
+
+def _differing(frames: list[Frame]) -> dict[str, list[str]]:
+    """The values of each trait in which the frames differ."""
+    found: dict[str, set[str]] = {}
+    times = {frame.echo_time for frame in frames if frame.echo_time is not None}
+    if times and max(times) - min(times) > _SAME_ECHO:
+        found["echoes"] = {f"{time:g} ms" for time in times}
+    for frame in frames:
+        for trait, value in frame.traits.items():
+            found.setdefault(trait, set()).add(value)
+    return {trait: sorted(values) for trait, values in found.items() if len(values) > 1}
+
+
+def _uneven(slices: list[_Slice], positions: np.ndarray, name: str) -> InputError:
+    gaps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+    at = int(np.argmax(np.abs(gaps - np.median(gaps))))
+    return InputError(
+        f"Cannot use {name}: slices are missing or unevenly spaced. {_label(slices[at])} and "
+        f"{_label(slices[at + 1])} are {gaps[at]:.3g} mm apart, and most are {np.median(gaps):.3g} mm. "
+        "Export the whole series again."
+    )
+
+
+def _one_series(folder: Path, name: str) -> tuple[list[DicomFile], list[str]]:
+    series: dict[str, dict[tuple[str, bytes], DicomFile]] = {}
     unread = []
     for path in _candidates(folder, name):
         try:
-            reader = opened(path, f"{path.name} in {name}", "GDCMImageIO")
+            file = describe_file(path, f"{path.name} in {name}")
         except InputError as error:
             unread.append((path, error))
             continue
-        file = _File(path, header_from(reader, f"{path.name} in {name}"), _tags(reader))
         # A copy of a file counts once.
-        series.setdefault(file.tags[_SERIES], {}).setdefault(
-            file.tags[_INSTANCE] + file.tags[_POSITION], file
-        )
+        place = b"" if (plane := file.frames[0].plane) is None else plane.tobytes()
+        series.setdefault(file.series, {}).setdefault((file.instance, place), file)
     if not series and unread:
         raise unread[0][1]
     if not series:
@@ -99,8 +144,7 @@ def _one_series(folder: Path, name: str) -> tuple[list[_File], list[str]]:
     groups = [list(files.values()) for files in series.values()]
     if len(groups) > 1:
         listed = "; ".join(
-            f"{first.tags[_NUMBER]} {first.tags[_DESCRIPTION]!r}, {len(others) + 1} files such as "
-            f"{first.path.relative_to(folder)}"
+            f"{first.title}, {len(others) + 1} files such as {first.path.relative_to(folder)}"
             for first, *others in groups[:10]
         )
         raise InputError(
@@ -125,45 +169,3 @@ def _candidates(folder: Path, name: str) -> list[Path]:
         if found := sorted(path for path in paths if path.is_file() and is_dicom(path)):
             return found
     return []
-
-
-def _tags(reader: sitk.ImageFileReader) -> dict[str, str]:
-    keys = _SERIES, _NUMBER, _DESCRIPTION, _INSTANCE, _POSITION, _ORIENTATION, _SPACING, _BITS
-    return {key: reader.GetMetaData(key).strip(" \0") if reader.HasMetaDataKey(key) else "" for key in keys}
-
-
-def _plane(file: _File, name: str) -> np.ndarray:
-    """The position, the directions along a row and down a column, and the steps between rows and columns."""
-    try:
-        numbers = np.array(
-            "\\".join(file.tags[key] for key in (_POSITION, _ORIENTATION, _SPACING)).split("\\"), float
-        )
-    except ValueError:
-        numbers = np.empty(0)
-    if len(numbers) != 11 or not np.isfinite(numbers).all():
-        raise InputError(f"Cannot use {name}: {file.path.name} does not say where its slice lies. {_CONVERT}")
-    return numbers
-
-
-def _step(files: list[_File], positions: np.ndarray, name: str) -> np.ndarray:
-    step = (positions[-1] - positions[0]) / (len(positions) - 1)
-    even = positions[0] + np.arange(len(positions))[:, None] * step
-    if np.linalg.norm(positions - even, axis=1).max() > _UNEVEN * np.linalg.norm(step):
-        gaps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
-        at = int(np.argmax(np.abs(gaps - np.median(gaps))))
-        raise InputError(
-            f"Cannot use {name}: slices are missing or unevenly spaced. {files[at].path.name} and "
-            f"{files[at + 1].path.name} are {gaps[at]:.3g} mm apart, and most are {np.median(gaps):.3g} mm. "
-            "Export the whole series again."
-        )
-    return step
-
-
-def _read(file: _File, name: str) -> np.ndarray:
-    """ITK fills in pixels that were cut off."""
-    length = int(np.prod(file.header.size)) * int(file.tags[_BITS] or 0) // 8
-    data, stated = file.path.read_bytes(), struct.pack("<I", length + length % 2)
-    for opening in (_PIXELS + kind + stated for kind in (b"OW\0\0", b"OB\0\0", b"")):
-        if opening in data and len(data) < data.index(opening) + len(opening) + length:
-            raise damaged(f"{file.path.name} in {name}")
-    return file.header.read()

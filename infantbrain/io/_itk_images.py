@@ -1,15 +1,17 @@
-"""Images that ITK reads: NRRD, MetaImage, single DICOM files, and those in memory."""
+"""Images that ITK reads: NRRD, MetaImage, rarer formats, and those in memory."""
 
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import SimpleITK as sitk
 
-from infantbrain.io._header import NO_ORIENTATION, Header, damaged, unknown_format
+from infantbrain.io._header import NO_ORIENTATION, Header, Intent, damaged, unknown_format
 from infantbrain.io._integrity import itk_messages_hidden, itk_path
+from infantbrain.io._text_headers import check_metaimage, check_nrrd, component_kind
 from infantbrain.io.faults import is_out_of_memory
 
 # ITK itself knows these in lower case only.
@@ -21,7 +23,10 @@ def header_of(image: sitk.Image) -> Header:
 
 
 def read_header(path: Path, name: str) -> Header:
-    return header_from(opened(path, name, _READERS.get(path.suffix.lower(), "")), name)
+    kind = _READERS.get(path.suffix.lower(), "")
+    if kind:
+        (check_nrrd if kind == "NrrdImageIO" else check_metaimage)(path, name)
+    return header_from(opened(path, name, kind), name)
 
 
 def opened(path: Path, name: str, kind: str) -> sitk.ImageFileReader:
@@ -42,7 +47,10 @@ def header_from(reader: sitk.ImageFileReader, name: str) -> Header:
 
     unoriented = reader.GetImageIO() == "NrrdImageIO" and not reader.HasMetaDataKey("NRRD_space")
     unoriented &= np.array_equal(reader.GetDirection(), np.eye(reader.GetDimension()).ravel())
-    return _header(reader, reader.GetNumberOfComponents(), read, [NO_ORIENTATION] if unoriented else [])
+    header = _header(reader, reader.GetNumberOfComponents(), read, [NO_ORIENTATION] if unoriented else [])
+    if reader.GetImageIO() == "NrrdImageIO" and header.components > 1:
+        return replace(header, intent=Intent(component_kind(Path(reader.GetFileName()), name)))
+    return header
 
 
 def _header(
@@ -55,9 +63,11 @@ def _header(
     if source.GetPixelID() in (sitk.sitkComplexFloat32, sitk.sitkComplexFloat64):
         components = 2
     if len(size) >= 3:
-        axes = np.reshape(source.GetDirection(), (len(size), len(size))) * source.GetSpacing()
+        with np.errstate(all="ignore"):
+            axes = np.reshape(source.GetDirection(), (len(size), len(size))) * source.GetSpacing()
         to_world[:3, :3], to_world[:3, 3] = axes[:3, :3], source.GetOrigin()[:3]
-    return Header(tuple(size), components, to_world, read, doubts)
+    interval = source.GetSpacing()[3] if len(size) > 3 else 1.0
+    return Header(tuple(size), components, to_world, read, doubts, interval=interval)
 
 
 def _values(image: sitk.Image) -> np.ndarray:
@@ -70,6 +80,8 @@ def _reading(name: str) -> Iterator[None]:
     try:
         with itk_messages_hidden():
             yield
+    except UnicodeDecodeError as error:  # in ITK's message, which quotes the file
+        raise damaged(name) from error
     except RuntimeError as error:
         if is_out_of_memory(error):
             raise MemoryError from error

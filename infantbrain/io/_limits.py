@@ -10,6 +10,7 @@ from infantbrain.errors import InputError
 
 MOST_VOXELS = 1024**3
 MOST_ROWS = 100_000  # also of landmarks, and of the files in a DICOM folder
+MOST_TRANSFORMS = 1000  # in one file
 MOST_CELLS = 20_000_000
 LARGEST_TEXT = 128 << 20
 LARGEST_WORKBOOK = 256 << 20  # each part, unpacked

@@ -1,9 +1,9 @@
-"""FreeSurfer's MGH and MGZ files, in scanner coordinates."""
+"""FreeSurfer's MGH and MGZ files, in scanner coordinates. nibabel parses the header."""
 
-import struct
 from pathlib import Path
 
 import numpy as np
+from nibabel.freesurfer.mghformat import DATA_OFFSET, MGHHeader, header_dtype
 
 from infantbrain.errors import InputError
 from infantbrain.io._header import NO_ORIENTATION, RAS_TO_LPS, Header, damaged, unknown_format
@@ -11,33 +11,31 @@ from infantbrain.io._raw_voxels import RawVoxels, first_bytes
 
 SUFFIXES = (".mgz", ".mgh", ".mgh.gz")
 
-_LENGTH = 284
-_TYPES = {0: ">u1", 1: ">i4", 3: ">f4", 4: ">i2", 10: ">u2"}
-_CORONAL = (1, 1, 1, -1, 0, 0, 0, 0, -1, 0, 1, 0, 0, 0, 0)  # what FreeSurfer assumes without an orientation
+# What FreeSurfer assumes without an orientation. nibabel's default has the last two axes reversed.
+_CORONAL = ((-1, 0, 0), (0, 0, -1), (0, 1, 0))
 
 
+@np.errstate(all="ignore")
 def read_header(path: Path, name: str) -> Header:
-    data = first_bytes(path, name, _LENGTH)
+    data = first_bytes(path, name, DATA_OFFSET)
     if data[3:4] != b"\1":  # the last byte of the version
         raise unknown_format(name)
-    if len(data) < _LENGTH:
+    if len(data) < DATA_OFFSET:
         raise damaged(name)
-    *size, kind, _, oriented = struct.unpack_from(">6ih", data, 4)
+    parsed = MGHHeader(data, check=False)
+    size = tuple(parsed["dims"].tolist())
     if min(size) < 1:
         raise damaged(name, "its header is impossible")
-    if kind not in _TYPES:
+    try:
+        voxels = RawVoxels(path, name, DATA_OFFSET, parsed.get_data_dtype(), size)
+    except KeyError as error:
         raise InputError(
-            f"Cannot read {name}: its data type is {kind}. Convert it to NIfTI with mri_convert."
-        )
-    voxels = RawVoxels(path, name, _LENGTH, np.dtype(_TYPES[kind]), tuple(size))
+            f"Cannot read {name}: its data type is {parsed['type']}. Convert it to NIfTI with mri_convert."
+        ) from error
     voxels.check()
-    spacing, *axes, centre = np.reshape(
-        struct.unpack_from(">15f", data, 30) if oriented > 0 else _CORONAL, (5, 3)
+    oriented = np.frombuffer(data, header_dtype, 1)["goodRASFlag"][0] > 0  # `parsed` has it set by now
+    if not oriented:
+        parsed["delta"], parsed["Mdc"], parsed["Pxyz_c"] = 1, _CORONAL, 0
+    return Header(
+        size, 1, RAS_TO_LPS @ parsed.get_affine(), voxels.read, [] if oriented else [NO_ORIENTATION]
     )
-    to_ras = np.eye(4)
-    with np.errstate(invalid="ignore"):
-        to_ras[:3, :3] = np.transpose(axes) * spacing
-        to_ras[:3, 3] = centre - to_ras[:3, :3] @ size[:3] / 2
-        return Header(
-            tuple(size), 1, RAS_TO_LPS @ to_ras, voxels.read, [] if oriented > 0 else [NO_ORIENTATION]
-        )

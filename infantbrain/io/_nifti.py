@@ -1,100 +1,60 @@
-"""NIfTI-1, NIfTI-2 and Analyze, as single files and as pairs.
+"""NIfTI-1, NIfTI-2 and Analyze, as single files and as pairs. nibabel parses the header.
 
 ITK refuses sheared headers, says nothing of contradictory ones, and fills in a truncated file.
+`nibabel.load` mends a header without saying how, and goes by a file's name rather than its content.
 """
 
 import math
 import os
 import re
-import struct
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from nibabel import Nifti1Header, Nifti2Header, Spm99AnalyzeHeader
+from nibabel.nifti1 import data_type_codes, intent_codes
 
 from infantbrain.errors import InputError
-from infantbrain.io._header import RAS_TO_LPS, Header, damaged, unknown_format
+from infantbrain.io._header import RAS_TO_LPS, Header, Intent, damaged, unknown_format
 from infantbrain.io._integrity import check_file
-from infantbrain.io._nifti_placement import analyze_placement, nifti_placement
+from infantbrain.io._nifti_placement import analyze_placement, nifti_placement, usable_sform
 from infantbrain.io._raw_voxels import RawVoxels, first_bytes
 
 SUFFIXES = (".nii", ".nii.gz", ".hdr", ".hdr.gz", ".img", ".img.gz")
 
-# Each field's offset and struct format, by the length of the header.
-_FIELDS = {
-    348: {
-        "dim": (40, "8h"),
-        "intent": (68, "h"),
-        "datatype": (70, "h"),
-        "pixdim": (76, "8f"),
-        "offset": (108, "f"),
-        "scaling": (112, "2f"),
-        "units": (123, "B"),
-        "originator": (253, "3h"),  # Analyze only
-        "codes": (252, "2h"),
-        "quaternion": (256, "6f"),
-        "rows": (280, "12f"),
-        "magic": (344, "3s"),
-    },
-    540: {
-        "magic": (4, "3s"),
-        "datatype": (12, "h"),
-        "dim": (16, "8q"),
-        "pixdim": (104, "8d"),
-        "offset": (168, "q"),
-        "scaling": (176, "2d"),
-        "codes": (344, "2i"),
-        "quaternion": (352, "6d"),
-        "rows": (400, "12d"),
-        "units": (500, "i"),
-        "intent": (504, "i"),
-    },
-}
-_TYPES = {
-    2: "u1",
-    4: "i2",
-    8: "i4",
-    16: "f4",
-    64: "f8",
-    256: "i1",
-    512: "u2",
-    768: "u4",
-    1024: "i8",
-    1280: "u8",
-}
-_COMPOUND_TYPES = (32, 128, 1792, 2048, 2304)  # complex and colour
-_RAS_DISPLACEMENTS = 1006  # an intent
+_SECONDS = {16: 1e-3, 24: 1e-6}  # by unit code
 
 
+@np.errstate(invalid="ignore")
 def read_header(path: Path, name: str) -> Header:
     header_file, voxel_file = _files(path, name)
-    length, order, fields = _fields(first_bytes(header_file, name, max(_FIELDS)), name)
-    analyze = "originator" in fields and not re.fullmatch(rb"n[+i]1", fields["magic"])
-    rank, *counts = fields["dim"]
-    if not 1 <= rank <= 7 or min(counts[: min(rank, 3)]) < 1 or not 0 <= fields["offset"] < 2**40:
+    parsed = _parse(first_bytes(header_file, name, Nifti2Header.sizeof_hdr), name)
+    rank, *counts = parsed["dim"].tolist()
+    if not 1 <= rank <= 7 or min(counts[: min(rank, 3)]) < 1 or not 0 <= parsed["vox_offset"] < 2**40:
         raise damaged(name, "its header is impossible")
-    if fields["datatype"] in _COMPOUND_TYPES:
-        raise InputError(f"Cannot use {name}: it holds several values in each voxel. Give a scalar image.")
-    if fields["datatype"] not in _TYPES:
-        raise InputError(f"Cannot read {name}: its data type is {fields['datatype']}. Save it as float32.")
     size = [max(count, 1) for count in counts[:rank]]
-    offset = max(int(fields["offset"]), length + 4 if header_file == voxel_file else 0)
-    voxels = RawVoxels(voxel_file, name, offset, np.dtype(order + _TYPES[fields["datatype"]]), tuple(size))
+    offset = max(parsed.get_data_offset(), parsed.sizeof_hdr + 4 if header_file == voxel_file else 0)
+    voxels = RawVoxels(voxel_file, name, offset, _data_type(parsed, name), tuple(size))
     voxels.check()
-    components = size.pop(4) if rank > 4 else 1
-    to_ras, doubts = (analyze_placement if analyze else nifti_placement)(fields, (*size, 1, 1)[:3])
-
-    def read() -> np.ndarray:
-        slope, intercept = fields["scaling"]
-        values = _scaled(voxels.read(), *((max(slope, 0), 0) if analyze else (slope, intercept)))
-        if fields["intent"] == _RAS_DISPLACEMENTS and components == 3:
-            values = values.astype(np.float32, copy=False).reshape(3, -1)
-            values[:2] *= -1
-        return values
-
-    with np.errstate(invalid="ignore"):
-        return Header(tuple(size), components, RAS_TO_LPS @ to_ras, read, doubts)
+    components, slope = size.pop(4) if rank > 4 else 1, float(parsed["scl_slope"])
+    if not isinstance(parsed, Nifti1Header):
+        to_ras, doubts = analyze_placement(parsed)
+        scaling = _scaling(max(slope, 0), 0)
+        return Header(tuple(size), components, RAS_TO_LPS @ to_ras, voxels.read, doubts, scaling)
+    to_ras, doubts = nifti_placement(parsed, (*size, 1, 1)[:3])
+    sform = usable_sform(parsed)
+    interval = float(parsed["pixdim"][4]) * _SECONDS.get(int(parsed["xyzt_units"]) & 56, 1)
+    return Header(
+        tuple(size),
+        components,
+        RAS_TO_LPS @ to_ras,
+        voxels.read,
+        doubts,
+        scaling=_scaling(slope, float(parsed["scl_inter"])),
+        intent=_intent(parsed),
+        interval=interval if 0 < interval < math.inf else 1.0,
+        sform=None if sform is None else RAS_TO_LPS @ sform,
+    )
 
 
 def partner_of(path: Path) -> Path | None:
@@ -115,25 +75,38 @@ def _files(path: Path, name: str) -> tuple[Path, Path]:
     return (path, partner) if path.name.lower().endswith((".hdr", ".hdr.gz")) else (partner, path)
 
 
-def _fields(data: bytes, name: str) -> tuple[int, str, dict[str, Any]]:
-    """The header's length, its byte order and its fields."""
-    for length, order in product(_FIELDS, "<>"):
-        if data.startswith(struct.pack(f"{order}i", length)):
-            if len(data) < length:
+def _parse(data: bytes, name: str) -> Nifti1Header | Spm99AnalyzeHeader:
+    for kind, order in product((Nifti1Header, Nifti2Header), "<>"):
+        if data.startswith(np.array(kind.sizeof_hdr, f"{order}i4").tobytes()):
+            if len(data) < kind.sizeof_hdr:
                 raise damaged(name)
-            found = {
-                key: struct.unpack_from(order + kind, data, at) for key, (at, kind) in _FIELDS[length].items()
-            }
-            return length, order, {key: value if len(value) > 1 else value[0] for key, value in found.items()}
+            parsed = kind(data[: kind.sizeof_hdr], order, check=False)
+            if kind is Nifti1Header and parsed["magic"].item()[:3] not in (b"n+1", b"ni1"):
+                return Spm99AnalyzeHeader(data[: kind.sizeof_hdr], order, check=False)
+            return parsed
     raise unknown_format(name)
 
 
-def _scaled(values: np.ndarray, slope: float, intercept: float) -> np.ndarray:
-    intercept = intercept if math.isfinite(intercept) else 0
-    if not math.isfinite(slope) or slope == 0 or (slope, intercept) == (1, 0):
-        return values
-    values = values if values.dtype.kind == "f" else values.astype(np.float32)
-    with np.errstate(over="ignore", invalid="ignore"):
-        values *= slope
-        values += intercept
-    return values
+def _data_type(parsed: Nifti1Header | Spm99AnalyzeHeader, name: str) -> np.dtype:
+    code = int(parsed["datatype"])
+    dtype = parsed.get_data_dtype() if code in data_type_codes.value_set() else np.dtype("V0")
+    if dtype.kind == "c" or dtype.names:
+        raise InputError(f"Cannot use {name}: it holds several values in each voxel. Give a scalar image.")
+    if dtype.kind not in "iuf" or dtype.itemsize > 8:
+        raise InputError(f"Cannot read {name}: its data type is {code}. Save it as float32.")
+    return dtype
+
+
+def _scaling(slope: float, intercept: float) -> tuple[float, float]:
+    if not math.isfinite(slope) or slope == 0:
+        return 1.0, 0.0
+    return slope, intercept if math.isfinite(intercept) else 0.0
+
+
+def _intent(parsed: Nifti1Header) -> Intent:
+    code = int(parsed["intent_code"])
+    kind = str(intent_codes.label[code]) if code and code in intent_codes.value_set() else ""
+    name, description = (
+        parsed[key].item().partition(b"\0")[0].decode("latin-1") for key in ("intent_name", "descrip")
+    )
+    return Intent(kind, name, float(parsed["intent_p1"]), description)

@@ -3,15 +3,16 @@
 Wherever ITK reads a NIfTI file, the answer is ITK's, so that results overlay the scan in Slicer.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
+from nibabel import Nifti1Header, Spm99AnalyzeHeader
 
 from infantbrain.io._header import NO_ORIENTATION, RAS_TO_LPS
 
 _SCANNER = 1  # a form's code
+_QUATERNION = ("quatern_b", "quatern_c", "quatern_d")
 _ITK_SHEAR = 1e-4  # the most that it accepts
 _HARMLESS = 0.25  # voxels
 _MILLIMETRES = {1: 1000.0, 3: 0.001}  # by unit code: metres and microns
@@ -24,27 +25,25 @@ _ANALYZE = (
 Placement = tuple[np.ndarray, list[str]]  # the matrix from voxel indices to RAS millimetres, and any doubts
 
 
-def analyze_placement(fields: Mapping[str, Any], size: Sequence[int]) -> Placement:
+def analyze_placement(header: Spm99AnalyzeHeader) -> Placement:
     """Not as in ITK, which has such a head back to front, where no template would fit it."""
-    spacing, doubts = _spacing(fields)
-    origin, counts = np.array(fields["originator"]), np.array(size)
-    marked = origin.any() and ((-counts < origin) & (origin < 2 * counts)).all()
-    matrix = np.diag([-spacing[0], *spacing[1:], 1])
-    matrix[:3, 3] = -matrix[:3, :3] @ (origin - 1 if marked else (counts - 1) / 2)
-    return matrix, [_ANALYZE, *doubts]
+    spacing, doubts = _spacing(header)
+    header = header.copy()
+    header["pixdim"][1:4] = spacing
+    return header.get_origin_affine(), [_ANALYZE, *doubts]
 
 
 @np.errstate(all="ignore")
-def nifti_placement(fields: Mapping[str, Any], size: Sequence[int]) -> Placement:
-    spacing, unstated = _spacing(fields)
-    qform, sform = _qform(fields, spacing), _sform(fields)
-    if sform is not None and (qform is None or (fields["codes"][1] == _SCANNER and _is_square(sform))):
+def nifti_placement(header: Nifti1Header, size: Sequence[int]) -> Placement:
+    spacing, unstated = _spacing(header)
+    qform, sform = _qform(header, spacing), usable_sform(header)
+    if sform is not None and (qform is None or (header["sform_code"] == _SCANNER and _is_square(sform))):
         chosen, (matrix, doubts) = "sform", (sform, []) if unstated else _with_spacing(sform, spacing)
     elif qform is not None:
         chosen, matrix, doubts = "qform", qform, unstated
     else:
         chosen, matrix, doubts = "", RAS_TO_LPS @ np.diag([*spacing, 1]), [NO_ORIENTATION, *unstated]
-    unit = _MILLIMETRES.get(fields["units"] & 7, 1.0)
+    unit = _MILLIMETRES.get(int(header["xyzt_units"]) & 7, 1.0)
     extent = (np.linalg.norm(matrix[:3, :3], axis=0) * size).max()
     if _is_plausible(extent) and not _is_plausible(extent * unit):
         doubts.append(f"its unit would make it {extent * unit:g} mm wide, so millimetres are assumed.")
@@ -61,8 +60,8 @@ def nifti_placement(fields: Mapping[str, Any], size: Sequence[int]) -> Placement
     return np.diag([unit, unit, unit, 1]) @ matrix, doubts
 
 
-def _spacing(fields: Mapping[str, Any]) -> tuple[np.ndarray, list[str]]:
-    stated = np.abs(np.array(fields["pixdim"][1:4], float))
+def _spacing(header: Nifti1Header | Spm99AnalyzeHeader) -> tuple[np.ndarray, list[str]]:
+    stated = np.abs(np.array(header["pixdim"][1:4], float))
     known = np.isfinite(stated) & (stated > 0)
     spacing = np.where(known, stated, 1.0)
     doubt = f"it states no voxel size, so {_listed(spacing)} is used. Correct the header."
@@ -81,24 +80,24 @@ def _with_spacing(sform: np.ndarray, spacing: np.ndarray) -> Placement:
     return sform * [*(spacing / steps), 1], [doubt] if np.abs(spacing / steps - 1).max() > 1e-3 else []
 
 
-def _qform(fields: Mapping[str, Any], spacing: np.ndarray) -> np.ndarray | None:
-    numbers = np.array(fields["quaternion"], float)
-    if fields["codes"][0] <= 0 or not np.isfinite(numbers).all():
+def _qform(header: Nifti1Header, spacing: np.ndarray) -> np.ndarray | None:
+    """nibabel refuses some faults that ITK mends."""
+    axis = np.array([header[key] for key in _QUATERNION], float)
+    if header["qform_code"] <= 0 or not np.isfinite(axis).all():
         return None
-    axis, rest = numbers[:3], 1 - numbers[:3] @ numbers[:3]
-    # Below rounding error, the turn is half a circle.
-    real, (b, c, d) = (np.sqrt(rest), axis) if rest >= 1e-7 else (0.0, axis / np.linalg.norm(axis))
-    cross = np.array([[0, -d, c], [d, 0, -b], [-c, b, 0]])
-    matrix = np.eye(4)
-    matrix[:3, :3] += 2 * real * cross + 2 * cross @ cross
-    matrix[:3, :3] *= spacing * [1, 1, -1 if fields["pixdim"][0] < 0 else 1]
-    matrix[:3, 3] = numbers[3:]
-    return matrix
+    header = header.copy()
+    header["pixdim"][:4] = -1 if header["pixdim"][0] < 0 else 1, *spacing
+    if 1 - axis @ axis < 1e-7:  # below rounding error, the turn is half a circle
+        for key, value in zip(_QUATERNION, axis / np.linalg.norm(axis), strict=True):
+            header[key] = value
+    matrix = header.get_qform()
+    return matrix if np.isfinite(matrix).all() else None
 
 
-def _sform(fields: Mapping[str, Any]) -> np.ndarray | None:
-    matrix = np.reshape([*fields["rows"], 0, 0, 0, 1], (4, 4))
-    usable = fields["codes"][1] > 0 and np.isfinite(matrix).all() and np.linalg.det(matrix) != 0
+@np.errstate(all="ignore")
+def usable_sform(header: Nifti1Header) -> np.ndarray | None:
+    matrix = header.get_sform()
+    usable = header["sform_code"] > 0 and np.isfinite(matrix).all() and np.linalg.det(matrix) != 0
     return matrix if usable else None
 
 

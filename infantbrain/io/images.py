@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -12,10 +13,12 @@ import SimpleITK as sitk
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.io import _dicom, _itk_images, _mgh, _nifti
+from infantbrain.io._dicom_files import is_dicom
 from infantbrain.io._header import REMEDY, Header
 from infantbrain.io._integrity import check_file
 from infantbrain.io._limits import check_voxels
 from infantbrain.io._shear import square_grid, squared
+from infantbrain.io._stored_values import values_of
 
 ImageSource: TypeAlias = str | os.PathLike[str] | sitk.Image
 IMAGE_SUFFIXES = (".nii.gz", ".nii", ".nrrd", ".mha")  # those that are written too
@@ -25,6 +28,13 @@ _FLATTEST = 0.1  # the volume that three unit axes must span
 _SPACINGS = (1e-6, 1e6)  # mm
 
 
+@dataclass(frozen=True, eq=False)
+class Series(Volume):
+    """A 4D image: its leading axis counts volumes, not the components of a vector."""
+
+    interval: float = 1.0  # seconds
+
+
 def describe(source: ImageSource, role: str) -> str:
     """How messages name an input."""
     return f"the {role}" if isinstance(source, sitk.Image) else f"the {role} {os.fspath(source)}"
@@ -32,15 +42,9 @@ def describe(source: ImageSource, role: str) -> str:
 
 def read_image(source: ImageSource, role: str = "image") -> tuple[Volume, list[str]]:
     """A 3D scalar image in its own type, with zeros for NaN and infinity, and what is odd in its header."""
-    header, grid = _scalar_header(source, role)
-    name = describe(source, role)
-    with _reading(name):
-        values = header.read().reshape(grid.shape)
-        if values.dtype.kind == "f":
-            for plane in values:
-                plane[~np.isfinite(plane)] = 0
-        volume, doubts = squared(Volume(values, grid))
-    return volume, [f"T{name[1:]}: {doubt}" for doubt in (*header.doubts, *doubts)]
+    header, name = _scalar_header(source, role), describe(source, role)
+    stack, warnings = read_squared(header, name)
+    return Volume(stack.values[0], stack.grid), warnings
 
 
 def read_volume(source: ImageSource, role: str = "image") -> Volume:
@@ -56,11 +60,38 @@ def check_image(source: ImageSource, role: str = "image") -> None:
 def read_channels(path: Path, name: str = "") -> Volume:
     """A vector image, with its components as the leading axis."""
     name = name or str(path)
-    header = _file_header(path, name)
-    grid = _grid(header, name)
-    check_voxels((*header.size, -(-header.components // 3)), name)  # a field of vectors counts as one image
+    return read_stack(_file_header(path, name), name)[0]
+
+
+def read_header(source: ImageSource, role: str) -> Header:
+    if not isinstance(source, str | os.PathLike | sitk.Image):
+        raise InputError(f"The {role} is a {type(source).__name__}: give a path or a SimpleITK image.")
+    if isinstance(source, sitk.Image):
+        return _itk_images.header_of(source)
+    return _file_header(source, describe(source, role))
+
+
+def read_stack(header: Header, name: str) -> tuple[Volume, list[str]]:
+    """All volumes and components along one leading axis, on the header's own grid, and the doubts."""
+    grid = _grid(replace(header, size=header.size[:3]), name)
+    # A field of vectors counts as one image.
+    check_voxels((*header.size, *[-(-header.components // 3)] * (header.components > 3)), name)
     with _reading(name):
-        return Volume(header.read().reshape(header.components, *grid.shape), grid)
+        values, doubts = values_of(header, (-1, *grid.shape))
+    return Volume(values, grid), [*header.doubts, *doubts]
+
+
+def read_squared(header: Header, name: str) -> tuple[Volume, list[str]]:
+    """`read_stack` with zeros for NaN and infinity, axes at right angles, and the doubts as warnings."""
+    square = square_grid(_grid(replace(header, size=header.size[:3]), name))
+    check_voxels((*square.size.tolist(), *header.size[3:]), name)
+    stack, doubts = read_stack(header, name)
+    with _reading(name):
+        if stack.values.dtype.kind == "f":
+            for plane in stack.values.reshape(-1, *stack.grid.shape[1:]):
+                plane[~np.isfinite(plane)] = 0
+        stack, more = squared(stack)
+    return stack, [f"T{name[1:]}: {doubt}" for doubt in (*doubts, *more)]
 
 
 def files_of(path: Path) -> list[Path]:
@@ -70,7 +101,11 @@ def files_of(path: Path) -> list[Path]:
 
 
 def to_image(volume: Volume) -> sitk.Image:
-    """A leading axis of the values becomes the components of a vector image."""
+    """A leading axis of the values becomes the components of a vector image, or the volumes of a `Series`."""
+    if isinstance(volume, Series):
+        return sitk.JoinSeries(
+            [to_image(Volume(each, volume.grid)) for each in volume.values], 0.0, volume.interval
+        )
     values = volume.values.astype(np.uint8) if volume.values.dtype == bool else volume.values
     vector = values.ndim == 4
     image = sitk.GetImageFromArray(np.moveaxis(values, 0, -1) if vector else values, isVector=vector)
@@ -84,16 +119,12 @@ def grid_of(image: sitk.Image) -> Grid:
     return Grid.of(image.GetSize(), image.GetSpacing(), image.GetOrigin(), image.GetDirection())
 
 
-def _scalar_header(source: ImageSource, role: str) -> tuple[Header, Grid]:
-    if not isinstance(source, str | os.PathLike | sitk.Image):
-        raise InputError(f"The {role} is a {type(source).__name__}: give a path or a SimpleITK image.")
-    name = describe(source, role)
-    header = _itk_images.header_of(source) if isinstance(source, sitk.Image) else _file_header(source, name)
+def _scalar_header(source: ImageSource, role: str) -> Header:
+    header, name = read_header(source, role), describe(source, role)
     if header.components != 1:
         raise InputError(f"Cannot use {name}: it holds several values in each voxel. Give a scalar image.")
-    grid = _grid(header, name)
-    check_voxels(square_grid(grid).size.tolist(), name)
-    return header, grid
+    check_voxels(square_grid(_grid(header, name)).size.tolist(), name)
+    return header
 
 
 def _file_header(source: str | os.PathLike[str], name: str) -> Header:
@@ -105,7 +136,7 @@ def _file_header(source: str | os.PathLike[str], name: str) -> Header:
         for reader in (_nifti, _mgh):
             if path.name.lower().endswith(reader.SUFFIXES):
                 return reader.read_header(path, name)
-        return _dicom.read_file(path, name) if _dicom.is_dicom(path) else _itk_images.read_header(path, name)
+        return _dicom.read_file(path, name) if is_dicom(path) else _itk_images.read_header(path, name)
 
 
 def _grid(header: Header, name: str) -> Grid:

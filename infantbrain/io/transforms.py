@@ -1,6 +1,5 @@
 """Our transforms to and from ITK's, and their files."""
 
-import math
 import os
 import re
 from pathlib import Path
@@ -10,12 +9,13 @@ import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.errors import InputError
-from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Affine, BSpline, Chain, Deformation, DenseField, Transform
+from infantbrain.io._fields import FIELD_SUFFIXES, read_field
 from infantbrain.io._integrity import check_file, itk_messages_hidden, itk_path
-from infantbrain.io._limits import check_voxels
+from infantbrain.io._transform_files import check_finite, check_transform_file, not_a_transform
 from infantbrain.io.faults import OUT_OF_MEMORY, check_room, is_out_of_memory
-from infantbrain.io.images import IMAGE_SUFFIXES, grid_of, read_channels, to_image
+from infantbrain.io.images import grid_of, to_image
 
 TransformSource: TypeAlias = str | os.PathLike[str] | sitk.Transform
 
@@ -42,54 +42,42 @@ def write_transform(transform: Transform, path: Path) -> None:
 
 
 def read_transform(source: TransformSource) -> Transform:
-    """An ITK transform, its file, or an image of displacements in ITK's convention."""
+    """An ITK transform or its file, or a field of ITK, SPM or NiftyReg. As in ANTs, `[FILE,1]` inverts."""
     if isinstance(source, sitk.Transform):
         return _from_itk(source, "the transform")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"The transform is a {type(source).__name__}: give a path or a SimpleITK transform.")
+    bracketed = re.fullmatch(r"\[\s*(.+?)\s*,\s*([01])\s*\]", os.fspath(source))
+    if bracketed is None or os.path.lexists(source):
+        return _read_file(source)
+    transform = _read_file(bracketed[1])
+    if bracketed[2] == "0":
+        return transform
+    if not all(isinstance(step, Affine) and abs(step.volume_ratio) > 1e-9 for step in transform.steps):
+        raise InputError(
+            f"Cannot invert the transform {bracketed[1]}: it is not an invertible affine one. "
+            "Give the file of its inverse, such as inverse_transform.h5 or 1InverseWarp.nii.gz."
+        )
+    return transform.inverse()
+
+
+def _read_file(source: str | os.PathLike[str]) -> Transform:
     path, name = Path(source), f"the transform {os.fspath(source)}"
     check_file(path, name)
     try:
-        if path.name.lower().endswith(IMAGE_SUFFIXES):
-            return _read_field(path, name)
-        if path.suffix.lower() in (".tfm", ".txt"):
-            _check_lattices(path, name)
+        if path.name.lower().endswith(FIELD_SUFFIXES):
+            return read_field(source)
+        check_transform_file(path, name)
         with itk_messages_hidden():
             transform = sitk.ReadTransform(itk_path(path, name))
         return _from_itk(transform, name)
-    except (RuntimeError, MemoryError) as error:
+    except (RuntimeError, MemoryError, UnicodeDecodeError) as error:  # ITK's message may quote the file
         if is_out_of_memory(error):
             raise InputError(f"Cannot read {name}. {OUT_OF_MEMORY}") from error
-        raise _not_a_transform(name) from error
+        raise not_a_transform(name) from error
 
 
-def _not_a_transform(name: str) -> InputError:
-    return InputError(
-        f"Cannot read {name}: it is damaged, or is not an ITK transform or displacement field. "
-        "Give a file such as the transform.h5 of a run."
-    )
-
-
-def _read_field(path: Path, name: str) -> Transform:
-    field = read_channels(path, name)
-    if len(field.values) != 3:
-        raise _not_a_transform(name)
-    _check_finite(field.values, name)
-    return DenseField.through(field.values, field.grid)
-
-
-def _check_lattices(path: Path, name: str) -> None:
-    """ITK allocates the lattice that a text file announces before it counts the numbers."""
-    gridded = False
-    with path.open("rb") as file:
-        for line in iter(lambda: file.readline(1 << 16), b""):
-            if line.startswith(b"Transform:"):
-                gridded = re.search(rb"BSpline|Field", line) is not None
-            elif gridded and (found := re.match(rb"FixedParameters:" + rb"\s+(\d{1,18})\S*" * 3, line)):
-                size = [int(count) for count in found.groups()]
-                check_voxels(size, name)
-                if 6 * math.prod(size) > path.stat().st_size:  # three numbers, each with a space
-                    raise _not_a_transform(name)
-
-
+@np.errstate(all="ignore")
 def _from_itk(transform: sitk.Transform, name: str) -> Transform:
     if transform.GetDimension() != 3:
         raise InputError(
@@ -102,21 +90,24 @@ def _from_itk(transform: sitk.Transform, name: str) -> Transform:
     if transform.IsLinear():
         origin, *axes = (np.array(transform.TransformPoint(p)) for p in np.eye(4, 3, -1).tolist())
         affine = Affine.of(np.transpose(axes) - origin[:, None], onto=origin)
-        _check_finite(affine.matrix, name)
+        check_finite(affine.matrix, name)
         return affine
     if isinstance(transform, sitk.BSplineTransform) and transform.GetOrder() == 3:
         images = transform.GetCoefficientImages()
         vectors = np.array([sitk.GetArrayViewFromImage(image) for image in images], np.float32)
-        _check_finite(vectors, name)
-        return BSpline(vectors, grid_of(images[0]))
+        check_finite(vectors, name)
+        return BSpline(vectors, _lattice(images[0], name))
     if isinstance(transform, sitk.DisplacementFieldTransform):
         image = transform.GetDisplacementField()
-        field = DenseField.through(np.moveaxis(sitk.GetArrayViewFromImage(image), -1, 0), grid_of(image))
-        _check_finite(field.vectors, name)
+        vectors = np.moveaxis(sitk.GetArrayViewFromImage(image), -1, 0)
+        field = DenseField.through(vectors, _lattice(image, name))
+        check_finite(field.vectors, name)
         return field
     raise InputError(f"Cannot use {name}: convert this {transform.GetName()} to a displacement field.")
 
 
-def _check_finite(values: np.ndarray, name: str) -> None:
-    if not np.isfinite(values).all():
-        raise InputError(f"Cannot use {name}: it holds NaN or infinite values. Compute it again.")
+def _lattice(image: sitk.Image, name: str) -> Grid:
+    grid = grid_of(image)
+    if not (np.isfinite(grid.to_world).all() and grid.voxel_volume > 0):
+        raise not_a_transform(name)
+    return grid
