@@ -63,3 +63,10 @@ def test_a_lattice_is_evaluated_and_subdivided_exactly(random):
     np.testing.assert_allclose(
         subdivided(spline, lattice_over(grid, 4.0)).displacements(grid), expected, atol=1e-4
     )
+
+
+def test_a_point_a_rounding_error_short_of_a_node_takes_its_vector(once):
+    grid = Grid.of((10, 10, 10), (1, 1, 1), (0, 0, 0))
+    field = DenseField(once.normal(size=(3, *grid.shape)).astype(np.float32), grid)
+    moved = field.map_points(np.nextafter([2.0, 4.0, 8.0], 0))
+    np.testing.assert_allclose(moved, [2, 4, 8] + field.vectors[:, 8, 4, 2], atol=1e-5)

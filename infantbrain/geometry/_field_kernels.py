@@ -59,7 +59,7 @@ def _trilinear(
     _, nz, ny, nx = vectors.shape
     x, y, z = min(max(x, 0.0), nx - 1.0), min(max(y, 0.0), ny - 1.0), min(max(z, 0.0), nz - 1.0)
     i, j, k = np.uint64(x), np.uint64(y), np.uint64(z)
-    i1, j1, k1 = np.uint64(min(x + 1, nx - 1)), np.uint64(min(y + 1, ny - 1)), np.uint64(min(z + 1, nz - 1))
+    i1, j1, k1 = np.uint64(np.ceil(x)), np.uint64(np.ceil(y)), np.uint64(np.ceil(z))
     fx, fy, fz = _F(x - i), _F(y - j), _F(z - k)
     for c in range(3):
         a = vectors[c, k, j, i] + fx * (vectors[c, k, j, i1] - vectors[c, k, j, i])
