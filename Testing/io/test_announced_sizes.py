@@ -61,3 +61,10 @@ def test_each_layout(layout, tmp_path):
 def test_a_packed_length_that_is_overstated(tmp_path):
     rest = "CompressedData = True\nCompressedDataSize = 99000000000\nElementDataFile = LOCAL\n"
     assert_refused(lay_out(tmp_path, "mha", rest, zlib.compress(RAW), {}), "99,000,000,000 packed bytes")
+
+
+@pytest.mark.parametrize("source", ["s%02d.raw 1 10", f"LIST\n\n{LISTED}"], ids=["no step", "blank name"])
+def test_lists_of_files_that_would_crash_itk(source, tmp_path):
+    assert_refused(
+        lay_out(tmp_path, "mhd", f"ElementDataFile = {source}\n", b"", SLICES), "incomplete or impossible"
+    )

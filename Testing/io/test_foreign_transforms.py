@@ -153,11 +153,19 @@ def test_spms_matlab_files_are_named(tmp_path):
         read_transform(tmp_path / "a_sn.mat")
 
 
+def test_the_affine_type_of_c3d_and_greedy(tmp_path):
+    numbers = {
+        "MatrixOffsetTransformBase_double_3_3": [2.0, 0, 0, 0, 1, 0, 0, 0, 1, 1, 2, 3],
+        "fixed": [1.0, 0, 0],
+    }
+    savemat(tmp_path / "a.mat", numbers, format="4", oned_as="column")
+    np.testing.assert_allclose(read_transform(tmp_path / "a.mat").map_points([3, 0, 0]), [6, 2, 3])
+
+
 def test_no_transform_of_a_file_is_passed_over(tmp_path):
-    sitk.WriteTransform(
-        sitk.CompositeTransform([sitk.AffineTransform(3)] * 2), str(path := tmp_path / "a.tfm")
-    )
-    assert len(read_transform(path).steps) == 2
+    path, step = tmp_path / "a.tfm", sitk.TranslationTransform(3, (1, 0, 0))
+    sitk.WriteTransform(sitk.CompositeTransform([step, step]), str(path))
+    np.testing.assert_allclose(read_transform(path).map_points([0, 0, 0]), [2, 0, 0])
     path.write_text(path.read_text().replace("Transform: CompositeTransform_double_3_3\n", ""))
     with pytest.raises(InputError, match="2 separate transforms"):
         read_transform(path)

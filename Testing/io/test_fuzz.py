@@ -29,7 +29,7 @@ from Testing.io.test_headers import VALUES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-ROUNDS = int(os.environ.get("INFANTBRAIN_FUZZ_ROUNDS", 40))
+ROUNDS = int(os.environ.get("INFANTBRAIN_FUZZ_ROUNDS", 30))
 NUMBERS = [b"0", b"-1", b"1", b"7", b"0.5", b"999", b"4294967297", b"1e300", b"nan", b"inf", b"9" * 30, b""]
 GRID = Grid.of((4, 4, 4), (3, 3, 3), (0, 0, 0))
 

@@ -46,7 +46,7 @@ MAPS = {
     "diffusivity": INSIDE * (0.002 + 0.001 * NOISE[0]),
     "jacobian": 1 + 0.03 * NOISE[0],
     "masked jacobian": INSIDE * (2 + 0.03 * NOISE[0]),
-    "affine jacobian": INSIDE * 1.03,
+    "affine jacobian": INSIDE * 1.3,
     "log jacobian": 0.04 * NOISE[0],
     "regional means": LABELS * 0.0007,
     "sharp probability": np.where(LABELS == 3, 0.98, 0.01),
@@ -65,6 +65,8 @@ def test_real_values_survive(name):
 def test_labels_and_masks_in_floats_are_still_labels():
     assert set(np.unique(carried(LABELS * 0.9882, SHIFT))) == {0, 1, 3}
     assert set(np.unique(carried(INSIDE * 0.99999, SHIFT))) == {0, 1}
+    assert set(np.unique(carried(INSIDE + 1e-6, SHIFT))) == {0, 1}
+    assert set(np.unique(carried(INSIDE * 1.03, SHIFT))) == {0, np.float32(1.03)}
     frayed = np.where(NOISE[1] > 0.6, 0.8 * LABELS, LABELS)
     np.testing.assert_array_equal(carried(frayed, interpolation="label"), np.rint(frayed))
 

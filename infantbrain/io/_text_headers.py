@@ -111,12 +111,10 @@ def _files(text: _Text, source: str | None, name: str) -> list[tuple[Path, int]]
     if source is None:
         return [(text.path, text.end)]
     names = [source]
-    if re.match(r"LIST\b", source):
+    if re.fullmatch(r"LIST(\s+[1-4]D?)?", source):
         with text.path.open("rb") as file:
             file.seek(text.end)
-            names = [
-                os.fsdecode(line.strip()) for line in file.read(_LONGEST_HEADER).splitlines() if line.strip()
-            ]
+            names = [os.fsdecode(line.strip()) for line in file.read(_LONGEST_HEADER).rstrip().splitlines()]
     elif numbered := re.fullmatch(r"([^%]*%\d{0,2}[di][^%]*?)((?:\s+-?\d+){0,4})", source):
         given = [int(number) for number in numbered[2].split()]
         if len(given) < 2:  # MetaImage may give only the first number, or none
@@ -125,7 +123,7 @@ def _files(text: _Text, source: str | None, name: str) -> list[tuple[Path, int]]
         first, last, step = given[:3]  # ITK would work out a missing step as zero, and divide by it
         numbers = range(first, last + (1 if step > 0 else -1), step)[: MOST_ROWS + 1]
         names = [numbered[1] % number for number in numbers]
-    if not 1 <= len(names) <= MOST_ROWS:
+    if not 1 <= len(names) <= MOST_ROWS or not all(names):  # ITK crashes on a blank name
         raise ValueError(source)
     for each in names:
         check_file(text.path.parent / each, f"{each}, which holds the voxels of {name}")

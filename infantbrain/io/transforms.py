@@ -84,7 +84,8 @@ def _from_itk(transform: sitk.Transform, name: str) -> Transform:
             f"Cannot use {name}: it has {transform.GetDimension()} dimensions. Give a 3D transform."
         )
     transform = transform.Downcast()
-    if isinstance(transform, sitk.CompositeTransform):
+    # SimpleITK shows a type that it lacks, such as c3d's and greedy's affine one, as a composite of itself.
+    if isinstance(transform, sitk.CompositeTransform) and not transform.IsLinear():
         parts = [transform.GetNthTransform(n) for n in reversed(range(transform.GetNumberOfTransforms()))]
         return Chain(tuple(step for part in parts for step in _from_itk(part, name).steps))
     if transform.IsLinear():

@@ -136,8 +136,7 @@ def apply(
         check_voxels((*grid.size.tolist(), len(source.values)), "the reference image for so many volumes")
     volumes = source.values.reshape(-1, *source.grid.shape)
     if interpolation not in get_args(Interpolation):
-        labelled = all(_whole_share(each) == 1 and looks_like_labels(each) for each in volumes)
-        interpolation = "label" if labelled else "linear"
+        interpolation = "label" if all(map(_is_labelled, volumes)) else "linear"
     if interpolation == "label" and volumes.dtype.kind == "f":
         for each in volumes:
             if _whole_share(each) > 0.5:
@@ -157,6 +156,13 @@ def _chained(steps: list[Transform], fixed: Map, moving: Map) -> Chain:
     return Chain((*before, *steps, *after))
 
 
+def _is_labelled(values: np.ndarray) -> bool:
+    """One value near a whole number is a mask or an affine Jacobian, and label interpolation suits both."""
+    used = values[values != 0]
+    single = used.size and used.min() == used.max() and abs(float(used[0])) > 0.5
+    return bool((single or _whole_share(values) == 1) and looks_like_labels(values))
+
+
 def _whole_share(values: np.ndarray) -> float:
     """The share of the values, zeros apart, that stand for whole numbers.
 
@@ -169,6 +175,4 @@ def _whole_share(values: np.ndarray) -> float:
     errors, labels = np.abs(used - whole), whole[whole != 0]
     if not labels.size:
         return 0.0
-    if labels.min() < labels.max():
-        return float(np.mean(errors <= _SCALED_LABELS))
-    return float(np.mean((errors <= _WHOLE) & (whole != 0)))
+    return float(np.mean(errors <= (_SCALED_LABELS if labels.min() < labels.max() else _WHOLE)))
