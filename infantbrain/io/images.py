@@ -42,8 +42,8 @@ def describe(source: ImageSource, role: str) -> str:
 
 def read_image(source: ImageSource, role: str = "image") -> tuple[Volume, list[str]]:
     """A 3D scalar image in its own type, with zeros for NaN and infinity, and what is odd in its header."""
-    header, name = _scalar_header(source, role), describe(source, role)
-    stack, warnings = read_squared(header, name)
+    header, _ = _scalar_header(source, role)
+    stack, warnings = read_squared(header, describe(source, role))
     return Volume(stack.values[0], stack.grid), warnings
 
 
@@ -119,12 +119,13 @@ def grid_of(image: sitk.Image) -> Grid:
     return Grid.of(image.GetSize(), image.GetSpacing(), image.GetOrigin(), image.GetDirection())
 
 
-def _scalar_header(source: ImageSource, role: str) -> Header:
+def _scalar_header(source: ImageSource, role: str) -> tuple[Header, Grid]:
     header, name = read_header(source, role), describe(source, role)
     if header.components != 1:
         raise InputError(f"Cannot use {name}: it holds several values in each voxel. Give a scalar image.")
-    check_voxels(square_grid(_grid(header, name)).size.tolist(), name)
-    return header
+    grid = _grid(header, name)
+    check_voxels(square_grid(grid).size.tolist(), name)
+    return header, grid
 
 
 def _file_header(source: str | os.PathLike[str], name: str) -> Header:
