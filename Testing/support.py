@@ -17,6 +17,7 @@ from infantbrain.io.images import read_volume
 from infantbrain.io.labels import read_scheme
 from infantbrain.io.transforms import read_transform
 from infantbrain.workflows.phantom import Phantom
+from infantbrain.workflows.sample import sample_scan
 from infantbrain.workflows.visits import load
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -65,6 +66,22 @@ def child(seed=0):
 def scan(age, spacing=3.0, seed=0):
     """Shared between tests, which must not change it."""
     return child(seed).scan(age, spacing=spacing)
+
+
+@cache
+def sample(age, spacing=(2.0, 2.0, 2.0)):
+    """The anatomical sample on larger voxels: its images by modality, and its tissues."""
+    made = sample_scan(age)
+    size = [
+        int(n * old / new)
+        for n, old, new in zip(made.t1w.GetSize(), made.t1w.GetSpacing(), spacing, strict=True)
+    ]
+    grid = sitk.Image(size, sitk.sitkUInt8)
+    grid.SetSpacing(spacing), grid.SetOrigin(made.t1w.GetOrigin())
+    labels = sitk.Resample(made.labels, grid, interpolator=sitk.sitkNearestNeighbor)
+    return {
+        kind: sitk.Mask(sitk.Resample(getattr(made, kind), grid), labels) for kind in ("t1w", "t2w")
+    }, labels
 
 
 def brain_points(labels):

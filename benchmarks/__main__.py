@@ -5,10 +5,12 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.bench import Bench
-from benchmarks.cases import compiling, dbm, forest, joint, prepare, register, ssr
+from benchmarks.cases import compiling, dbm, forest, joint, prepare, register, segment, ssr
 from benchmarks.summary import means
 
 CASES = {
+    "segment": segment.infants,
+    "segment-adult": segment.adult,
     "prepare": prepare.heads,
     "resolution": prepare.resolution,
     "register": register.pairs,

@@ -82,10 +82,8 @@ def test_every_choice_reaches_the_worker(filled, pair, joint_run, tmp_path):
     }
 
 
-def test_what_is_missing_is_explained(panel, pair, joint_run, tmp_path):
+def test_what_is_missing_is_explained(panel, pair, tmp_path):
     ui = panel.ui
-    assert press(panel, "joint") == "Choose the library."
-    ui.libraryFolderEdit.currentPath = str(joint_run.library.folder)
     assert press(panel, "joint") == "Choose the T1w or the T2w of the scan."
     ui.movingT2wSelector.setCurrentNode(pair[0])
     assert press(panel, "joint").startswith("Type the age at the scan")

@@ -9,6 +9,8 @@ from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS, doubts
 from infantbrain.segmentation.builtin.locating import assumed_location
 from infantbrain.segmentation.builtin.segmenting import Segmented, locate_stripped, segment_located
 
+_SMALLEST_INFANT_ML = 150.0
+
 
 @dataclass(frozen=True, eq=False)
 class Automatic:
@@ -19,7 +21,8 @@ class Automatic:
 def segment_visit(visit: Visit, method: str, name: str, *, progress: Progress) -> Automatic:
     """`method` is network, em, or auto: the network, except for a fetus or what looks like no brain."""
     scan = visit.scan
-    if method == "em" or (method == "auto" and (visit.age < YOUNGEST_MONTHS or not scan.masks_brain)):
+    fetal = visit.age < YOUNGEST_MONTHS or scan.volume < 1000 * _SMALLEST_INFANT_ML
+    if method == "em" or (method == "auto" and (fetal or not scan.masks_brain)):
         return Automatic(None)
     locating, drawing = progress.split([1, 5])
     images = {
