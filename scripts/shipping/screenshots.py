@@ -1,4 +1,4 @@
-"""Remake the pictures in docs/images, and the extension's icon. They show only the phantom."""
+"""Remake the pictures in docs/images, and the extension's icon. They show only simulated images."""
 
 import argparse
 from pathlib import Path
