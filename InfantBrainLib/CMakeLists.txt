@@ -11,6 +11,7 @@ slicerMacroBuildScriptedModule(
     cohort_editor.py
     cohort_rows.py
     cohort_table.py
+    controls.py
     display.py
     folder.py
     grid.py
@@ -30,6 +31,7 @@ slicerMacroBuildScriptedModule(
     plots.py
     questions.py
     reference_chooser.py
+    report_files.py
     result_chooser.py
     result_folder.py
     result_nodes.py
@@ -49,6 +51,7 @@ slicerMacroBuildScriptedModule(
     tabs.py
     view.py
     visits.py
+    volume_names.py
     worker.py
   RESOURCES
     Resources/UI/InfantBrainCohort.ui

@@ -1,7 +1,6 @@
 """A cohort kept in the scene: a table node with a row for each scan, whose cells name volumes."""
 
 import hashlib
-import re
 from dataclasses import dataclass
 from itertools import chain, count
 from typing import Any, Self
@@ -10,10 +9,10 @@ import slicer
 import vtk
 
 from infantbrain.errors import InputError
-from infantbrain.io.ages import parse_age
 from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.folder import RESULT
 from InfantBrainLib.scene import nodes_of
+from InfantBrainLib.volume_names import Visit, column_of, space_of
 
 COHORT = "InfantBrain.Cohort"  # the attribute of the tables that a panel offers
 NODE_COLUMNS = (*MODALITY_NAMES, "labels", "mask")
@@ -21,12 +20,6 @@ NODE_COLUMNS = (*MODALITY_NAMES, "labels", "mask")
 _FIRST_COLUMNS = ("subject", "age", "group", *NODE_COLUMNS)
 _SPELLINGS = {"t1": "t1w", "t2": "t2w", "brain_mask": "mask", "brain mask": "mask"}
 _LINK = "InfantBrainCell"
-_SUBJECT = re.compile(r"(?<![a-z0-9])sub-[a-z0-9]+", re.IGNORECASE)
-_AGE = re.compile(
-    r"(?<![a-z0-9.])\d+(\.\d+)?(days?|wk|weeks?|mo|months?|yr?|years?|pma)(?![a-z0-9])", re.IGNORECASE
-)
-_VISIT = re.compile(r"(?<![a-z0-9])ses-[a-z0-9.]+", re.IGNORECASE)
-_T2W = re.compile(r"(?<![a-z0-9])t2w?(?![a-z0-9])", re.IGNORECASE)
 
 
 def column_name(heading: str) -> str:
@@ -86,33 +79,48 @@ class CohortTable:
                 self.node.SetCellText(row, self.columns.index(column), " ".join(text.split()))
 
     def add_volumes(self) -> int:
-        """Add the scene's scans that are not listed yet, and give the number of new rows.
+        """Add the scene's scans that are not listed yet, and give the number of new or completed rows.
 
         Names such as `sub-01_ses-12mo_T2w` give the subject, the age and the contrast, and put the
-        two contrasts of a visit into one row. Whatever a name does not say is left empty.
+        two contrasts of a visit into one row. Whatever a name does not say is left empty. Labels and
+        masks, such as `sub-01_ses-12mo_dseg`, go into the one row whose scan is named alike.
         """
-        texts = self._node_cells()
-        listed = {node for text in texts for node in self._nodes_named(text)}
-        rows: list[tuple[tuple[str, str, str], dict[str, Any]]] = []
-        for node in sorted(self._images(), key=lambda node: node.GetName() or ""):
-            if (
-                node.GetClassName() != "vtkMRMLScalarVolumeNode"
-                or node.GetAttribute(RESULT)
-                or node in listed
-            ):
-                continue
-            name = node.GetName() or ""
-            visit = (_found(_SUBJECT, name), _age_in(name), _found(_VISIT, name))
-            column = "t2w" if _T2W.search(name) else "t1w"
-            known = visit[0] and any(visit[1:])
-            cells = next((row for key, row in rows if known and key == visit and column not in row), None)
-            if cells is None:
-                rows.append((visit, cells := {}))
-            cells[column] = node
+        listed = {node for text in self._node_cells() for node in self._nodes_named(text)}
+        nodes = [node for node in self._images() if not node.GetAttribute(RESULT) and node not in listed]
+        columns = {node: column_of(node) for node in sorted(nodes, key=lambda node: node.GetName() or "")}
+        rows: list[tuple[Visit, dict[str, Any]]] = []
+        for node, column in columns.items():
+            if column in MODALITY_NAMES:
+                visit = Visit.of(node.GetName() or "")
+                same = (row for key, row in rows if visit.is_known and key == visit and column not in row)
+                if (cells := next(same, None)) is None:
+                    rows.append((visit, cells := {}))
+                cells[column] = node
+        before = self.node.GetNumberOfRows()
         with slicer.util.NodeModify(self.node):
-            for (subject, age, _), cells in rows:
-                self.add_scan(subject, age, **cells)
-        return len(rows)
+            for visit, cells in rows:
+                self.add_scan(visit.subject, visit.age, **cells)
+            completed = {
+                self._attach(node, kind) for node, kind in columns.items() if kind in ("labels", "mask")
+            }
+        return len(rows) + len(completed.intersection(range(before)))
+
+    def _attach(self, node: slicer.vtkMRMLNode, column: str) -> int | None:
+        """Put labels or a mask into the row of their scan, if there is one such row and it has none."""
+        name, texts = node.GetName() or "", self._texts()
+        place = Visit.of(name), space_of(name)
+        scans = [next(filter(None, map(row.get, MODALITY_NAMES)), "") for row in texts]
+        rows = [
+            n
+            for n, scan in enumerate(scans)
+            if place[0].subject and (Visit.of(scan), space_of(scan)) == place
+        ]
+        if len(rows) != 1 or texts[rows[0]].get(column):
+            return None
+        if column not in self.columns:
+            self.add_column(column)
+        self.node.SetCellText(rows[0], self.columns.index(column), self._link(node))
+        return rows[0]
 
     def rows(self) -> list[dict[str, Any]]:
         """Each row's cells by column, with nodes in place of their names, less any empty rows at the end."""
@@ -186,16 +194,3 @@ class CohortTable:
 
 def _role(text: str) -> str:
     return _LINK + hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def _found(pattern: re.Pattern[str], name: str) -> str:
-    return match[0] if (match := pattern.search(name)) else ""
-
-
-def _age_in(name: str) -> str:
-    age = _found(_AGE, _SUBJECT.sub("", name))
-    try:
-        parse_age(age)
-    except InputError:
-        return ""
-    return age

@@ -25,6 +25,8 @@ LABEL_SCHEMES = {
     "iseg": "iSeg",
     "drawem": "Draw-EM",
     "freesurfer": "FreeSurfer",
+    "drawem87": "Draw-EM, 87 structures",
+    "mcrib": "M-CRIB",
 }
 
 

@@ -16,10 +16,12 @@ from slicer.util import VTKObservationMixin
 
 from infantbrain.errors import Cancelled, InputError
 from infantbrain.parameters import Parameters
+from InfantBrainLib.controls import naming_controls
 from InfantBrainLib.installation import start_installing
 from InfantBrainLib.job import SCENE_CLOSED, Job
 from InfantBrainLib.parameter_form import ParameterForm
 from InfantBrainLib.questions import may_install
+from InfantBrainLib.report_files import ReportFiles
 from InfantBrainLib.state import State
 from InfantBrainLib.worker import MissingPackages, WorkerError
 
@@ -70,6 +72,9 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
             if not (self._drawing or self._refilling or slicer.mrmlScene.IsBatchProcessing()):
                 self.state.set_node(role, selector.currentNode())
 
+        # Slicer loads most label maps and masks as scalar volumes.
+        if "vtkMRMLLabelMapVolumeNode" in (kinds := list(selector.nodeTypes)):
+            selector.nodeTypes = list(dict.fromkeys([*kinds, "vtkMRMLScalarVolumeNode"]))
         selector.setMRMLScene(slicer.mrmlScene)
         selector.connect("currentNodeIDChanged(QString)", chosen)
         self._roles.append(role)
@@ -194,6 +199,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self._stray_warnings: list[str] = []  # the last job's, if `outcome` did not have them when it ended
         self._drawing = self._refilling = False
         self._temporary: tempfile.TemporaryDirectory[str] | None = None
+        self._reports = ReportFiles()
         self._timer = qt.QTimer()
         self._timer.interval = _POLL_MILLISECONDS
         self._timer.connect("timeout()", self._poll)
@@ -227,6 +233,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def cleanup(self) -> None:
         self._cancel()
         self.removeObservers()
+        self._reports.remove()
         if self._temporary is not None:
             self._temporary.cleanup()
 
@@ -283,7 +290,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def _draw_warnings(self, warnings: Sequence[str]) -> None:
         """All of them. A cohort may have hundreds, which go into a list that scrolls."""
         view, many = self.status.warningView, len(warnings) > _MOST_LISTED
-        text = "\n\n".join(f"Warning: {warning}" for warning in dict.fromkeys(warnings))
+        text = "\n\n".join(f"Warning: {naming_controls(warning)}" for warning in dict.fromkeys(warnings))
         _set_text(self.status.warningLabel, f"{len(set(warnings))} warnings:" if many else text)
         if view.plainText != (listed := text if many else ""):  # setting it scrolls to the top
             view.plainText = listed
@@ -362,7 +369,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         if isinstance(error, Cancelled):
             self._say("Cancelled.")
         elif isinstance(error, InputError):
-            self._say(error=str(error))
+            self._say(error=naming_controls(str(error)))
         else:
             logging.getLogger(__name__).error("%s failed", self.moduleName, exc_info=error)
             unexpected = f"Unexpected {type(error).__name__}: {error}. Slicer's error log has the details."
@@ -377,8 +384,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def open_report(self, report: slicer.vtkMRMLTextNode | None) -> None:
         try:
-            path = self.temporary_folder() / "report.html"
-            path.write_text(report.GetText() if report else "", encoding="utf-8")
+            path = self._reports.write(report.GetText() if report else "")
         except OSError as error:
             self._say(error=f"Cannot write the report to a temporary file: {error}")
             return
@@ -390,7 +396,7 @@ def set_lines(label: qt.QLabel, lines: Sequence[str]) -> None:
     """Show the first few, or hide the label if there are none. A cohort may have hundreds."""
     if len(lines) > _MOST_LISTED + 1:
         lines = [*lines[:_MOST_LISTED], f"And {len(lines) - _MOST_LISTED} more: see the report."]
-    _set_text(label, "\n".join(lines))
+    _set_text(label, "\n".join(map(naming_controls, lines)))
 
 
 def _set_text(label: qt.QLabel, text: str) -> None:

@@ -131,7 +131,8 @@ class WorkerProcess:
                     stdin=subprocess.DEVNULL,
                     stdout=events,
                     stderr=log,
-                    env={**os.environ, "TMPDIR": str(folder)},  # a killed worker cannot tidy up
+                    # A killed worker cannot tidy up, and no locale may keep it from naming a file.
+                    env={**os.environ, "TMPDIR": str(folder), "PYTHONUTF8": "1"},
                     start_new_session=True,
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )

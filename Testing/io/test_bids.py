@@ -51,7 +51,7 @@ AGES = {
     "scans first": {
         "sub-01/ses-a/sub-01_ses-a_scans.tsv": "filename,age_months\nfunc/x.nii,4\n"
         "anat/sub-01_ses-a_T1w.nii.gz,3",
-        f"{SESSIONS}.tsv": "session_id,age_months\nses-a,5\nses-b,18",
+        f"{SESSIONS}.tsv": "session_id,age_months\nses-a,3.5\nses-b,18",
         "participants.tsv": "participant_id,age\nsub-01,1",
     },
 }
@@ -111,7 +111,7 @@ def test_doubtful_ages_get_a_warning(read):
     cohort = read(images, {"participants.tsv": "participant_id,age\nsub-01,6"})
     assert {s.name: s.age for s in cohort.sessions} == {"sub-01/72mo": 72, "sub-02/ses-3mo": 3}
     for warning, words in zip(
-        cohort.warnings, ["sub-03 has no T1w", "in years", "session's name"], strict=True
+        cohort.warnings, ["no T1w or T2w image in an anat folder is left out (sub-03)", "in years", "session's name"], strict=True
     ):
         assert words in warning
 
@@ -142,8 +142,8 @@ def test_runs_derivatives_and_columns(read, tmp_path):
     assert (a.labels, a.mask, b.labels, b.mask) == (tmp_path / labels, tmp_path / mask, None, None)
     assert (a.columns, b.columns["site"]) == ({"site": "north", "sex": "F", "group": "term"}, "")
     assert cohort.label_table == tmp_path / "derivatives/seg/desc-aseg_dseg.tsv"
-    (warning,) = cohort.warnings
-    assert "Of 2 T1w files" in warning
+    runs, phase = cohort.warnings
+    assert "Of 2 T1w files" in runs and "*_part-phase_T2w.nii is passed over" in phase
 
 
 def test_baby_open_brains_as_it_comes(read, tmp_path):

@@ -115,13 +115,22 @@ def load_module(qt_application, scene, monkeypatch):
 
 
 @pytest.fixture
-def open_panel(load_module, temporary):
+def home(tmp_path, monkeypatch):
+    """In place of the user's, into which reports are written."""
+    (folder := tmp_path / "home").mkdir()
+    monkeypatch.setenv("HOME", str(folder))
+    monkeypatch.delenv("XDG_CONFIG_HOME", raising=False)
+    return folder
+
+
+@pytest.fixture
+def open_panel(load_module, temporary, home):
     """Opens a module's panel, by name, which must leave no temporary file once it is closed."""
     from Testing.slicer_side.panels import opened
 
     with ExitStack() as stack:
         yield lambda name: stack.enter_context(opened(getattr(load_module(name), f"{name}Widget")))
-    assert not list(temporary.iterdir())
+    assert not [*temporary.iterdir(), *home.rglob("InfantBrain-*")]
 
 
 @pytest.fixture(scope="session")

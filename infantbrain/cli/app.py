@@ -20,7 +20,7 @@ from infantbrain.cli.options import (
     given,
     with_parameters,
 )
-from infantbrain.cli.running import name_report, run, run_into
+from infantbrain.cli.running import allow_any_name, name_report, run, run_into
 from infantbrain.cli.scans import Age, Batch, Image, one_or_many
 from infantbrain.errors import InputError
 from infantbrain.parameters import (
@@ -250,7 +250,7 @@ def _one_age_each(arguments: list[str]) -> list[str]:
         if (
             spread[:1] in (["dbm"], ["forest"])
             and spread[-2:-1] == ["--ages"]
-            and re.fullmatch(r"-?[\d.]+[a-zA-Z]*", argument)
+            and re.fullmatch(r"-?[\d.]+(\+\d|w\d)?[a-zA-Z]*", argument)
         ):
             spread.append("--ages")
         spread.append(argument)
@@ -258,4 +258,5 @@ def _one_age_each(arguments: list[str]) -> list[str]:
 
 
 def main() -> None:
+    allow_any_name()
     app(_one_age_each(sys.argv[1:]), prog_name="infantbrain")

@@ -28,7 +28,8 @@ BrainReference = Annotated[
 LabelScheme = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME|FILE", help="The labels' coding: bids, ibeat, iseg, drawem, freesurfer or a table."
+        metavar="NAME|FILE",
+        help="The labels' coding: bids, ibeat, iseg, drawem, drawem87, freesurfer, mcrib or a table.",
     ),
 ]
 Cohort = Annotated[

@@ -1,5 +1,7 @@
 """Running a public function under a progress bar, and saying how it went."""
 
+import io
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -65,6 +67,15 @@ def run_into(function: str, source: Path, out: Path, options: dict[str, Any]) ->
         lambda progress: getattr(infantbrain, function)(source, out=out, progress=progress, **given(options)),
         out,
     )
+
+
+def allow_any_name() -> None:
+    """Under the plain C locale Python can name no file with an accent, so it starts again in UTF-8 mode."""
+    if sys.getfilesystemencoding() == "ascii" and sys.executable:
+        command = [sys.executable, "-X", "utf8", *sys.orig_argv[1:]]
+        os.execve(sys.executable, command, {**os.environ, "PYTHONUTF8": "1"})
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def name_report(folder: Path) -> None:

@@ -1,14 +1,17 @@
 """Ages and other columns from the tables of a BIDS folder."""
 
 import json
+import os
 import re
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
 from infantbrain.errors import InputError
-from infantbrain.io._age_columns import AGE_COLUMNS, AGE_NAMES, age_in
-from infantbrain.io.ages import parse_age
+from infantbrain.io._age_columns import RowAge, age_column, age_in, age_in_name, disagreement, without_dates
+from infantbrain.io._age_headings import AGE_COLUMNS, AGE_KINDS, AGE_NAMES, Heading, heading_of
+from infantbrain.io._notes import Notes, listed
+from infantbrain.io.ages import in_months
+from infantbrain.io.dates import day_first_in
 from infantbrain.io.spreadsheets import Layout, is_missing, read_sheet, read_text, refuse, to_number
 
 _KEYS = {
@@ -23,6 +26,11 @@ _LAYOUT = Layout(
 )
 _ORDER = ("age_weeks", *(column for column in AGE_COLUMNS if column != "age_weeks"))  # as in NiBabies
 _UNITS = {"year": "y", "month": "mo", "week": "wk", "day": "d"}
+_DESCRIPTIONS = {
+    "postmenstrual": r"^\W*(the )?(post.?menstrual|gestational) age|\bpma\b|post.?menstrual",
+    "chronological": r"chronological|post.?natal|(since|from|after) birth|(un|not )corrected",
+    "corrected": r"(?<!un)(?<!not )(corrected|adjusted)",
+}
 _OLDEST_UNQUESTIONED = 36.0  # months
 
 
@@ -36,15 +44,19 @@ class _Row:
 class Tables:
     """Reads each table once. The nearest to the scan comes first: scans, sessions, then participants."""
 
-    def __init__(self, root: Path) -> None:
-        self._root = root
+    def __init__(self, root: Path, source: "Tables | None" = None) -> None:
+        """The `source` of a derivative dataset is asked for what that does not say itself."""
+        self._root, self._source = root, source
         self._rows: dict[Path, dict[str, list[_Row]]] = {}  # by subject, or "" where none is named
         self._unreadable: dict[Path, str] = {}
         self._folders: dict[tuple[Path, str], dict[str, list[str]]] = {}
-        self._units: dict[Path, str | None] = {}
+        self._sidecars: dict[Path, dict[str, dict[str, str]]] = {}  # by table, column and field
+        self._day_first: dict[Path, bool | None] = {}
+        self._named_ages: dict[Path, set[tuple[float, float]]] = {}  # a bare age, and its session's
+        self._notes = Notes()
         self._warnings: list[str] = []
         self._named_by_age: list[str] = []
-        self.files: list[Path] = []
+        self.files: list[Path] = source.files if source else []
 
     def describe(
         self, subject: str, session: str, images: list[Path], visits: int
@@ -56,7 +68,9 @@ class Tables:
         own = [row for row in scans if PureWindowsPath(row.cells.get("filename", "")).name in wanted]
         own.sort(key=lambda row: wanted.index(PureWindowsPath(row.cells["filename"]).name))
         tables = [folder / f"{subject}_sessions.tsv", self._root / "sessions.tsv"]
-        tables += [self._root / "phenotype/sessions.tsv", self._root / "participants.tsv"]
+        tables += [
+            self._root / name for name in ("phenotype/sessions.tsv", "combined.tsv", "participants.tsv")
+        ]
         groups = [self._about(table, subject, session) for table in tables]
         columns: dict[str, str] = {}
         for rows in groups:
@@ -66,22 +80,23 @@ class Tables:
                     columns[column] = values.pop() if len(values) == 1 else ""
         # An age that is given for the child cannot be that of several visits.
         dated = [[row for row in rows if visits == 1 or _label(row, "session_id")] for rows in groups]
-        for rows in (*([row] for row in own), scans, *dated):
-            ages = {age: row for row in rows if (age := self._age(row)) is not None}
-            if len(ages) > 1:
-                numbers = ", ".join(str(row.number) for row in ages.values())
-                raise InputError(
-                    f"{self._shown(rows[0].table)}, rows {numbers} give {name} different ages. "
-                    "Say in a column session_id which is which."
-                )
-            if ages:
-                return next(iter(ages)), columns
-        with suppress(InputError):
-            age = parse_age(session.removeprefix("ses-"))
+        levels = [*([row] for row in own), *[scans] * (_has_age(scans) and not _has_age(own)), *dated]
+        # What is known of the birth holds for every visit, whichever table has it.
+        about = [row for rows in groups for row in rows]
+        if age := self._age_of(levels, about, name, age_in_name(session)):
+            return age.months, without_dates(columns, age)
+        if self._source is not None:
+            months, more = self._source.describe(subject, session, images, visits)
+            return months, without_dates(more | columns, RowAge(months, ""))
+        if (named := age_in_name(session)) is not None:
             self._named_by_age.append(name)
-            return age, columns
+            age = age_in({**_of_birth(about), "age_months": named})
+            assert age is not None
+            for doubt in age.doubts:
+                self._notes.add(doubt.replace("in age_months", "in the session's name", 1), name)
+            return named, without_dates(columns, age)
         for row in (row for rows in (own, *dated) for row in rows):
-            if empty := next((column for column in _ORDER if column in row.cells), None):
+            if empty := age_column(row.cells):
                 raise InputError(
                     f"{self._shown(row.table)}, row {row.number}, column {empty}: it is empty. "
                     f"Give the age of {name}."
@@ -92,12 +107,47 @@ class Tables:
         )
 
     def warnings(self) -> list[str]:
-        named = self._named_by_age
-        guessed = f"No table gives the age of {', '.join(named[:5])}{' and others' * (len(named) > 5)}"
+        guessed = f"No table gives the age of {listed(self._named_by_age)}"
         return [
+            *(self._source.warnings() if self._source else []),
             *dict.fromkeys(self._warnings),
-            *([f"{guessed}: it was taken from the session's name."] if named else []),
+            *self._notes.warnings(),
+            *([f"{guessed}: it was taken from the session's name."] if self._named_by_age else []),
         ]
+
+    def _age_of(
+        self, levels: list[list[_Row]], about: list[_Row], name: str, named: float | None
+    ) -> RowAge | None:
+        """That of the nearest level to give one, unless it comes from dates or counts from birth."""
+        found: list[RowAge] = []
+        faults: list[InputError] = []
+        for rows in levels:
+            try:
+                ages = {age.months: (row, age) for row in rows if (age := self._age(row, about, named))}
+                if len(ages) > 1:
+                    numbers = ", ".join(str(row.number) for row, _ in ages.values())
+                    raise InputError(
+                        f"{self._shown(rows[0].table)}, rows {numbers} give {name} different ages. "
+                        "Say in a column session_id which is which."
+                    )
+            except InputError as error:
+                if not found and _has_age(rows):
+                    raise
+                faults.append(error)
+            else:
+                found += [replace(age, source=f"{age.source} of {_kind(row)}") for row, age in ages.values()]
+        if not found:
+            if faults:
+                raise faults[0]
+            return None
+        found.sort(key=lambda age: age.dated)  # BIDS dates are often shifted, to hide who the child is
+        age = next((other for other in found if found[0].is_uncorrected(other)), found[0])
+        others = [o.source for o in found if not (o.agrees_with(age) or o.is_uncorrected(age))]
+        others += [] if named is None or age.suits(named) else ["the session's name"]
+        for doubt in (*age.doubts, *(disagreement(age.source, other) for other in others)):
+            self._notes.add(doubt, name)
+        self._warnings += (f"An age was not used: {fault}" for fault in faults)
+        return age
 
     def _shown(self, path: Path) -> str:
         return path.relative_to(self._root).as_posix()
@@ -120,12 +170,19 @@ class Tables:
         return matching or [row for row in rows if not session or not _label(row, "session_id")]
 
     def _load(self, table: Path) -> None:
-        if table.is_file():
+        if os.path.lexists(table):  # a link without content is an error, and not an absent table
             sheet = read_sheet(table, self._shown(table), _LAYOUT)
             refuse(self._shown(table), sheet.problems)
             self.files.append(table)
             self._warnings += sheet.warnings
             rows = [_Row(table, number, cells) for number, cells in sheet.rows.items()]
+            self._day_first[table] = day_first_in(cell for row in rows for cell in row.cells.values())
+            pairs = (
+                (to_number(row.cells.get("age", "")), age_in_name(_label(row, "session_id"))) for row in rows
+            )
+            self._named_ages[table] = {
+                (age, named) for age, named in pairs if age is not None and named is not None
+            }
             written = {_label(row, "participant_id") for row in rows}
             for row in rows:
                 label = _label(row, "participant_id")
@@ -141,47 +198,133 @@ class Tables:
         found = self._folders[parent, prefix].get(_loosely(label), [])
         return found[0] if len(found) == 1 else label
 
-    def _age(self, row: _Row) -> float | None:
-        only_bare = all(is_missing(row.cells.get(column)) for column in AGE_COLUMNS if column != "age")
-        bare = only_bare and to_number(row.cells.get("age", "")) is not None
-        unit = self._unit(row.table) if bare else None
+    def _age(self, row: _Row, about: list[_Row], named: float | None) -> RowAge | None:
+        cells = _of_birth(about) | {
+            column: text for column, text in row.cells.items() if not is_missing(text)
+        }
+        described = {
+            column: self._heading(each.table, column, heading)
+            for each in (*reversed(about), row)
+            for column, text in each.cells.items()
+            if cells.get(column) == text and (heading := heading_of(column)) and not heading.unit
+            if heading.kind in (*AGE_KINDS, "gestation") and to_number(text) is not None
+        }
+        alone = not any(column != "age" and _is_age(column) for column in cells)
+        assumed = (
+            alone
+            and "age" in described
+            and described["age"] in (("plain", ""), ("chronological", ""), ("corrected", ""))
+        )
+        if assumed:
+            described["age"] = described["age"]._replace(unit=self._bare_unit(row, named))
+        orders = {self._day_first[each.table] for each in (row, *about)} - {None}
         try:
-            age = age_in(row.cells, bare_unit=unit or "y", order=_ORDER)
+            age = age_in(
+                cells, described=described, order=_ORDER, day_first=orders.pop() if len(orders) == 1 else None
+            )
         except InputError as error:
             raise InputError(f"{self._shown(row.table)}, row {row.number}, {error}") from error
-        if bare and unit is None and age is not None and age > _OLDEST_UNQUESTIONED:
+        if assumed and described["age"].unit == "y" and age and age.months > _OLDEST_UNQUESTIONED:
             self._warnings.append(
-                f"The column age of {row.table.name.rpartition('_')[2]} has no unit, so it is in years, and "
+                f"The column age of {_kind(row)} has no unit, so it is in years, and "
                 "some children are over 3. If that is wrong, give its Units in a sidecar."
             )
         return age
 
-    def _unit(self, table: Path) -> str | None:
-        """The unit of the column `age`, from the table's own sidecar or one that it inherits."""
-        if table not in self._units:
+    def _bare_unit(self, row: _Row, named: float | None) -> str:
+        """Years, as BIDS has it, unless the sessions' names show another."""
+        number = to_number(row.cells["age"]) or 0.0
+        pairs = self._named_ages[row.table] | (set() if named is None else {(number, named)})
+
+        def fits(unit: str) -> int:
+            # Whole years are rounded down, so 0 suits any age in the first.
+            ages = (
+                (RowAge(in_months(n, unit), "", 12.0 if unit == "y" and n == named // 12 else 1.0), named)
+                for n, named in pairs
+            )
+            return sum(age.suits(named) for age, named in ages)
+
+        word, unit = max(_UNITS.items(), key=lambda each: fits(each[1]))
+        if pairs and not fits(unit):
+            raise InputError(
+                f"{self._shown(row.table)}, row {row.number}, column age: it has no unit, and none makes "
+                "it agree with the sessions' names. Give its Units in a sidecar, or name it age_months."
+            )
+        if unit != "y":
+            self._warnings.append(
+                f"The column age of {_kind(row)} has no unit. BIDS would take it for years, but the "
+                f"sessions' names show it to be in {word}s. Give its Units in a sidecar."
+            )
+        return unit
+
+    def _heading(self, table: Path, column: str, heading: Heading) -> Heading:
+        """With what the table's own sidecar, or one that it inherits, says of the column."""
+        if table not in self._sidecars:
             kind = table.stem.rpartition("_")[2]
             folders = [folder for folder in table.parents if folder.is_relative_to(self._root)]
             inherited = [
                 path / name for path in folders for name in (f"{path.name}_{kind}.json", f"{kind}.json")
             ]
-            sidecars = [path for path in (table.with_suffix(".json"), *inherited) if path.is_file()]
-            self._units[table] = next(filter(None, map(self._unit_in, sidecars)), None)
-        return self._units[table]
+            columns: dict[str, dict[str, str]] = {}
+            for path in filter(os.path.lexists, dict.fromkeys([table.with_suffix(".json"), *inherited])):
+                for key, fields in self._sidecar(path).items():
+                    columns[key] = fields | columns.get(key, {})
+            self._sidecars[table] = columns
+        fields = self._sidecars[table].get(column, {})
+        unit, words = fields.get("units", ""), fields.get("description", "")
+        if column == "age" and unit and unit.removesuffix("s") not in _UNITS:
+            raise InputError(f"{fields['file']} gives the age in {unit!r}. Use year, month, week or day.")
+        kinds = [kind for kind, pattern in _DESCRIPTIONS.items() if re.search(pattern, words)]
+        known = _UNITS.get(unit.removesuffix("s"), "")
+        if (
+            heading.kind != "plain"
+            or len(kinds) != 1
+            or (kinds == ["postmenstrual"] and known in ("mo", "y"))
+        ):
+            return Heading(heading.kind, known)
+        return Heading(kinds[0], known)
 
-    def _unit_in(self, sidecar: Path) -> str | None:
-        name = self._shown(sidecar)
-        self.files.append(sidecar)
-        text = read_text(sidecar, name)
+    def _sidecar(self, path: Path) -> dict[str, dict[str, str]]:
+        name = self._shown(path)
+        self.files.append(path)
+        text = read_text(path, name)
         try:
-            age = {key.lower(): value for key, value in json.loads(text).items()}.get("age", {})
-            unit = str({key.lower(): value for key, value in age.items()}.get("units", "")).strip().lower()
+            return {
+                column.lower(): {
+                    "file": name,
+                    **{k.lower(): str(v).strip().lower() for k, v in fields.items()},
+                }
+                for column, fields in json.loads(text).items()
+                if isinstance(fields, dict) or column.lower() == "age"
+            }
         except (ValueError, AttributeError, RecursionError) as error:
             raise InputError(
                 f'{name} is not a sidecar. Write it like {{"age": {{"Units": "month"}}}}.'
             ) from error
-        if unit and unit.removesuffix("s") not in _UNITS:
-            raise InputError(f"{name} gives the age in {unit!r}. Use year, month, week or day.")
-        return _UNITS.get(unit.removesuffix("s"))
+
+
+def _is_age(column: str) -> bool:
+    return (heading := heading_of(column)) is not None and heading.kind in AGE_KINDS
+
+
+def _has_age(rows: list[_Row]) -> bool:
+    return any(_is_age(column) and not is_missing(text) for row in rows for column, text in row.cells.items())
+
+
+def _of_birth(rows: list[_Row]) -> dict[str, str]:
+    """The cells that say nothing of one visit's age. The nearest table's count."""
+    return {
+        column: text
+        for row in reversed(rows)
+        for column, text in row.cells.items()
+        if not _is_age(column) and heading_of(column) != ("scan date", "")
+        if not is_missing(text) or heading_of(column) is None or column == "birth_age"
+    }
+
+
+def _kind(row: _Row) -> str:
+    """Its table's name, the same for every subject."""
+    return row.table.name.rpartition("_")[2]
 
 
 def _label(row: _Row, column: str) -> str:

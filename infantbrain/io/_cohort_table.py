@@ -1,17 +1,28 @@
 """The sessions that a cohort table lists, whether it is a file or rows given in Python."""
 
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from infantbrain.errors import InputError
-from infantbrain.io._age_columns import AGE_COLUMNS, AGE_NAMES, age_in
+from infantbrain.io._age_columns import (
+    age_column,
+    age_in,
+    age_in_name,
+    disagreement,
+    gives_age,
+    without_dates,
+)
+from infantbrain.io._age_headings import AGE_NAMES
 from infantbrain.io._limits import MOST_ROWS
+from infantbrain.io._notes import Notes
+from infantbrain.io.dates import day_first_in
 from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.sessions import Session, name_for_age
-from infantbrain.io.spreadsheets import CODE_PAGES, Layout, Sheet, is_missing, read_sheet, refuse
+from infantbrain.io.spreadsheets import CODE_PAGES, Layout, Sheet, is_missing, read_sheet, refuse, to_number
 
 _FILES = (*MODALITY_NAMES, "labels", "mask", "landmarks")
 _NAMES = {
@@ -28,6 +39,10 @@ _LAYOUT = Layout(
     _NAMES, lambda columns: len(_OURS.intersection(columns)) >= 2, "subject, age_months, and t1w or t2w"
 )
 _NO_FILE = ("-", "–", "none")
+_SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totals?|sum|summe|gesamt|mean|average|median|count|sd|std|min|max|n)\b.*",
+    re.IGNORECASE,
+)
 _exists = os.path.exists  # unlike Path's, it takes any text
 
 
@@ -38,11 +53,19 @@ def read_table(path: Path) -> tuple[list[Session], list[str]]:
     if sheet.legacy:  # the right code page is the one under which the files exist
         sheets = (read_sheet(path, name, _LAYOUT, code_page=page) for page in ("", *CODE_PAGES))
         sheet = max(sheets, key=lambda reading: _files_found(reading, path.parent))
-    needs = {"subject": ("subject",), "age_months": AGE_COLUMNS, "t1w or t2w": MODALITY_NAMES}
-    absent = [column for column, choices in needs.items() if not set(choices) & set(sheet.columns)]
+    has = {
+        "subject": "subject" in sheet.columns,
+        "age_months": gives_age(sheet.columns),
+        "t1w or t2w": not MODALITY_NAMES.keys().isdisjoint(sheet.columns),
+    }
+    absent = [column for column, found in has.items() if not found]
     refuse(name, [f"there is no column {column}. Add it, or correct its heading." for column in absent])
-    sessions, warnings = _sessions(sheet.rows, path.parent, name, sheet.problems)
-    return sessions, [*sheet.warnings, *warnings]
+    rows = {number: row for number, row in sheet.rows.items() if not _is_summary(row, path.parent)}
+    skipped = [
+        f"Row {n} sums up the table and names no scan: it is left out." for n in sheet.rows if n not in rows
+    ]
+    sessions, warnings = _sessions(rows, path.parent, name, sheet.problems)
+    return sessions, [*sheet.warnings, *skipped, *warnings]
 
 
 def read_rows(source: Sequence[Mapping[str, Any]]) -> tuple[list[Session], list[str]]:
@@ -65,8 +88,9 @@ def _sessions(
 ) -> tuple[list[Session], list[str]]:
     sessions, warnings = [], []
     first_rows: dict[str, int] = {}
+    notes, day_first = Notes(), day_first_in(cell for row in rows.values() for cell in row.values())
     for number, row in rows.items():
-        session, faults = _session(row, base)
+        session, faults = _session(row, base, day_first, notes)
         if session is not None:
             sessions.append(session)
             if (first := first_rows.setdefault(session.name, number)) != number:
@@ -87,18 +111,28 @@ def _sessions(
             and not _exists(_path(row[column], base))
         ]
     refuse(name, problems if rows or problems else ["it lists no scan. Add one row for each."])
-    return sessions, warnings
+    return sessions, [*warnings, *notes.warnings()]
 
 
-def _session(row: Mapping[str, Any], base: Path) -> tuple[Session | None, list[str]]:
+def _is_summary(row: Mapping[str, str], base: Path) -> bool:
+    """Such as Total or Mean, with at most a count where the files would be."""
+    first = next((text for text in row.values() if text), "")
+    files = [row[column] for column in _FILES if not _is_no_file(row.get(column))]
+    return bool(_SUMMARY.fullmatch(row["subject"] or first)) and all(
+        (to_number(text) is not None or text.startswith("=")) and not _exists(base / text) for text in files
+    )
+
+
+def _session(
+    row: Mapping[str, Any], base: Path, day_first: bool | None, notes: Notes
+) -> tuple[Session | None, list[str]]:
     faults, age = [], None
     sources: dict[str, Any] = {}
     if not (subject := _name(row.get("subject"))):
         faults.append("column subject: it is empty. Name the child in every row.")
     try:
-        if (age := age_in(row)) is None:
-            column = next((column for column in AGE_COLUMNS if column in row), AGE_COLUMNS[0])
-            faults.append(f"column {column}: it is empty. Give the age at the scan.")
+        if (age := age_in(row, day_first=day_first)) is None:
+            faults.append(f"column {age_column(row) or 'age_months'}: it is empty. Give the age at the scan.")
     except InputError as error:
         faults.append(str(error))
     given = [column for column in _FILES if not _is_no_file(row.get(column))]
@@ -117,7 +151,12 @@ def _session(row: Mapping[str, Any], base: Path) -> tuple[Session | None, list[s
     session = "" if is_missing(row.get("session")) else _name(row["session"])
     images = {channel: sources.pop(channel) for channel in MODALITY_NAMES if channel in sources}
     columns = {key: "" if is_missing(value) else str(value) for key, value in row.items() if key not in _OURS}
-    return Session(subject, session or name_for_age(age), age, images, **sources, columns=columns), []
+    name = session or name_for_age(age.months)
+    named = age_in_name(session)
+    misnamed = [] if named is None or age.suits(named) else [disagreement(age.source, "the session's name")]
+    for doubt in (*age.doubts, *misnamed):
+        notes.add(doubt, f"{subject}/{name}")
+    return Session(subject, name, age.months, images, **sources, columns=without_dates(columns, age)), []
 
 
 def _name(value: Any) -> str:
@@ -141,6 +180,10 @@ def _is_foreign(value: str | os.PathLike[str]) -> bool:
 
 def _path(value: str | os.PathLike[str], base: Path) -> Path:
     text = os.path.expanduser(value)  # noqa: PTH111 (Path raises on an unknown user)
+    try:
+        os.fsencode(text)
+    except UnicodeEncodeError:  # under the C locale, where names on disk are in UTF-8 all the same
+        text = os.fsdecode(text.encode(errors="replace"))
     if _is_foreign(text):  # the table and its scans were copied together: look for the folder's own part
         parts = PureWindowsPath(text).parts[1:]
         tails = (base.joinpath(*parts[n:]) for n in range(len(parts)) if n == 0 or parts[n - 1] == base.name)

@@ -11,6 +11,8 @@ from pathlib import Path, PureWindowsPath
 from infantbrain.errors import InputError
 
 _DETACHED = (".hdr", ".img", ".nhdr", ".mhd")  # headers whose voxels are in another file
+_POINTERS = (b"annex/objects/", b"git/annex/objects/", b"version https://git-lfs")
+_FETCH = "Fetch it with `datalad get`, `git annex get` or `git lfs pull`, or copy it again."
 _standard_error = threading.Lock()
 
 
@@ -23,14 +25,18 @@ def check_file(path: Path, name: str) -> None:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(f"Cannot read {name}: it is a pipe or a device. Save it as a file first.")
         with path.open("rb") as file:
-            empty = not file.read(1)
+            start = file.read(64)
     except FileNotFoundError as error:
+        if path.is_symlink():
+            raise InputError(f"Cannot read {name}: it is a link without content. {_FETCH}") from error
         raise InputError(f"Cannot read {name}: there is no such file. Check the path.") from error
     except OSError as error:
         raise InputError(
             f"Cannot read {name}: {error.strerror}. Check the path and its permissions."
         ) from error
-    if empty:
+    if start.lstrip(b"./").startswith(_POINTERS):
+        raise InputError(f"Cannot read {name}: it only stands for a file that was not downloaded. {_FETCH}")
+    if not start:
         raise InputError(f"Cannot read {name}: the file is empty. Copy or export it again.")
 
 
@@ -49,8 +55,8 @@ def lies_within(folder: Path, name: object) -> bool:
 def itk_path(path: Path, name: str) -> str:
     """SimpleITK may end the process over a name that is not Unicode."""
     try:
-        return str(path).encode().decode()
-    except UnicodeEncodeError as error:
+        return os.fsencode(path).decode()
+    except UnicodeError as error:
         raise InputError(f"Cannot read {name}: its path is not in UTF-8. Rename it.") from error
 
 

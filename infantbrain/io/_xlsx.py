@@ -4,8 +4,9 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, iterparse
 
@@ -35,13 +36,14 @@ def read_workbook(path: Path, name: str, most_rows: int) -> Iterator[tuple[str, 
             shared, styles = parts.get("sharedStrings.xml"), parts.get("styles.xml")
             strings = [_text(item) for item in _elements(book, shared, "si")] if shared else []
             formats = _formats(book, styles) if styles else []
+            # Workbooks from older Macs count their days from 1904.
+            systems = [item.get("date1904") for item in _elements(book, "xl/workbook.xml", "workbookPr")]
+            epoch = date(1904, 1, 1) if {"1", "true"} & set(systems) else date(1899, 12, 30)
+            value = partial(_value, strings=strings, formats=formats, epoch=epoch)
             for sheet in _elements(book, "xl/workbook.xml", "sheet"):
                 if sheet.get("state", "visible") == "visible":
-                    (link,) = (value for key, value in sheet.items() if key.endswith("}id"))
-                    yield (
-                        sheet.attrib["name"],
-                        _lines(_rows(book, links[link], strings, formats, most_rows), name),
-                    )
+                    (link,) = (text for key, text in sheet.items() if key.endswith("}id"))
+                    yield sheet.attrib["name"], _lines(_rows(book, links[link], value, most_rows), name)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -79,7 +81,7 @@ def _formats(book: zipfile.ZipFile, part: str) -> list[str]:
     return formats
 
 
-def _rows(book: zipfile.ZipFile, part: str, strings: list[str], formats: list[str], most: int) -> _Cells:
+def _rows(book: zipfile.ZipFile, part: str, value: Callable[[Element], str], most: int) -> _Cells:
     rows: _Cells = {}
     number = 0
     for element in _elements(book, part, "row", "mergeCell"):
@@ -92,7 +94,7 @@ def _rows(book: zipfile.ZipFile, part: str, strings: list[str], formats: list[st
         number, column = int(element.get("r", number + 1)), -1
         for cell in element.findall("c"):
             column = _place(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
-            if column < _MOST_COLUMNS and (text := _value(cell, strings, formats)):
+            if column < _MOST_COLUMNS and (text := value(cell)):
                 rows.setdefault(number, {})[column] = text
         if len(rows) > most:
             break
@@ -112,7 +114,7 @@ def _place(reference: str) -> tuple[int, int]:
     return int(reference[len(letters) :]), column - 1
 
 
-def _value(cell: Element, strings: list[str], formats: list[str]) -> str:
+def _value(cell: Element, strings: list[str], formats: list[str], epoch: date) -> str:
     kind, value = cell.get("t", "n"), cell.findtext("v", "").strip()
     if (inline := cell.find("is")) is not None:
         return _text(inline)
@@ -128,7 +130,7 @@ def _value(cell: Element, strings: list[str], formats: list[str]) -> str:
     number, style = float(value), int(cell.get("s", 0))
     code = formats[style].lower() if style < len(formats) else ""
     if re.search("[ymd]", code) and 0 <= number < 2_900_000:
-        return (date(1899, 12, 30) + timedelta(int(number))).isoformat()
+        return (epoch + timedelta(int(number))).isoformat()
     if re.fullmatch("0+", code) and number.is_integer():
         return f"{int(number):0{len(code)}d}"  # 7 shown as 007
     return f"{number:.15g}"

@@ -1,71 +1,98 @@
 """The scans of a BIDS folder. Slicer imports this module: standard library only."""
 
 import os
-import re
-from collections.abc import Callable
 from pathlib import Path
 
 from infantbrain.errors import InputError
+from infantbrain.io._bids_files import BY_TABLE, contents_of, derivative_of, images_in
 from infantbrain.io._bids_tables import Tables
+from infantbrain.io._notes import Notes, listed
 from infantbrain.io.lock import HOME_NAME
-from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.results import RECORD_NAME
 from infantbrain.io.sessions import Session, name_for_age
 from infantbrain.io.spreadsheets import refuse
 
-_NATIVE_SPACES = (None, "T1w", "T2w", "orig", "anat", "native", "individual", "scanner")
+_FETCH = "If it is a DataLad subdataset, fetch it with `datalad get`"
 
 
-def read_bids(root: Path) -> tuple[list[Session], list[str], list[Path]]:
+def read_bids(top: Path) -> tuple[list[Session], list[str], list[Path]]:
     """The sessions, the warnings, and the tables and sidecars that were read."""
-    tables = Tables(root)
+    root = top / "rawdata" if not _folders(top, "sub-") and (top / "rawdata").is_dir() else top
+    source = _source_of(root)
+    tables, notes = Tables(root, Tables(source) if source else None), Notes()
+    derived = [root, *_derivatives(root.parent if root.name == "rawdata" else root, root, notes)]
     sessions: list[Session] = []
-    warnings: list[str] = []
     problems: list[str] = []
-    derived = [root, root / "derivatives", *sorted(root.glob("derivatives/*/"))]
-    derived[1:] = [folder for folder in derived[1:] if not _is_our_output(folder)]
-    for subject in _folders(root, "sub-*"):
-        visits = {
-            folder: images
-            for folder in [subject, *_folders(subject, "ses-*")]
-            if (images := _images(folder / "anat", warnings))
-        }
-        if not visits:
-            warnings.append(f"{subject.name} has no T1w or T2w image in an anat folder, and is left out.")
+    for subject in _folders(root, "sub-"):
+        visits = _visits(subject, notes)
         for folder, images in visits.items():
-            label = "" if folder == subject else folder.name
+            label, about = "" if folder == subject else folder.name, folder.relative_to(root).as_posix()
             try:
                 age, columns = tables.describe(subject.name, label, list(images.values()), len(visits))
             except InputError as error:
                 problems.append(str(error))
                 continue
-            places = [base / folder.relative_to(root) / "anat" for base in derived]
-            image = next(iter(images.values()))
-            labels = _derivative(places, image, "dseg", _is_label_map, warnings)
-            mask = _derivative(places, image, "mask", _is_brain_mask, warnings)
+            places = [base / about / "anat" for base in derived]
+            # Some pipelines make one result of all a subject's sessions.
+            shared = [base / subject.name / "anat" for base in derived[1:]] if label else []
+            places, shared = (
+                (places + shared, []) if len(_folders(subject, "ses-")) == 1 else (places, shared)
+            )
+            labels, mask = (
+                derivative_of(images, kind, places, shared, about, notes) for kind in ("labels", "mask")
+            )
             sessions.append(
                 Session(
                     subject.name, label or name_for_age(age), age, {**images}, labels, mask, None, columns
                 )
             )
     if not sessions and not problems:
-        problems.append("there is no sub-*/[ses-*/]anat/*_T1w or *_T2w image. Give a BIDS folder or a table.")
-    refuse(f"the folder {root}", list(dict.fromkeys(problems)))
-    return sessions, [*warnings, *tables.warnings()], tables.files
+        inner = [path.parent for pattern in ("*/sub-*/", "*/*/sub-*/") for path in sorted(top.glob(pattern))]
+        names = list(dict.fromkeys(path.relative_to(top).as_posix() for path in inner))
+        remedy = f"Give one of its folders {listed(names)}." if names else "Give a BIDS folder or a table."
+        problems.append(
+            " ".join(["there is no sub-*/[ses-*/]anat/*_T1w or *_T2w image.", *notes.warnings(), remedy])
+        )
+    refuse(f"the folder {top}", list(dict.fromkeys(problems)))
+    return sessions, [*notes.warnings(), *tables.warnings()], tables.files
 
 
-def lookup_table_of(labels: Path, root: Path) -> Path | None:
-    """The nearest dseg.tsv that applies to a label map with a BIDS name, no higher up than `root`."""
-    if _suffix(labels) != "dseg":
-        return None
-    own = _entities(labels).items()
-    for folder in (labels.parent, *(folder for folder in labels.parents[1:] if folder.is_relative_to(root))):
-        tables = [path for path in sorted(folder.glob("*dseg.tsv")) if _entities(path).items() <= own]
-        if tables := [path for path in tables if path.is_file() and not path.name.startswith(".")]:
-            return max(tables, key=lambda path: len(_entities(path)))
-        if (folder / "dataset_description.json").exists():
-            break  # a derivative inherits nothing from the raw data around it
-    return None
+def _visits(subject: Path, notes: Notes) -> dict[Path, dict[str, Path]]:
+    """The images in the subject's own folder and in each session's, where there are any."""
+    folders, visits = [subject, *_folders(subject, "ses-")], {}
+    for folder in folders:
+        about = folder.relative_to(subject.parent).as_posix()
+        if images := images_in(folder / "anat", about, notes):
+            visits[folder] = images
+        elif held := contents_of(folder / "anat") or contents_of(folder):
+            notes.add(
+                f"A folder with {held} but no anat/sub-*_T1w or _T2w NIfTI image is left out. {BY_TABLE}",
+                about,
+            )
+        elif _is_empty(folder):
+            notes.add(f"An empty folder is left out. {_FETCH}", about)
+        elif folder != subject or len(folders) == 1:
+            notes.add("A folder that has no T1w or T2w image in an anat folder is left out", about)
+    return visits
+
+
+def _derivatives(parent: Path, root: Path, notes: Notes) -> list[Path]:
+    homes = list(dict.fromkeys(base / "derivatives" for base in (root, parent)))
+    folders = [folder for home in homes if home.is_dir() for folder in (home, *_folders(home, ""))]
+    for folder in folders:
+        if folder not in homes and _is_empty(folder):
+            notes.add(f"An empty folder of derivatives gives no labels or masks. {_FETCH}", folder.name)
+    return [folder for folder in folders if not _is_our_output(folder)]
+
+
+def _source_of(root: Path) -> Path | None:
+    """The raw dataset of a derivative one, which pipelines such as NiBabies give no tables of its own."""
+    around = [folder.parent for folder in (root, *root.parents[:2]) if folder.name == "derivatives"]
+    places = [place for folder in around for place in (folder, folder / "rawdata")]
+    places += [root / "sourcedata/raw", root / "sourcedata/rawdata"]
+    return next(
+        (place for place in places if _folders(place, "sub-") or (place / "participants.tsv").exists()), None
+    )
 
 
 def _is_our_output(folder: Path) -> bool:
@@ -73,76 +100,15 @@ def _is_our_output(folder: Path) -> bool:
     return any(os.path.lexists(folder / name) for name in (HOME_NAME, RECORD_NAME))
 
 
-def _folders(parent: Path, pattern: str) -> list[Path]:
-    return sorted(path for path in parent.glob(pattern) if path.is_dir())
+def _is_empty(folder: Path) -> bool:
+    return not folder.is_dir() or not any(folder.iterdir())
 
 
-def _entities(path: Path) -> dict[str, str]:
-    return dict(re.findall(r"([a-zA-Z]+)-([^_.]+)", path.name))
-
-
-def _suffix(path: Path) -> str:
-    return re.sub(r"\.nii(\.gz)?$", "", path.name).rpartition("_")[2]
-
-
-def _named(folder: Path, suffix: str) -> list[Path]:
-    """The plainest names first, and then by run."""
-
-    def rank(path: Path) -> tuple[int, int, str]:
-        entities = _entities(path)
-        run = entities.pop("run", "")
-        return len(entities), int(run) if run.isdecimal() else 0, path.name
-
-    # Listed rather than matched, so that a link to a file that was never downloaded counts too.
-    paths = folder.iterdir() if folder.is_dir() else ()
-    return sorted(
-        (path for path in paths if path.name.startswith("sub-") and _suffix(path) == suffix), key=rank
-    )
-
-
-def _first(paths: list[Path], kind: str, warnings: list[str]) -> Path | None:
-    if len(paths) > 1:
-        warnings.append(
-            f"Of {len(paths)} {kind} files for one session, {paths[0]} is used. A table lets you choose."
-        )
-    return paths[0] if paths else None
-
-
-def _images(folder: Path, warnings: list[str]) -> dict[str, Path]:
-    images: dict[str, Path] = {}
-    for channel, suffix in MODALITY_NAMES.items():
-        paths = [path for path in _named(folder, suffix) if _entities(path).get("part", "mag") == "mag"]
-        paths = [path for path in paths if all(_same_space(path, other) for other in images.values())]
-        if path := _first(paths, suffix, warnings):
-            images[channel] = path
-    return images
-
-
-def _same_space(one: Path, other: Path) -> bool:
-    spaces = {_entities(path).get("space") for path in (one, other)}
-    return len(spaces) == 1 or spaces <= set(_NATIVE_SPACES)
-
-
-def _is_label_map(entities: dict[str, str]) -> bool:
-    return "label" not in entities and "hemi" not in entities
-
-
-def _is_brain_mask(entities: dict[str, str]) -> bool:
-    return entities.get("label", entities.get("desc", "brain")).lower() == "brain"
-
-
-def _derivative(
-    places: list[Path], image: Path, suffix: str, suits: Callable[[dict[str, str]], bool], warnings: list[str]
-) -> Path | None:
-    """One in the image's space, and not made from another run."""
-    run = _entities(image).get("run")
-    paths = [
+def _folders(parent: Path, prefix: str) -> list[Path]:
+    """With the links that lead nowhere, unless their names are those of files."""
+    paths = sorted(parent.iterdir()) if parent.is_dir() else []
+    return [
         path
-        for place in places
-        for path in _named(place, suffix)
-        if suits(entities := _entities(path))
-        and _same_space(path, image)
-        and (run is None or entities.get("run", run).lstrip("0") == run.lstrip("0"))
+        for path in paths
+        if path.name.startswith(prefix) and (path.is_dir() or (not path.exists() and "." not in path.name))
     ]
-    paths.sort(key=lambda path: "aparc" in path.name or "atlas" in _entities(path))  # tissues before regions
-    return _first(paths, suffix, warnings)

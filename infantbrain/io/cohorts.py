@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,8 @@ from typing import Any
 from infantbrain.errors import InputError
 from infantbrain.io._cohort_table import read_rows, read_table
 from infantbrain.io._integrity import check_file
-from infantbrain.io.bids import lookup_table_of, read_bids
+from infantbrain.io.bids import read_bids
+from infantbrain.io.bids_names import lookup_table_of, suffix_of
 from infantbrain.io.sessions import Session, kept_apart
 
 __all__ = ["Cohort", "CohortSource", "Session", "read_cohort"]
@@ -23,7 +24,7 @@ class Cohort:
     sessions: list[Session]  # by subject as first seen, then by age
     files: list[Path]  # every input file, the tables included
     warnings: list[str]
-    label_table: Path | None  # the BIDS lookup table of the label maps
+    label_table: Path | None  # the BIDS lookup table of the label maps, if they all have the same
 
     @cached_property
     def subjects(self) -> dict[str, list[Session]]:
@@ -49,21 +50,24 @@ def read_cohort(source: CohortSource) -> Cohort:
         warnings.append(
             f"The subjects {', '.join(alike)} differ by letter case alone, and count as different children."
         )
-    lookups = _lookup_tables(sessions, root) if root else []
-    if len({table.read_bytes() for table in lookups}) > 1:
-        warnings.append(f"The label maps have different lookup tables: {lookups[0]} is used for all.")
+    sessions = [
+        replace(
+            item,
+            label_table=lookup_table_of(item.labels, root) if isinstance(item.labels, Path) else None,
+            scanned=item.images if len(item.images) > 1 and {"labels", "mask"} & item.sources.keys() else {},
+        )
+        for item in sessions
+    ]
+    lookups = list(dict.fromkeys(item.label_table for item in sessions if item.labels is not None))
+    contents = {table.read_bytes() if table and table.is_file() else table for table in lookups}
+    shared = lookups[0] if len(contents) == 1 else None
     files = [item for session in sessions for item in session.sources.values() if isinstance(item, Path)]
     return Cohort(
         sessions,
-        list(dict.fromkeys([*tables, *files, *lookups])),
+        list(dict.fromkeys([*tables, *files, *filter(None, lookups)])),
         [*warnings, *_unreadable(sessions)],
-        lookups[0] if lookups else None,
+        shared if shared and suffix_of(shared.name) == "dseg" else None,
     )
-
-
-def _lookup_tables(sessions: list[Session], root: Path) -> list[Path]:
-    found = [lookup_table_of(item.labels, root) for item in sessions if isinstance(item.labels, Path)]
-    return list(dict.fromkeys(filter(None, found or [lookup_table_of(root / "dseg.nii", root)])))
 
 
 def _unreadable(sessions: list[Session]) -> list[str]:

@@ -3,16 +3,17 @@
 import json
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from infantbrain._version import VERSION
+from infantbrain.io.bids_names import DESCRIPTION_NAME
 from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.sessions import Session
 from infantbrain.io.tissues import TISSUES
 
 GENERATOR = "InfantBrain"
-DESCRIPTION_NAME = "dataset_description.json"
 
 _NOT_BIDS = ("*.html", "result.json", "/*.tsv", "/atlas/", "/work/", "*_map.*", "*_table.tsv", "*_xfm.h5")
 # By role: the entities and the suffix. `own` is the scan's space, and `fixed` that of the fixed image.
@@ -65,7 +66,7 @@ class Naming:
         return f"anat/{self.prefix}_{name}{extension}"
 
 
-def describe_dataset(folder: Path, command: str) -> None:
+def describe_dataset(folder: Path, command: str, sessions: Iterable[Session]) -> None:
     description = {
         "Name": f"{GENERATOR} {command}",
         "BIDSVersion": "1.10.0",
@@ -73,7 +74,17 @@ def describe_dataset(folder: Path, command: str) -> None:
         "GeneratedBy": [{"Name": GENERATOR, "Version": VERSION, "Description": f"infantbrain {command}"}],
     }
     (folder / DESCRIPTION_NAME).write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
-    (folder / ".bidsignore").write_text("\n".join(_NOT_BIDS) + "\n", encoding="utf-8")
+    ignored = dict.fromkeys([*_NOT_BIDS, *filter(None, map(_foreign_folder, sessions))])
+    (folder / ".bidsignore").write_text("\n".join(ignored) + "\n", encoding="utf-8")
+
+
+def _foreign_folder(session: Session) -> str | None:
+    """A pattern for the first of its folders that BIDS would name otherwise."""
+    parts = session.folder.parts
+    for depth, entity in enumerate((_entity("sub", session.subject), _entity("ses", session.session))):
+        if parts[depth : depth + 1] != (entity,):
+            return "/" + "/".join(parts[: depth + 1])
+    return None
 
 
 def _by_rule(role: str, extension: str) -> str:

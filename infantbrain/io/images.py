@@ -15,6 +15,7 @@ from infantbrain.io import _dicom, _itk_images, _mgh, _nifti
 from infantbrain.io._header import REMEDY, Header
 from infantbrain.io._integrity import check_file
 from infantbrain.io._limits import check_voxels
+from infantbrain.io._segments import as_one_layer
 from infantbrain.io._shear import square_grid, squared
 
 ImageSource: TypeAlias = str | os.PathLike[str] | sitk.Image
@@ -53,6 +54,11 @@ def check_image(source: ImageSource, role: str = "image") -> None:
     _scalar_header(source, role)
 
 
+def read_grid(source: ImageSource, role: str = "image") -> Grid:
+    """As the header gives it, without reading the voxels."""
+    return _scalar_header(source, role)[1]
+
+
 def read_channels(path: Path, name: str = "") -> Volume:
     """A vector image, with its components as the leading axis."""
     name = name or str(path)
@@ -89,6 +95,7 @@ def _scalar_header(source: ImageSource, role: str) -> tuple[Header, Grid]:
         raise InputError(f"The {role} is a {type(source).__name__}: give a path or a SimpleITK image.")
     name = describe(source, role)
     header = _itk_images.header_of(source) if isinstance(source, sitk.Image) else _file_header(source, name)
+    header = as_one_layer(header, source, name)
     if header.components != 1:
         raise InputError(f"Cannot use {name}: it holds several values in each voxel. Give a scalar image.")
     grid = _grid(header, name)

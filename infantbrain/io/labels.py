@@ -1,7 +1,6 @@
-"""Label maps, and the codings that other tools give them."""
+"""Label maps and their codings."""
 
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +9,8 @@ import numpy as np
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
+from infantbrain.io._known_codings import CODINGS
+from infantbrain.io._tissue_names import tissue_named
 from infantbrain.io.images import ImageSource, describe, read_volume
 from infantbrain.io.spreadsheets import Layout, is_missing, read_sheet, refuse, to_number
 from infantbrain.io.tissues import CSF, GM, WM
@@ -18,55 +19,16 @@ SchemeSource = str | os.PathLike[str]
 
 
 _MOST_LABELS = 5000
-_LOOKUP_TABLE = Layout({}, lambda columns: {"index", "name"} <= set(columns), "index and name")
-_DEEP_GREY = (*range(9, 14), 17, 18, 26, 28, *range(48, 55), 58, 60)
-# Each structure's name, values and tissue. The brainstem counts as white and a whole cerebellum as grey.
-_SCHEMES: dict[str, list[tuple[str, tuple[int, ...], int]]] = {
-    "bids": [
-        ("GM", (1,), GM),
-        ("WM", (2,), WM),
-        ("CSF", (3,), CSF),
-        ("cortical GM", (8,), GM),
-        ("subcortical GM", (9,), GM),
-        ("brainstem", (10,), WM),
-        ("cerebellum", (11,), GM),
-    ],
-    "ibeat": [("CSF", (1,), CSF), ("GM", (2,), GM), ("WM", (3,), WM), ("deep GM", (4,), GM)],
-    "iseg": [("CSF", (10,), CSF), ("ventricles", (50,), CSF), ("GM", (150,), GM), ("WM", (250,), WM)],
-    "drawem": [
-        ("CSF", (1,), CSF),
-        ("cortex", (2,), GM),
-        ("WM", (3,), WM),
-        ("background", (4,), 0),
-        ("ventricles", (5,), CSF),
-        ("cerebellum", (6,), GM),
-        ("deep GM", (7,), GM),
-        ("brainstem", (8,), WM),
-        ("hippocampi and amygdala", (9,), GM),
-    ],
-    "freesurfer": [
-        ("WM", (2, 41, 159, 160, 161, 162), WM),
-        ("cortex", (3, 42), GM),
-        ("ventricles", (4, 5, 14, 15, 43, 44), CSF),
-        ("CSF", (24,), CSF),
-        ("cerebellar WM", (7, 46), WM),
-        ("cerebellar cortex", (8, 47), GM),
-        ("vermis", (172,), GM),
-        ("brainstem", (16, 173, 174, 175), WM),
-        ("deep GM", _DEEP_GREY, GM),
-        ("choroid plexus", (31, 63), CSF),
-        ("WM", (77, 78, 79, *range(251, 256)), WM),  # hypointensities and the corpus callosum
-        ("cortex", (*range(1000, 1036), *range(2000, 2036)), GM),  # as aparc+aseg divides it
-    ],
-}
-_TISSUE_WORDS = (
-    (r"^ctx\b|non.wm", GM),
-    (r"background|unknown", 0),
-    (r"csf|cerebro.?spinal|ventric|\bvent\b|choroid", CSF),
-    (r"\bwm\b|white|brain.?stem|midbrain|\bpons\b|\bmedulla\b|callosum|^cc\b|chiasm", WM),
-    (r"\b[cs]?gm\b|gr[ae]y|cortex|cerebellum|hippocamp|amygdala|thalam|caudate|putamen|pallid", GM),
-    (r"accumbens|ventral.?dc|vermis", GM),
+_LOOKUP_TABLE = Layout(
+    {"labelvalue": "index", "label_value": "index"},  # as in Slicer's colour tables
+    lambda columns: {"index", "name"} <= set(columns),
+    "index and name",
 )
+# BIDS's own labels, to which the column `mapping` refers.
+_BIDS_TISSUES = {"1": GM, "2": WM, "3": CSF, "8": GM, "9": GM, "10": WM, "11": GM} | dict.fromkeys("0456", 0)
+_NO_SCANS_VALUES = 64
+_LEAST_IN_PATCHES = 0.25  # the share of a label map's voxels that are like the one before
+_LEAST_SHARED = 4  # structures, for a table to count as part of a known coding
 
 
 @dataclass(frozen=True)
@@ -84,32 +46,58 @@ class Scheme:
 
 def read_scheme(source: SchemeSource) -> Scheme:
     """A scheme by name, or a BIDS lookup table with the columns `index`, `name` and optionally `tissue`."""
-    if isinstance(source, str) and source.lower() in _SCHEMES:
-        rows = [
-            (value, name, tissue) for name, values, tissue in _SCHEMES[source.lower()] for value in values
-        ]
-        return Scheme({value: name for value, name, _ in rows}, {value: tissue for value, _, tissue in rows})
+    if isinstance(source, str) and source.lower() in CODINGS:
+        rows = [(value, name, tissue) for name, values, tissue in CODINGS[source.lower()] for value in values]
+        return Scheme(
+            {value: name for value, name, _ in rows},
+            {value: tissue for value, _, tissue in rows if tissue is not None},
+        )
     path = Path(source)
-    if not path.exists():
-        raise InputError(f"There is no label scheme {path}: give {', '.join(_SCHEMES)} or a lookup table.")
+    if not os.path.lexists(path):
+        raise InputError(f"There is no label scheme {path}: give {', '.join(CODINGS)} or a lookup table.")
     sheet = read_sheet(path, f"the label scheme {path}", _LOOKUP_TABLE)
-    names, tissues, problems = {}, {}, list(sheet.problems)
+    names: dict[int, str] = {}
+    tissues, problems = {}, list(sheet.problems)
     for number, row in sheet.rows.items():
         if (index := to_number(row["index"])) is None or not index.is_integer():
             problems.append(
                 f"row {number}, column index: {row['index']!r} is not a whole number. Correct it."
             )
             continue
-        value, words = int(index), row["name" if is_missing(row.get("tissue")) else "tissue"]
-        names[value], words = row["name"], words.replace("_", " ").lower()
-        if found := [tissue for pattern, tissue in _TISSUE_WORDS if re.search(pattern, words)]:
-            tissues[value] = found[0]
+        if names.setdefault(value := int(index), row["name"]) != row["name"]:
+            problems.append(f"row {number}, column index: {value} has two names. Keep one.")
+        elif (tissue := _tissue_in(row)) is not None:
+            tissues[value] = tissue
     refuse(f"the label scheme {path}", problems)
     return Scheme(names, tissues)
 
 
 def given_scheme(source: SchemeSource | None) -> Scheme | None:
-    return None if source is None else read_scheme(source)
+    """A lookup table that is plainly part of a known coding gains the rest: BOBs' lacks codes of its maps."""
+    if source is None:
+        return None
+    scheme = read_scheme(source)
+    if isinstance(source, str) and source.lower() in CODINGS:
+        return scheme
+    for known in map(read_scheme, ("freesurfer", "mcrib", "drawem87")):
+        shared = [value for value in scheme.tissues if value in known.tissues]
+        agreeing = [value for value in shared if scheme.tissues[value] == known.tissues[value]]
+        # Small numbers agree by chance.
+        telling = len(agreeing) >= _LEAST_SHARED and any(v > 40 and known.tissues[v] == WM for v in agreeing)
+        if telling and len(agreeing) >= 0.9 * len(shared) and len(shared) >= 0.5 * len(scheme.tissues):
+            return Scheme(known.names | scheme.names, known.tissues | scheme.tissues)
+    return scheme
+
+
+def _tissue_in(row: dict[str, str]) -> int | None:
+    if not is_missing(row.get("tissue")):
+        return _BIDS_TISSUES.get(row["tissue"], tissue_named(row["tissue"]))
+    told = (
+        tissue_named(row["name"]),
+        tissue_named(row.get("abbreviation", "")),
+        _BIDS_TISSUES.get(row.get("mapping", "")),
+    )
+    return next((tissue for tissue in told if tissue is not None), None)
 
 
 def read_labels(source: ImageSource, grid: Grid, brain: np.ndarray) -> np.ndarray:
@@ -121,6 +109,9 @@ def read_labels(source: ImageSource, grid: Grid, brain: np.ndarray) -> np.ndarra
             f"Cannot use {name}: it has negative or huge values. Give a map of whole-number labels."
         )
     values = values.astype(np.int32)
+    used, alike = values[..., 1:] != 0, values[..., 1:] == values[..., :-1]
+    if used.any() and alike[used].mean() < _LEAST_IN_PATCHES and len(np.unique(values)) > _NO_SCANS_VALUES:
+        raise InputError(f"Cannot use {name}: its values form no regions. Give a label map, not a scan.")
     if not volume.grid.matches(grid):
         values = resample(Volume(values, volume.grid), grid, interpolation="label")
     if not values[brain].any():

@@ -23,6 +23,7 @@ class LabelMap(Volume):
     """Written with its lookup table beside it."""
 
     names: Mapping[int, str] = field(default_factory=lambda: {code: name for name, code in TISSUES.items()})
+    tissues: Mapping[int, int] | None = None  # for structures whose names may not tell theirs
 
 
 Output = Volume | Transform | str | Sequence[Row]
@@ -45,14 +46,24 @@ def write_outputs(outputs: Mapping[Path, Output]) -> None:
                 elif isinstance(output, str):
                     path.write_text(output, encoding="utf-8", errors="replace")
                 elif isinstance(output, LabelMap):
-                    rows: list[Row] = [{"index": index, "name": name} for index, name in output.names.items()]
-                    write_table(path.with_name(path.name.removesuffix(".nii.gz") + ".tsv"), rows)
+                    write_table(
+                        path.with_name(path.name.removesuffix(".nii.gz") + ".tsv"), _lookup_rows(output)
+                    )
                 elif not isinstance(output, Volume):
                     write_table(path, output)
             images = [(path, output) for path, output in items if isinstance(output, Volume)]
             threaded(lambda start, stop: _write_images(images[start:stop]), len(images))
     except RuntimeError as error:
         raise OSError("ITK could not write a file") from error
+
+
+def _lookup_rows(labels: LabelMap) -> list[Row]:
+    rows: list[Row] = [{"index": index, "name": name} for index, name in labels.names.items()]
+    if labels.tissues is None:
+        return rows
+    words = {0: "background", **{code: name for name, code in TISSUES.items()}}
+    tissues = [words.get(labels.tissues.get(index, -1)) for index in labels.names]
+    return [{**row, "tissue": tissue} for row, tissue in zip(rows, tissues, strict=True)]
 
 
 def _write_images(images: Sequence[tuple[Path, Volume]]) -> None:

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import re
+import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -35,6 +36,9 @@ class Session:
     columns: dict[str, str] = field(default_factory=dict)  # every other column; "" where it is missing
     # Whether the subject's and the session's names differ from another's by letter case alone.
     lookalike: tuple[bool, bool] = field(default=(False, False), repr=False)
+    label_table: Path | None = None  # the lookup table of its labels
+    # Its images as they were given, for when `images` has fewer or newer ones.
+    scanned: "dict[str, ImageSource]" = field(default_factory=dict, repr=False)
 
     @property
     def name(self) -> str:
@@ -78,6 +82,8 @@ def _file_name(name: str, lookalike: bool) -> str:
     """Any name but an ordinary one gets a digest after `~`, which no ordinary name holds."""
     encoded = name.encode(errors="backslashreplace")
     ordinary = _ORDINARY.fullmatch(name) and len(encoded) <= _LONGEST_NAME
+    if not name.isascii() and sys.getfilesystemencoding() != "utf-8":  # ITK takes UTF-8 alone
+        ordinary, name = False, unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     if ordinary and not lookalike and not _RESERVED.fullmatch(_folded(name)):
         return name
     readable = re.sub(r"[^\w-]+", "_", name).strip("_-")[:40]

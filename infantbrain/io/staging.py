@@ -1,8 +1,8 @@
 """Writing results so that a failure leaves nothing half done and no input is ever overwritten."""
 
 import os
+import secrets
 import shutil
-import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -26,13 +26,22 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"Cannot write into {folder}: {nearest} is read-only. Choose another output.")
 
 
+def new_folder(parent: Path, prefix: str = "") -> Path:
+    """One with a name of its own and ordinary permissions.
+
+    `mkdtemp` gives its folder to the owner alone. On Windows files inherit that, and keep it when they move.
+    """
+    (folder := parent / f"{prefix}{secrets.token_hex(6)}").mkdir()
+    return folder
+
+
 @contextmanager
 def staged(folder: Path, *, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` once all are written, with result.json last."""
     check_writable(folder)
     with writing(folder), made(folder):
         _clear_abandoned(folder)
-        scratch = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=folder))
+        scratch = new_folder(folder, _PREFIX)
         try:
             (stage := scratch / "new").mkdir()
             yield stage

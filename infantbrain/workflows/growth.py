@@ -9,6 +9,7 @@ import SimpleITK as sitk
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.ages import Age, parse_interval
 from infantbrain.io.images import ImageSource, to_image
+from infantbrain.io.label_codings import region_names, with_segments
 from infantbrain.io.labels import Scheme, SchemeSource, given_scheme, read_labels
 from infantbrain.io.outputs import Output
 from infantbrain.io.tables import Row
@@ -140,6 +141,8 @@ def growth(
     scheme = given_scheme(label_scheme)
     inputs = read_input(earlier, "earlier", earlier_mask), read_input(later, "later", later_mask)
     regions = None if labels is None else read_labels(labels, inputs[0].grid, inputs[0].mask)
+    if labels is not None:
+        scheme = with_segments(scheme, labels) if scheme else region_names(labels)
     inputs = prepared_pair(inputs, parameters, brain_reference, months, progress=reading)
     return measure_growth(run, parameters, inputs, months, regions, scheme, progress=working)
 

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.io.ages import Age
 from infantbrain.io.cohorts import CohortSource, Session
 from infantbrain.io.derivatives import Naming
 from infantbrain.io.images import ImageSource, to_image
-from infantbrain.io.outputs import Output
+from infantbrain.io.label_codings import own_scheme
+from infantbrain.io.labels import read_labels
+from infantbrain.io.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
 from infantbrain.parameters import PreparationParameters
 from infantbrain.preprocessing.preparation import Preparation
@@ -26,7 +29,7 @@ from infantbrain.workflows.cohort import CohortResult, Runner, Task
 from infantbrain.workflows.cohort.checking import checked_cohort
 from infantbrain.workflows.references import BrainReference, preparation_with
 from infantbrain.workflows.result import Folder, Result, Run, choose_parameters
-from infantbrain.workflows.visits import inputs_of, one_session, prepared
+from infantbrain.workflows.visits import aligned_session, inputs_of, one_session, prepared
 
 
 class PreparationResult(Result):
@@ -38,6 +41,7 @@ class PreparationResult(Result):
         self, run: Run, parameters: PreparationParameters, modalities: list[str], given: Input
     ) -> None:
         self._given, self._images = given, dict(zip(modalities, stripped(given), strict=True))
+        self._labels: dict[str, Output] = {}
         measures = {
             "brain_mask": given.outline,
             "brain_ml": given.millilitres,
@@ -59,7 +63,21 @@ class PreparationResult(Result):
         return to_image(Volume(self._given.mask, self._given.grid))
 
     def _outputs(self) -> dict[str, Output]:
-        return {**self._images, "mask": Volume(self._given.mask, self._given.grid)}
+        return {**self._images, "mask": Volume(self._given.mask, self._given.grid), **self._labels}
+
+    def _carry_labels(self, session: Session, preparation: Preparation) -> None:
+        """Onto the prepared images, in their own values and with their own lookup table."""
+        placed = aligned_session(session, preparation, Progress()).labels
+        if placed is not None and session.labels is not None:
+            grid = self._given.grid
+            values = read_labels(placed, grid, self._given.mask)
+            values, own = (
+                values.astype(np.min_scalar_type(values.max())),
+                own_scheme(session.labels, session.label_table),
+            )
+            self._labels["labels"] = (
+                LabelMap(values, grid, own.names, own.tissues) if own and own.names else Volume(values, grid)
+            )
 
     def _report(self) -> tuple[str, list[Picture | Table]]:
         return "Preparation", [*preparation_pictures(self._given, "scan")]
@@ -134,14 +152,14 @@ def prepare_cohort(
         Task(
             s.name,
             _task,
-            {"session": replace(s, labels=None, landmarks=None, columns={}), **shared},
+            {"session": replace(s, landmarks=None, columns={}), **shared},
             s.subject,
         )
         for s in table.sessions
     ]
     with Runner(out, "prepare", inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
         done = runner.run(tasks, working)
-        listed = [_listed(s) for s in table.sessions if s.name in done]
+        listed = [_listed(s, done[s.name]["labelled"]) for s in table.sessions if s.name in done]
         rows: list[Row] = [{"scan": name, **each["measures"]} for name, each in done.items()]
         columns = list(dict.fromkeys(column for row in listed for column in row))
         return runner.finish(
@@ -175,17 +193,22 @@ def _task(
     result = PreparationResult(
         run, parameters, list(session.images), prepared(session, preparation, progress)
     )
+    try:
+        if session.labels is not None:
+            result._carry_labels(session, preparation)
+    except InputError as error:
+        result.warnings.append(f"Its labels are listed as they were given. {error}")
     result._write(stage / session.folder, Naming.of(session))
-    return {"measures": result.measures, "warnings": result.warnings}
+    return {"measures": result.measures, "warnings": result.warnings, "labelled": bool(result._labels)}
 
 
-def _listed(session: Session) -> Row:
-    naming = Naming.of(session)
-    made = {role: (session.folder / naming(role, ".nii.gz")).as_posix() for role in (*session.images, "mask")}
+def _listed(session: Session, labelled: bool) -> Row:
+    naming, roles = Naming.of(session), (*session.images, "mask", *["labels"] * labelled)
+    made = {role: (session.folder / naming(role, ".nii.gz")).as_posix() for role in roles}
     kept = {
         name: str(path)
         for name in ("labels", "landmarks")
-        if isinstance(path := getattr(session, name), Path)
+        if name not in made and isinstance(path := getattr(session, name), Path)
     }
     key = {"subject": session.subject, "session": session.session, "age_months": session.age}
     return {**key, **made, **kept, **session.columns}  # type: ignore[dict-item]

@@ -13,6 +13,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.errors import InputError
+from infantbrain.io.dates import is_dated
 from infantbrain.io.derivatives import Naming
 from infantbrain.io.images import files_of
 from infantbrain.io.outputs import Output, extension_of, write_outputs
@@ -164,7 +165,12 @@ def _recorded(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _recorded(item) for key, item in value.items() if item is not None}
+        kept = (
+            (key, item)
+            for key, item in value.items()
+            if isinstance(item, Mapping) or not is_dated(str(key), item)
+        )
+        return {str(key): _recorded(item) for key, item in kept if item is not None}
     if isinstance(value, list | tuple):
         return [_recorded(item) for item in value]
     if isinstance(value, sitk.Image | sitk.Transform):

@@ -1,5 +1,6 @@
 """From a cohort's rows to what the methods take."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -12,7 +13,7 @@ from infantbrain.geometry.resample import resample
 from infantbrain.io.ages import Age, parse_age
 from infantbrain.io.cohorts import Session
 from infantbrain.io.images import ImageSource, describe
-from infantbrain.io.label_codings import guess_scheme
+from infantbrain.io.label_codings import coding_warnings, guess_scheme, region_names, with_segments
 from infantbrain.io.labels import Scheme, read_labels
 from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.io.outputs import LabelMap
@@ -23,6 +24,7 @@ from infantbrain.preprocessing.preparation import Preparation
 from infantbrain.preprocessing.scans import Input, read_input
 from infantbrain.progress import Progress
 from infantbrain.segmentation.tissues import Tissues
+from infantbrain.workflows.own_image import on_first_image
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,22 +48,31 @@ class Loaded:
         return {"labels": self.label_map(tissues.labels), **shares}
 
 
-def prepared(
+def prepared(session: Session, preparation: Preparation, progress: Progress, *, dated: bool = True) -> Input:
+    """Its warnings say what is implausible."""
+    return _prepared(
+        aligned_session(replace(session, labels=None), preparation, progress), preparation, progress, dated
+    )
+
+
+def aligned_session(session: Session, preparation: Preparation | None, progress: Progress) -> Session:
+    """With its mask and labels on its first image, unless nothing is to be aligned."""
+    if preparation is not None and preparation.parameters.align == "no":
+        return session
+    return on_first_image(session, progress.split([0.001, 1])[0])
+
+
+def _prepared(
     session: Session,
     preparation: Preparation,
     progress: Progress,
-    *,
     dated: bool = True,
-    labels_in: Scheme | None = None,
+    brain_of: Callable[[Input], Volume] | None = None,
 ) -> Input:
-    """Its warnings say what is implausible. Given their scheme, a whole head's labels give its mask."""
     progress.report(0.0, f"Reading {session.name}")
     age, modalities = session.age if dated else None, tuple(session.images)
-    given, labels = read_input(list(session.images.values()), session.name, session.mask), None
-    if labels_in and session.labels is not None and preparation.needs_extraction(given):
-        values = read_labels(session.labels, given.grid, given.mask)
-        outside = [value for value, tissue in labels_in.tissues.items() if not tissue]
-        labels = Volume((values > 0) & ~np.isin(values, outside), given.grid)
+    given = read_input(list(session.images.values()), session.name, session.mask)
+    labels = brain_of(given) if brain_of and preparation.needs_extraction(given) else None
     given = preparation(given, age=age, modalities=modalities, labels=labels, progress=progress)
     return replace(given, warnings=(*given.warnings, *contrast_warnings(given, modalities, age)))
 
@@ -75,33 +86,50 @@ def load(
     need_tissues: bool = True,
     by_labels: bool = False,
 ) -> Loaded:
-    """Without a `preparation` it is taken as it is. Unless labels `need_tissues`, they may be any regions."""
-    if preparation is None:
-        given = read_input(list(session.images.values()), session.name, session.mask)
-    else:
-        given = prepared(
-            session,
-            preparation,
-            progress or Progress(),
-            labels_in=(scheme or Scheme({}, {})) if by_labels else None,
+    """Without a `preparation` it is taken as it is. Unless labels `need_tissues`, they may be any regions.
+
+    With `by_labels`, a whole head's labels give its mask.
+    """
+    progress, source = progress or Progress(), session.labels
+    placed = aligned_session(session, preparation, progress)
+
+    def coding(labels: np.ndarray, brain: np.ndarray | None) -> Scheme:
+        assert source is not None
+        return (scheme and with_segments(scheme, source)) or guess_scheme(
+            labels, source, brain, session.label_table
         )
-    scan, labels, tissues = given.scan(), None, None
-    if session.labels is not None:
-        labels = read_labels(session.labels, given.grid, given.mask)
+
+    def brain_of(head: Input) -> Volume:
+        assert placed.labels is not None
+        values = read_labels(placed.labels, head.grid, head.mask)
+        outside = [value for value, tissue in coding(values, None).tissues.items() if not tissue]
+        return Volume((values > 0) & ~np.isin(values, outside), head.grid)
+
+    if preparation is None:
+        given = read_input(list(session.images.values()), session.name, placed.mask)
+    else:
+        given = _prepared(
+            placed, preparation, progress, brain_of=brain_of if by_labels and source is not None else None
+        )
+    scan, labels, tissues, found = given.scan(), None, None, scheme
+    if source is not None and placed.labels is not None:
+        labels = read_labels(placed.labels, given.grid, given.mask)
         labels = resample(Volume(labels, given.grid), scan.grid, interpolation="nearest")
         try:
-            scheme = scheme or guess_scheme(labels, session.labels)
+            found = coding(labels, scan.mask if given.has_outline else None)
         except InputError:
             if need_tissues:
                 raise
-        if scheme is not None and ((codes := scheme.to_tissues(labels)) == WM).any():
+            found = region_names(source, session.label_table)
+        if found is not None and ((codes := found.to_tissues(labels)) == WM).any():
             tissues = Tissues.of_labels(codes, scan.grid)
+            if preparation is not None:
+                given = replace(given, warnings=(*given.warnings, *coding_warnings(labels, source, found)))
         elif need_tissues:
             raise InputError(
-                f"Cannot use {describe(session.labels, 'label map')}: it has no white matter. "
-                "Check --label-scheme."
+                f"Cannot use {describe(source, 'label map')}: it has no white matter. Check --label-scheme."
             )
-    return Loaded(session, given, Visit(session.age, scan, tuple(session.images), tissues), labels, scheme)
+    return Loaded(session, given, Visit(session.age, scan, tuple(session.images), tissues), labels, found)
 
 
 def one_session(

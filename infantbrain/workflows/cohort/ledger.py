@@ -8,7 +8,6 @@ import hashlib
 import json
 import os
 import shutil
-import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -19,7 +18,7 @@ from infantbrain.errors import InputError
 from infantbrain.io.faults import writing
 from infantbrain.io.lock import HOME_NAME, locked
 from infantbrain.io.results import RECORD_NAME
-from infantbrain.io.staging import check_writable
+from infantbrain.io.staging import check_writable, new_folder
 from infantbrain.workflows.cohort.fingerprint import Fingerprints
 from infantbrain.workflows.cohort.task import Done
 
@@ -165,7 +164,7 @@ def opened(folder: Path, inputs: Iterable[Path]) -> Iterator[Ledger]:
         try:
             with writing(folder):
                 _clear_scratch(home)
-                scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=home))
+                scratch = new_folder(home, _SCRATCH)
             yield Ledger(folder, scratch, inputs)
         finally:
             _clear_scratch(home)

@@ -1,7 +1,6 @@
 """Running a method's tasks, stage by stage, and recording the whole."""
 
 import logging
-import tempfile
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
@@ -16,6 +15,7 @@ from infantbrain.io.outputs import Output
 from infantbrain.io.results import RECORD_NAME, check_not_anothers
 from infantbrain.io.sessions import Session
 from infantbrain.io.spreadsheets import refuse
+from infantbrain.io.staging import new_folder
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
@@ -153,7 +153,7 @@ class Runner:
             caption = "Remove the causes and run the same command again: finished work is not redone."
             sections = [Table("Failed subjects", caption, rows), *sections]
         with writing(self.folder):
-            stage = Path(tempfile.mkdtemp(dir=self._ledger.scratch))
+            stage = new_folder(self._ledger.scratch)
             write_record(
                 stage,
                 command=self._command,
@@ -168,7 +168,7 @@ class Runner:
                 sections=sections,
             )
             if "manifest" not in (files or {}):  # a library or a model has a format of its own
-                describe_dataset(stage, self._command)
+                describe_dataset(stage, self._command, sessions)
             summary = Done.of(stage)
             self._ledger.check(summary.digests)
             self._ledger.sweep()

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import tempfile
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,8 +13,10 @@ import numpy as np
 
 from infantbrain.errors import Cancelled, InputError
 from infantbrain.io.faults import OUT_OF_MEMORY, is_out_of_memory, is_unwritable
+from infantbrain.io.staging import new_folder
 from infantbrain.progress import Progress
 from infantbrain.workflows.cohort.fingerprint import file_digest
+from infantbrain.workflows.cohort.sidecars import write_sidecars
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,12 @@ class InProcess:
 def execute(task: Task, scratch: Path, listener: Callable[[float, str], None]) -> Outcome:
     stage = None
     try:
-        stage = Path(tempfile.mkdtemp(dir=scratch))
+        stage = new_folder(scratch)
         progress = Progress(listener)
         progress.report(0.0)
-        return Done.of(stage, task.function(stage, progress=progress, **task.arguments))
+        value = task.function(stage, progress=progress, **task.arguments)
+        write_sidecars(stage)
+        return Done.of(stage, value)
     except Cancelled:
         raise
     except Exception as error:
