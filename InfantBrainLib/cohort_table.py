@@ -12,7 +12,7 @@ from infantbrain.errors import InputError
 from infantbrain.io.modalities import MODALITY_NAMES
 from InfantBrainLib.folder import RESULT
 from InfantBrainLib.scene import nodes_of
-from InfantBrainLib.volume_names import Visit, column_of, space_of
+from InfantBrainLib.volume_names import Visit, column_of, owner_of
 
 COHORT = "InfantBrain.Cohort"  # the attribute of the tables that a panel offers
 NODE_COLUMNS = (*MODALITY_NAMES, "labels", "mask")
@@ -107,14 +107,9 @@ class CohortTable:
 
     def _attach(self, node: slicer.vtkMRMLNode, column: str) -> int | None:
         """Put labels or a mask into the row of their scan, if there is one such row and it has none."""
-        name, texts = node.GetName() or "", self._texts()
-        place = Visit.of(name), space_of(name)
+        owner, texts = owner_of(node.GetName() or ""), self._texts()
         scans = [next(filter(None, map(row.get, MODALITY_NAMES)), "") for row in texts]
-        rows = [
-            n
-            for n, scan in enumerate(scans)
-            if place[0].subject and (Visit.of(scan), space_of(scan)) == place
-        ]
+        rows = [number for number, scan in enumerate(scans) if scan and owner_of(scan) == owner]
         if len(rows) != 1 or texts[rows[0]].get(column):
             return None
         if column not in self.columns:

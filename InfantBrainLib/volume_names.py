@@ -17,7 +17,7 @@ def _word(pattern: str) -> re.Pattern[str]:
 _SUBJECT, _VISIT = _word("sub-[a-z0-9]+"), _word("ses-[a-z0-9.]+")
 _AGE = _word(r"(?<!\.)\d+(\.\d+)?(days?|wk|weeks?|mo|months?|yr?|years?|pma)")
 _ABOUT_OTHER_THINGS = _word("(sub|ses|space|from|to)-[a-z0-9+]+")  # such as space-T2w, or ses-T2
-_T2W = _word("t2w?")
+_T2W, _CONTRAST = _word("t2w?"), _word("t[12]w?")
 _MASK = _word("(brain)?mask")
 _LABELS = _word(r"[ad]?seg(mentation)?s?|aparc\w*|wmparc|parc(ellation)?|label(s|map)?|tissues?|drawem\d*")
 _NEITHER = _word(r"probseg|pve(seg)?|ribbon|biasfield|(label|hemi)-(?!brain)[a-z0-9]+(?=_)")
@@ -56,10 +56,14 @@ def column_of(node: slicer.vtkMRMLNode) -> str | None:
     return "t2w" if _T2W.search(name) else "t1w"
 
 
-def space_of(name: str) -> str | None:
-    """None for the scanner's."""
-    space = entities_of(name).get("space")
-    return None if space in NATIVE_SPACES else space
+def owner_of(name: str) -> tuple[Visit | str, str | None]:
+    """What a scan's name shares with its labels' and its mask's: the visit, and any template's space."""
+    visit, space = Visit.of(name), entities_of(name).get("space")
+    for kind in (_CONTRAST, _MASK, _LABELS):
+        name = kind.sub("", name)
+    return visit if visit.subject else re.sub(
+        r"[\W_]+", "", name
+    ).casefold(), None if space in NATIVE_SPACES else space
 
 
 def _found(pattern: re.Pattern[str], name: str) -> str:

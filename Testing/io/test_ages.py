@@ -12,6 +12,17 @@ def test_ages_become_months(typed, months):
     assert parse_age(typed) == pytest.approx(months, abs=1e-3)
 
 
+@pytest.mark.parametrize("typed", ["42+3", "42 + 3", "42+3/7", "42 3/7", "42+3pma", "42w3d PMA", "2w3d"])
+def test_weeks_and_days(typed):
+    assert parse_age(typed) == pytest.approx(17 / 30.4375)
+
+
+@pytest.mark.parametrize("typed", ["42+7", "6+3", "42+3wk"])
+def test_weeks_and_days_that_are_unclear(typed):
+    with pytest.raises(InputError, match="age"):
+        parse_age(typed)
+
+
 def test_every_unit_agrees(random):
     days = random.uniform(0, 900)
     typed = f"{days:f}d", f"{days / 7:f}wk", f"{days / 365.25:f}y", f"{40 + days / 7:f}pma"

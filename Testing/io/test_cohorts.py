@@ -120,14 +120,16 @@ def test_paths_from_another_machines_drive(read, tmp_path):
     assert "no such file" in elsewhere
 
 
-def workbook(path, *sheets, merged=""):
+def workbook(path, *sheets, merged="", properties=""):
     """Cells are the XML inside `<c`; style 1 pads with zeros and style 2 is a date."""
     space = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main" xmlns:r="relationships"'
     parts = {f"worksheets/{n}.xml": rows for n, rows in enumerate(sheets)}
     links = [*parts, "/xl/sharedStrings.xml", "styles.xml"]
     with zipfile.ZipFile(path, "w") as book:
         listed = "".join(f'<sheet name="S{n}" r:id="{n}"/>' for n in range(len(sheets)))
-        book.writestr("xl/workbook.xml", f"<workbook {space}><sheets>{listed}</sheets></workbook>")
+        book.writestr(
+            "xl/workbook.xml", f"<workbook {space}>{properties}<sheets>{listed}</sheets></workbook>"
+        )
         listed = "".join(f'<Relationship Id="{n}" Target="{link}"/>' for n, link in enumerate(links))
         book.writestr("xl/_rels/workbook.xml.rels", f"<Relationships>{listed}</Relationships>")
         book.writestr(
@@ -166,6 +168,16 @@ def test_xlsx(tmp_path):
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(InputError, match="damaged"):
         read_cohort(path)
+
+
+@pytest.mark.parametrize(("properties", "birth"), [("", 43845), ('<workbookPr date1904="1"/>', 42383)])
+def test_both_of_excels_calendars(tmp_path, properties, birth):
+    lines = [["subject", "dob", "scan_date", "t1w"], ["a", "", "2020-07-15", "f"], ["Total", "", "", "1"]]
+    rows = [[f't="str"><v>{cell}</v>' for cell in line] for line in lines]
+    rows[1][1] = f's="2"><v>{birth}</v>'  # 15 January 2020
+    cohort = read_cohort(workbook(tmp_path / "c.xlsx", rows, properties=properties))
+    assert [session.age for session in cohort.sessions] == pytest.approx([182 / 30.4375])
+    assert "Row 3 sums up the table" in cohort.warnings[0]
 
 
 def test_all_problems_are_listed_at_once(read, tmp_path):

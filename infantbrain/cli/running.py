@@ -71,7 +71,7 @@ def run_into(function: str, source: Path, out: Path, options: dict[str, Any]) ->
 
 def allow_any_name() -> None:
     """Under the plain C locale Python can name no file with an accent, so it starts again in UTF-8 mode."""
-    if sys.getfilesystemencoding() == "ascii" and sys.executable:
+    if sys.getfilesystemencoding() == "ascii" and sys.executable and os.environ.get("PYTHONUTF8") != "1":
         command = [sys.executable, "-X", "utf8", *sys.orig_argv[1:]]
         os.execve(sys.executable, command, {**os.environ, "PYTHONUTF8": "1"})
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":

@@ -156,7 +156,13 @@ def _ages(
     for cell in given:
         try:
             coarse = cell.heading.unit == "y" and not cell.text.partition(".")[2].strip("0")
-            add(cell.heading.kind, months_in(cell), cell.column, 12.0 if coarse else 1.0)
+            months = months_in(cell)
+            # Whatever the heading, 32pma and 42+3 count from term, as does any age below zero.
+            typed = (
+                "pma" in cell.text.lower() or months < 0 or ("+" in cell.text[1:] and not cell.heading.unit)
+            )
+            kind = "postmenstrual" if typed and cell.heading.kind == "plain" else cell.heading.kind
+            add(kind, months, cell.column, 12.0 if coarse else 1.0)
         except InputError as error:
             if cell.column in AGE_COLUMNS[:-1]:
                 raise

@@ -72,9 +72,16 @@ def derivative_of(
     return _first(paths, _SUFFIXES[kind][0], about, notes)
 
 
+def listing(folder: Path) -> list[Path]:
+    """With any link to a file that was never downloaded. A folder that cannot be read has nothing."""
+    try:
+        return sorted(folder.iterdir())
+    except OSError:
+        return []
+
+
 def _images(folder: Path) -> list[Path]:
-    # Listed rather than matched, so that a link to a file that was never downloaded counts too.
-    paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    paths = listing(folder)
     return [
         p for p in paths if p.name.lower().endswith(_NIFTI + _OTHER_IMAGES) and not p.name.startswith(".")
     ]

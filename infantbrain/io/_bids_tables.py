@@ -1,6 +1,5 @@
 """Ages and other columns from the tables of a BIDS folder."""
 
-import json
 import os
 import re
 from dataclasses import dataclass, replace
@@ -8,11 +7,11 @@ from pathlib import Path, PureWindowsPath
 
 from infantbrain.errors import InputError
 from infantbrain.io._age_columns import RowAge, age_column, age_in, age_in_name, disagreement, without_dates
-from infantbrain.io._age_headings import AGE_COLUMNS, AGE_KINDS, AGE_NAMES, Heading, heading_of
+from infantbrain.io._age_headings import AGE_COLUMNS, AGE_KINDS, AGE_NAMES, heading_of
+from infantbrain.io._bids_columns import UNITS, Sidecars, unit_shown_by
 from infantbrain.io._notes import Notes, listed
-from infantbrain.io.ages import in_months
 from infantbrain.io.dates import day_first_in
-from infantbrain.io.spreadsheets import Layout, is_missing, read_sheet, read_text, refuse, to_number
+from infantbrain.io.spreadsheets import Layout, is_missing, read_sheet, refuse, to_number
 
 _KEYS = {
     **dict.fromkeys(("participant_id", "participant", "subject_id", "subject"), "participant_id"),
@@ -25,12 +24,6 @@ _LAYOUT = Layout(
     "participant_id, session_id or filename",
 )
 _ORDER = ("age_weeks", *(column for column in AGE_COLUMNS if column != "age_weeks"))  # as in NiBabies
-_UNITS = {"year": "y", "month": "mo", "week": "wk", "day": "d"}
-_DESCRIPTIONS = {
-    "postmenstrual": r"^\W*(the )?(post.?menstrual|gestational) age|\bpma\b|post.?menstrual",
-    "chronological": r"chronological|post.?natal|(since|from|after) birth|(un|not )corrected",
-    "corrected": r"(?<!un)(?<!not )(corrected|adjusted)",
-}
 _OLDEST_UNQUESTIONED = 36.0  # months
 
 
@@ -50,13 +43,13 @@ class Tables:
         self._rows: dict[Path, dict[str, list[_Row]]] = {}  # by subject, or "" where none is named
         self._unreadable: dict[Path, str] = {}
         self._folders: dict[tuple[Path, str], dict[str, list[str]]] = {}
-        self._sidecars: dict[Path, dict[str, dict[str, str]]] = {}  # by table, column and field
         self._day_first: dict[Path, bool | None] = {}
         self._named_ages: dict[Path, set[tuple[float, float]]] = {}  # a bare age, and its session's
         self._notes = Notes()
         self._warnings: list[str] = []
         self._named_by_age: list[str] = []
         self.files: list[Path] = source.files if source else []
+        self._sidecars = Sidecars(root, self.files)
 
     def describe(
         self, subject: str, session: str, images: list[Path], visits: int
@@ -118,7 +111,7 @@ class Tables:
     def _age_of(
         self, levels: list[list[_Row]], about: list[_Row], name: str, named: float | None
     ) -> RowAge | None:
-        """That of the nearest level to give one, unless it comes from dates or counts from birth."""
+        """That of the nearest level to give one, unless it comes from dates or proves to count from birth."""
         found: list[RowAge] = []
         faults: list[InputError] = []
         for rows in levels:
@@ -203,18 +196,15 @@ class Tables:
             column: text for column, text in row.cells.items() if not is_missing(text)
         }
         described = {
-            column: self._heading(each.table, column, heading)
+            column: self._sidecars.heading(each.table, column, heading)
             for each in (*reversed(about), row)
             for column, text in each.cells.items()
             if cells.get(column) == text and (heading := heading_of(column)) and not heading.unit
             if heading.kind in (*AGE_KINDS, "gestation") and to_number(text) is not None
         }
         alone = not any(column != "age" and _is_age(column) for column in cells)
-        assumed = (
-            alone
-            and "age" in described
-            and described["age"] in (("plain", ""), ("chronological", ""), ("corrected", ""))
-        )
+        bare = described.get("age") if alone else None
+        assumed = bare is not None and not bare.unit and bare.kind != "postmenstrual"
         if assumed:
             described["age"] = described["age"]._replace(unit=self._bare_unit(row, named))
         orders = {self._day_first[each.table] for each in (row, *about)} - {None}
@@ -235,72 +225,17 @@ class Tables:
         """Years, as BIDS has it, unless the sessions' names show another."""
         number = to_number(row.cells["age"]) or 0.0
         pairs = self._named_ages[row.table] | (set() if named is None else {(number, named)})
-
-        def fits(unit: str) -> int:
-            # Whole years are rounded down, so 0 suits any age in the first.
-            ages = (
-                (RowAge(in_months(n, unit), "", 12.0 if unit == "y" and n == named // 12 else 1.0), named)
-                for n, named in pairs
-            )
-            return sum(age.suits(named) for age, named in ages)
-
-        word, unit = max(_UNITS.items(), key=lambda each: fits(each[1]))
-        if pairs and not fits(unit):
+        if (word := unit_shown_by(frozenset(pairs))) is None:
             raise InputError(
                 f"{self._shown(row.table)}, row {row.number}, column age: it has no unit, and none makes "
                 "it agree with the sessions' names. Give its Units in a sidecar, or name it age_months."
             )
-        if unit != "y":
+        if word != "year":
             self._warnings.append(
                 f"The column age of {_kind(row)} has no unit. BIDS would take it for years, but the "
                 f"sessions' names show it to be in {word}s. Give its Units in a sidecar."
             )
-        return unit
-
-    def _heading(self, table: Path, column: str, heading: Heading) -> Heading:
-        """With what the table's own sidecar, or one that it inherits, says of the column."""
-        if table not in self._sidecars:
-            kind = table.stem.rpartition("_")[2]
-            folders = [folder for folder in table.parents if folder.is_relative_to(self._root)]
-            inherited = [
-                path / name for path in folders for name in (f"{path.name}_{kind}.json", f"{kind}.json")
-            ]
-            columns: dict[str, dict[str, str]] = {}
-            for path in filter(os.path.lexists, dict.fromkeys([table.with_suffix(".json"), *inherited])):
-                for key, fields in self._sidecar(path).items():
-                    columns[key] = fields | columns.get(key, {})
-            self._sidecars[table] = columns
-        fields = self._sidecars[table].get(column, {})
-        unit, words = fields.get("units", ""), fields.get("description", "")
-        if column == "age" and unit and unit.removesuffix("s") not in _UNITS:
-            raise InputError(f"{fields['file']} gives the age in {unit!r}. Use year, month, week or day.")
-        kinds = [kind for kind, pattern in _DESCRIPTIONS.items() if re.search(pattern, words)]
-        known = _UNITS.get(unit.removesuffix("s"), "")
-        if (
-            heading.kind != "plain"
-            or len(kinds) != 1
-            or (kinds == ["postmenstrual"] and known in ("mo", "y"))
-        ):
-            return Heading(heading.kind, known)
-        return Heading(kinds[0], known)
-
-    def _sidecar(self, path: Path) -> dict[str, dict[str, str]]:
-        name = self._shown(path)
-        self.files.append(path)
-        text = read_text(path, name)
-        try:
-            return {
-                column.lower(): {
-                    "file": name,
-                    **{k.lower(): str(v).strip().lower() for k, v in fields.items()},
-                }
-                for column, fields in json.loads(text).items()
-                if isinstance(fields, dict) or column.lower() == "age"
-            }
-        except (ValueError, AttributeError, RecursionError) as error:
-            raise InputError(
-                f'{name} is not a sidecar. Write it like {{"age": {{"Units": "month"}}}}.'
-            ) from error
+        return UNITS[word]
 
 
 def _is_age(column: str) -> bool:

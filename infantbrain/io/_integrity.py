@@ -57,7 +57,7 @@ def itk_path(path: Path, name: str) -> str:
     try:
         return os.fsencode(path).decode()
     except UnicodeError as error:
-        raise InputError(f"Cannot read {name}: its path is not in UTF-8. Rename it.") from error
+        raise InputError(f"Cannot use {name}: its path is not in UTF-8. Rename it.") from error
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from infantbrain.errors import InputError
-from infantbrain.io._bids_files import BY_TABLE, contents_of, derivative_of, images_in
+from infantbrain.io._bids_files import BY_TABLE, contents_of, derivative_of, images_in, listing
 from infantbrain.io._bids_tables import Tables
 from infantbrain.io._notes import Notes, listed
 from infantbrain.io.lock import HOME_NAME
@@ -17,7 +17,7 @@ _FETCH = "If it is a DataLad subdataset, fetch it with `datalad get`"
 
 def read_bids(top: Path) -> tuple[list[Session], list[str], list[Path]]:
     """The sessions, the warnings, and the tables and sidecars that were read."""
-    root = top / "rawdata" if not _folders(top, "sub-") and (top / "rawdata").is_dir() else top
+    root = top / "rawdata" if not _folders(top, "sub-") and listing(top / "rawdata") else top
     source = _source_of(root)
     tables, notes = Tables(root, Tables(source) if source else None), Notes()
     derived = [root, *_derivatives(root.parent if root.name == "rawdata" else root, root, notes)]
@@ -69,8 +69,8 @@ def _visits(subject: Path, notes: Notes) -> dict[Path, dict[str, Path]]:
                 f"A folder with {held} but no anat/sub-*_T1w or _T2w NIfTI image is left out. {BY_TABLE}",
                 about,
             )
-        elif _is_empty(folder):
-            notes.add(f"An empty folder is left out. {_FETCH}", about)
+        elif not listing(folder):
+            notes.add(f"An empty or unreadable folder is left out. {_FETCH}", about)
         elif folder != subject or len(folders) == 1:
             notes.add("A folder that has no T1w or T2w image in an anat folder is left out", about)
     return visits
@@ -78,10 +78,13 @@ def _visits(subject: Path, notes: Notes) -> dict[Path, dict[str, Path]]:
 
 def _derivatives(parent: Path, root: Path, notes: Notes) -> list[Path]:
     homes = list(dict.fromkeys(base / "derivatives" for base in (root, parent)))
-    folders = [folder for home in homes if home.is_dir() for folder in (home, *_folders(home, ""))]
+    folders = [folder for home in homes if listing(home) for folder in (home, *_folders(home, ""))]
     for folder in folders:
-        if folder not in homes and _is_empty(folder):
-            notes.add(f"An empty folder of derivatives gives no labels or masks. {_FETCH}", folder.name)
+        if folder not in homes and not listing(folder):
+            notes.add(
+                f"An empty or unreadable folder of derivatives gives no labels or masks. {_FETCH}",
+                folder.name,
+            )
     return [folder for folder in folders if not _is_our_output(folder)]
 
 
@@ -91,7 +94,8 @@ def _source_of(root: Path) -> Path | None:
     places = [place for folder in around for place in (folder, folder / "rawdata")]
     places += [root / "sourcedata/raw", root / "sourcedata/rawdata"]
     return next(
-        (place for place in places if _folders(place, "sub-") or (place / "participants.tsv").exists()), None
+        (place for place in places if _folders(place, "sub-") or os.path.lexists(place / "participants.tsv")),
+        None,
     )
 
 
@@ -100,15 +104,7 @@ def _is_our_output(folder: Path) -> bool:
     return any(os.path.lexists(folder / name) for name in (HOME_NAME, RECORD_NAME))
 
 
-def _is_empty(folder: Path) -> bool:
-    return not folder.is_dir() or not any(folder.iterdir())
-
-
 def _folders(parent: Path, prefix: str) -> list[Path]:
     """With the links that lead nowhere, unless their names are those of files."""
-    paths = sorted(parent.iterdir()) if parent.is_dir() else []
-    return [
-        path
-        for path in paths
-        if path.name.startswith(prefix) and (path.is_dir() or (not path.exists() and "." not in path.name))
-    ]
+    paths = (path for path in listing(parent) if path.name.startswith(prefix))
+    return [path for path in paths if os.path.isdir(path) or not ("." in path.name or os.path.exists(path))]  # noqa: PTH110, PTH112 (Path raises without permission)

@@ -15,7 +15,7 @@ from infantbrain.io.tissues import TISSUES
 
 GENERATOR = "InfantBrain"
 
-_NOT_BIDS = ("*.html", "result.json", "/*.tsv", "/atlas/", "/work/", "*_map.*", "*_table.tsv", "*_xfm.h5")
+_NOT_BIDS = ("*.html", "result.json", "/*.tsv", "/atlas", "/work", "*_map.*", "*_table.tsv", "*_xfm.h5")
 # By role: the entities and the suffix. `own` is the scan's space, and `fixed` that of the fixed image.
 _NAMES = {
     "mask": "desc-brain_mask",

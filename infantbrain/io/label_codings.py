@@ -19,6 +19,7 @@ from infantbrain.io.tissues import CSF, GM, WM
 
 _FEWEST = 20  # voxels; a rarer value is a slip of the brush
 _MOST_UNEXPLAINED = 0.02  # of the voxels, for a coding of many structures: each tool adds a few of its own
+_MOST_UNTOLD = 0.05  # of the voxels, for structures whose names tell no tissue
 _MANY_STRUCTURES = 20
 # A map in that coding holds one of these. Without them, another coding explains as much.
 _TELLING = {"drawem": range(4, 10), "drawem87": range(51, 83), "freesurfer": (41, 42), "mcrib": (41, 42)}
@@ -76,8 +77,8 @@ def guess_scheme(
         explained = strange <= _MOST_UNEXPLAINED * (len(scheme.names) > _MANY_STRUCTURES)
         if explained and not values.isdisjoint(_TELLING.get(name, values)) and _is_a_brain(sample, scheme):
             fitting.setdefault(tuple(map(scheme.tissues.get, sorted(values))), scheme)
-    known = {scheme_id: len(values & scheme.names.keys()) for scheme_id, scheme in fitting.items()}
-    best = [fitting[each] for each in fitting if known[each] == max(known.values())]
+    most = max((len(values & scheme.names.keys()) for scheme in fitting.values()), default=0)
+    best = [scheme for scheme in fitting.values() if len(values & scheme.names.keys()) == most]
     if len(best) != 1:
         cause = "several codings explain" if best else "no known coding explains"
         raise InputError(
@@ -97,6 +98,12 @@ def coding_warnings(labels: np.ndarray, source: ImageSource, scheme: Scheme) -> 
         warnings.append(
             f"T{name[1:]} holds values that its coding lacks ({listed(strange)}), so their tissue is "
             "unknown. Add them to a lookup table, or check --label-scheme."
+        )
+    untold = [value for value in values if value in scheme.names and value not in scheme.tissues]
+    if counts[untold].sum() > _MOST_UNTOLD * counts[1:].sum():
+        warnings.append(
+            f"The tissue of {listed([scheme.names[value] for value in untold])} in {name} is unknown. "
+            "Put GM, WM, CSF or background in the name, or in a column tissue of the lookup table."
         )
     tissues = scheme.to_tissues(_sampled(labels))
     if np.isin([GM, WM], tissues).all() and _white_outside(tissues) > _INSIDE_OUT:
@@ -146,7 +153,7 @@ def _is_a_brain(labels: np.ndarray, scheme: Scheme) -> bool:
     if np.count_nonzero(background) < _FEWEST:
         return True
     depth = ndimage.distance_transform_edt(
-        ndimage.binary_fill_holes(tissues > 0) | ndimage.binary_closing(tissues > 0, iterations=2)
+        ndimage.binary_fill_holes(ndimage.binary_closing(tissues > 0, iterations=2))
     )
     return bool(_CLEARLY_DEEPER * depth[background].mean() < depth[tissues == GM].mean())
 

@@ -11,7 +11,7 @@ import SimpleITK as sitk
 from infantbrain._kernels import threaded
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io._integrity import itk_messages_hidden
+from infantbrain.io._integrity import itk_messages_hidden, itk_path
 from infantbrain.io.images import to_image
 from infantbrain.io.tables import Row, write_table
 from infantbrain.io.tissues import TISSUES
@@ -69,11 +69,11 @@ def _lookup_rows(labels: LabelMap) -> list[Row]:
 def _write_images(images: Sequence[tuple[Path, Volume]]) -> None:
     for path, volume in images:
         if not path.name.lower().endswith((".nii", ".nii.gz")):
-            sitk.WriteImage(to_image(volume), str(path), useCompression=True)
+            sitk.WriteImage(to_image(volume), itk_path(path, str(path)), useCompression=True)
             continue
         # ITK always packs NIfTI at a slow setting, and does not notice a full disk.
         plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
-        sitk.WriteImage(to_image(volume), str(plain))
+        sitk.WriteImage(to_image(volume), itk_path(plain, str(path)))
         if not plain.exists() or plain.stat().st_size < 352 + volume.values.nbytes:
             raise OSError("an image was cut short")
         if plain != path:

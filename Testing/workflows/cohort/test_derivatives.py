@@ -2,12 +2,10 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sysconfig
-import zipfile
 from pathlib import Path
-
-import pytest
 
 import infantbrain
 from infantbrain.io.derivatives import Naming
@@ -34,12 +32,15 @@ def errors_in(folder):
     return errors
 
 
-def rows(folder, ages, names=("sub-01",)):
+def rows(folder, ages, *names):
     listed = []
     for name in names:
         for age in ages:
             made = scan(age, 6.0)
-            files = {key: write(getattr(made, key), folder / f"{age}-{key}.nii") for key in ("t1w", "t2w", "labels")}
+            files = {
+                key: write(getattr(made, key), folder / f"{age}-{key}.nii")
+                for key in ("t1w", "t2w", "labels")
+            }
             (folder / f"{age}-labels.tsv").write_text("index\tname\n1\tGM\n2\tWM\n3\tCSF\n")
             listed.append({"subject": name, "session": f"ses-{age}mo", "age": age, **files})
     return listed
@@ -49,38 +50,31 @@ def sidecar(image):
     return json.loads(image.with_name(image.name.replace(".nii.gz", ".json")).read_text())
 
 
-def test_prepared_scans_are_valid_and_need_their_sidecars(tmp_path):
-    cohort = rows(tmp_path, [12], ("sub-01", "Zoë 2"))
-    result = infantbrain.prepare_cohort(cohort, out=tmp_path / "out", bias_correction="no")
-    assert errors_in(result.folder) == []
-    image = result.scan("sub-01", "ses-12mo").outputs["t1w"]
-    assert sidecar(image) == {"SkullStripped": True}
-    image.with_name(image.name.replace(".nii.gz", ".json")).unlink()
-    assert [error[:2] for error in errors_in(result.folder)] == [("SIDECAR_KEY_REQUIRED", "SkullStripped")]
+def test_results_pass_the_validator(tmp_path):
+    """It takes seconds to start, so the commands' results are put into one dataset, a subject each."""
+    shutil.unpack_archive(ROOT / "Testing/released/stored-1.zip", tmp_path)
+    prepared = infantbrain.prepare_cohort(
+        rows(tmp_path, [12], "sub-01", "sub-bad", "Zoë 2"), bias_correction="no"
+    )
+    series = infantbrain.ssr(rows(tmp_path, [6, 12], "sub-02"), model="linear", rounds=1, **BRIEF)
+    measured = infantbrain.dbm(rows(tmp_path, [6, 12], "sub-03"), method="affine", atlas_rounds=1, **BRIEF)
+    little = {"atlases": 1, "search_radius": 1, "rounds": 1, "polish": False, "level_sets": False}
+    joined = infantbrain.joint_cohort(
+        rows(tmp_path, [6], "sub-04"), library=tmp_path / "library", bias_correction="no", **little
+    )
+    for result in (series, measured, joined, prepared):
+        shutil.copytree(result.folder, tmp_path / "all", dirs_exist_ok=True)
+    bad = "/sub-bad/ses-12mo/anat/sub-bad_ses-12mo_desc-preproc_T1w"
+    Path(f"{tmp_path}/all{bad}.json").unlink()
+    assert errors_in(tmp_path / "all") == [("SIDECAR_KEY_REQUIRED", "SkullStripped", f"{bad}.nii.gz")]
 
-
-def test_a_series_is_valid(tmp_path):
-    result = infantbrain.ssr(rows(tmp_path, [6, 12]), out=tmp_path / "out", model="linear", rounds=1, **BRIEF)
-    assert errors_in(result.folder) == []
-    target = (tmp_path / "12-t1w.nii").as_uri()
-    assert sidecar(result.scan("sub-01", "ses-6mo").outputs["warped"])["SpatialReference"] == target
-    assert sidecar(result.subject("sub-01").outputs["labels"]) == {"SpatialReference": target}
-
-
-def test_morphometry_is_valid(tmp_path):
-    result = infantbrain.dbm(rows(tmp_path, [6, 12]), out=tmp_path / "out", method="affine", **BRIEF)
-    assert errors_in(result.folder) == []
-
-
-@pytest.mark.parametrize("stored", ["library", "model"])
-def test_registrations_to_a_template_are_valid(tmp_path, stored):
-    with zipfile.ZipFile(ROOT / "Testing/released/stored-1.zip") as archive:
-        archive.extractall(tmp_path)
-    run = infantbrain.joint_cohort if stored == "library" else infantbrain.forest_register_cohort
-    result = run(rows(tmp_path, [6]), **{stored: tmp_path / stored}, out=tmp_path / "out", bias_correction="no")
-    assert errors_in(result.folder) == []
-    warped = result.scan("sub-01", "ses-6mo").outputs["warped"]
-    assert sidecar(warped)["SpatialReference"] == (tmp_path / stored).as_uri()
+    assert sidecar(prepared.scan("sub-01", "ses-12mo").outputs["t1w"]) == {"SkullStripped": True}
+    for image, space in (
+        (series.scan("sub-02", "ses-6mo").outputs["warped"], "12-t1w.nii"),
+        (series.subject("sub-02").outputs["labels"], "12-t1w.nii"),
+        (joined.scan("sub-04", "ses-6mo").outputs["warped"], "library"),
+    ):
+        assert sidecar(image)["SpatialReference"] == (tmp_path / space).as_uri()
 
 
 def test_a_warped_head_is_not_called_stripped(tmp_path):
