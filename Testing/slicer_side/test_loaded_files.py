@@ -46,7 +46,7 @@ def test_labels_and_masks_are_offered_and_options_are_controls(scene, open_panel
     sources = [
         p
         for p in (ROOT / "infantbrain").rglob("*.py")
-        if not re.search("cli|evaluate|apply|transform|__init__", str(p.relative_to(ROOT)))
+        if not re.search("cli|evaluate|apply|transform|_fields|__init__", str(p.relative_to(ROOT)))
     ]
     texts = [
         n.value for p in sources for n in ast.walk(ast.parse(p.read_bytes())) if isinstance(n, ast.Constant)

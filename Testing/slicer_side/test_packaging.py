@@ -20,6 +20,7 @@ LIGHT_CORE = {
         ".progress",
         ".io._integrity",
         ".io.ages",
+        ".io.bids_names",
         ".io.cohorts",
         ".io.intensity_model",
         ".io.lock",
