@@ -17,6 +17,7 @@ from infantbrain.io._dicom_files import is_dicom
 from infantbrain.io._header import REMEDY, Header
 from infantbrain.io._integrity import check_file
 from infantbrain.io._limits import check_voxels
+from infantbrain.io._segments import as_one_layer
 from infantbrain.io._shear import square_grid, squared
 from infantbrain.io._stored_values import values_of
 
@@ -55,6 +56,11 @@ def read_volume(source: ImageSource, role: str = "image") -> Volume:
 def check_image(source: ImageSource, role: str = "image") -> None:
     """Raise whatever `read_image` would that can be told without reading the voxels."""
     _scalar_header(source, role)
+
+
+def read_grid(source: ImageSource, role: str = "image") -> Grid:
+    """As the header gives it, without reading the voxels."""
+    return _scalar_header(source, role)[1]
 
 
 def read_channels(path: Path, name: str = "") -> Volume:
@@ -121,6 +127,7 @@ def grid_of(image: sitk.Image) -> Grid:
 
 def _scalar_header(source: ImageSource, role: str) -> tuple[Header, Grid]:
     header, name = read_header(source, role), describe(source, role)
+    header = as_one_layer(header, source, name)
     if header.components != 1:
         raise InputError(f"Cannot use {name}: it holds several values in each voxel. Give a scalar image.")
     grid = _grid(header, name)

@@ -11,7 +11,7 @@ import SimpleITK as sitk
 from infantbrain._kernels import threaded
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io._integrity import itk_messages_hidden
+from infantbrain.io._integrity import itk_messages_hidden, itk_path
 from infantbrain.io.images import to_image
 from infantbrain.io.tables import Row, write_table
 from infantbrain.io.tissues import TISSUES
@@ -23,6 +23,7 @@ class LabelMap(Volume):
     """Written with its lookup table beside it."""
 
     names: Mapping[int, str] = field(default_factory=lambda: {code: name for name, code in TISSUES.items()})
+    tissues: Mapping[int, int] | None = None  # for structures whose names may not tell theirs
 
 
 Output = Volume | Transform | str | Sequence[Row]
@@ -45,8 +46,9 @@ def write_outputs(outputs: Mapping[Path, Output]) -> None:
                 elif isinstance(output, str):
                     path.write_text(output, encoding="utf-8", errors="replace")
                 elif isinstance(output, LabelMap):
-                    rows: list[Row] = [{"index": index, "name": name} for index, name in output.names.items()]
-                    write_table(path.with_name(path.name.removesuffix(".nii.gz") + ".tsv"), rows)
+                    write_table(
+                        path.with_name(path.name.removesuffix(".nii.gz") + ".tsv"), _lookup_rows(output)
+                    )
                 elif not isinstance(output, Volume):
                     write_table(path, output)
             images = [(path, output) for path, output in items if isinstance(output, Volume)]
@@ -55,14 +57,23 @@ def write_outputs(outputs: Mapping[Path, Output]) -> None:
         raise OSError("ITK could not write a file") from error
 
 
+def _lookup_rows(labels: LabelMap) -> list[Row]:
+    rows: list[Row] = [{"index": index, "name": name} for index, name in labels.names.items()]
+    if labels.tissues is None:
+        return rows
+    words = {0: "background", **{code: name for name, code in TISSUES.items()}}
+    tissues = [words.get(labels.tissues.get(index, -1)) for index in labels.names]
+    return [{**row, "tissue": tissue} for row, tissue in zip(rows, tissues, strict=True)]
+
+
 def _write_images(images: Sequence[tuple[Path, Volume]]) -> None:
     for path, volume in images:
         if not path.name.lower().endswith((".nii", ".nii.gz")):
-            sitk.WriteImage(to_image(volume), str(path), useCompression=True)
+            sitk.WriteImage(to_image(volume), itk_path(path, str(path)), useCompression=True)
             continue
         # ITK always packs NIfTI at a slow setting, and does not notice a full disk.
         plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
-        sitk.WriteImage(to_image(volume), str(plain))
+        sitk.WriteImage(to_image(volume), itk_path(plain, str(path)))
         if not plain.exists() or plain.stat().st_size < 352 + volume.values.nbytes:
             raise OSError("an image was cut short")
         if plain != path:

@@ -25,10 +25,14 @@ def overview() -> Image.Image:
         axes = figure.add_axes((0.04, 0.595 - 0.295 * row, 0.96, 0.295))
         axes.imshow(np.hstack(_tiles(months)))
         axes.set_axis_off()
-        figure.text(0.022, 0.7425 - 0.295 * row, name, color=_TEXT, size=12, rotation=90, ha="center", va="center")
+        figure.text(
+            0.022, 0.7425 - 0.295 * row, name, color=_TEXT, size=12, rotation=90, ha="center", va="center"
+        )
     for across, title in ((0.136, "T1w"), (0.328, "T2w"), (0.712, "What infantbrain segment finds")):
         figure.text(across, 0.9, title, color=_TEXT, size=12, ha="center")
-    figure.text(0.5, 0.955, "Simulated images, painted from the built-in atlas", color=_FAINT, size=11, ha="center")
+    figure.text(
+        0.5, 0.955, "Simulated images, painted from the built-in atlas", color=_FAINT, size=11, ha="center"
+    )
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
