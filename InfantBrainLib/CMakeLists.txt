@@ -2,57 +2,61 @@ slicerMacroBuildScriptedModule(
   NAME InfantBrainLib
   SCRIPTS
     __init__.py
-    _install.py
-    _launch.py
-    _phantom.py
     arguments.py
-    brain_reference.py
-    cohort_chooser.py
-    cohort_editor.py
-    cohort_rows.py
-    cohort_table.py
-    controls.py
-    display.py
-    folder.py
-    grid.py
-    inputs.py
-    installation.py
-    job.py
     library.py
-    library_building.py
-    library_button.py
-    library_chooser.py
     library_logic.py
     logic.py
     module.py
-    outputs.py
-    panel.py
-    parameter_form.py
-    plots.py
-    questions.py
-    reference_chooser.py
-    report_files.py
-    result_chooser.py
-    result_folder.py
-    result_nodes.py
-    sample_scans.py
-    scan_chooser.py
-    scan_section.py
-    scene.py
-    scores.py
-    segments.py
-    self_test.py
-    sequences.py
-    series.py
-    snapshot.py
-    state.py
+    samples/__init__.py
+    samples/scans.py
+    samples/self_test.py
+    scene/__init__.py
+    scene/brain_reference.py
+    scene/cohort_rows.py
+    scene/cohort_table.py
+    scene/display.py
+    scene/folder.py
+    scene/grid.py
+    scene/inputs.py
+    scene/nodes.py
+    scene/outputs.py
+    scene/plots.py
+    scene/result_folder.py
+    scene/result_nodes.py
+    scene/segments.py
+    scene/sequences.py
+    scene/series.py
+    scene/snapshot.py
+    scene/state.py
+    scene/view.py
+    scene/visits.py
+    scene/volume_names.py
     stored.py
-    stored_chooser.py
-    tabs.py
-    view.py
-    visits.py
-    volume_names.py
-    worker.py
+    widgets/__init__.py
+    widgets/cohort_chooser.py
+    widgets/cohort_editor.py
+    widgets/controls.py
+    widgets/library_button.py
+    widgets/library_chooser.py
+    widgets/panel.py
+    widgets/parameter_form.py
+    widgets/questions.py
+    widgets/reference_chooser.py
+    widgets/report_files.py
+    widgets/result_chooser.py
+    widgets/scan_chooser.py
+    widgets/scan_section.py
+    widgets/scores.py
+    widgets/stored_chooser.py
+    widgets/tabs.py
+    worker/__init__.py
+    worker/_install.py
+    worker/_launch.py
+    worker/_phantom.py
+    worker/installation.py
+    worker/job.py
+    worker/library_building.py
+    worker/process.py
   RESOURCES
     Resources/UI/InfantBrainCohort.ui
     Resources/UI/InfantBrainFixedScan.ui

@@ -4,9 +4,9 @@ Console users need only the names in `__all__`. The submodules are private to th
 only those that make up a panel import Qt.
 """
 
-from InfantBrainLib.cohort_table import CohortTable
-from InfantBrainLib.job import Job
 from InfantBrainLib.library import Library
-from InfantBrainLib.worker import MissingPackages, Worker, WorkerError
+from InfantBrainLib.scene.cohort_table import CohortTable
+from InfantBrainLib.worker.job import Job
+from InfantBrainLib.worker.process import MissingPackages, Worker, WorkerError
 
 __all__ = ["CohortTable", "Job", "Library", "MissingPackages", "Worker", "WorkerError"]

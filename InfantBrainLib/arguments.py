@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from infantbrain.errors import InputError
-from infantbrain.io.results import read_record
+from infantbrain.io.results.record import read_record
 from infantbrain.io.staging import check_writable
 from infantbrain.parameters import Parameters
 

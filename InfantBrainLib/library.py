@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Self, TypeAlias
 
-from infantbrain.io.manifests import LibraryManifest, LibraryScan, read_library_manifest
-from infantbrain.io.modalities import MODALITY_NAMES
+from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.io.results.manifests import LibraryManifest, LibraryScan, read_library_manifest
 from InfantBrainLib.arguments import whole_path
 from InfantBrainLib.stored import Stored
 

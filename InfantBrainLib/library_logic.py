@@ -5,13 +5,13 @@ from typing import Any
 from infantbrain.parameters import LibraryParameters
 from infantbrain.progress import Progress
 from InfantBrainLib.arguments import given_only, parameter_arguments
-from InfantBrainLib.brain_reference import BrainReference, copy_reference
-from InfantBrainLib.cohort_rows import CohortSource, SchemeSource, copy_cohort
-from InfantBrainLib.job import Job
 from InfantBrainLib.library import LibrarySource
-from InfantBrainLib.library_building import BuiltLibrary, library_folder, start_building
 from InfantBrainLib.logic import Logic
-from InfantBrainLib.sample_scans import SampleData, start_sample_data
+from InfantBrainLib.samples.scans import SampleData, start_sample_data
+from InfantBrainLib.scene.brain_reference import BrainReference, copy_reference
+from InfantBrainLib.scene.cohort_rows import CohortSource, SchemeSource, copy_cohort
+from InfantBrainLib.worker.job import Job
+from InfantBrainLib.worker.library_building import BuiltLibrary, library_folder, start_building
 
 
 class LibraryLogic(Logic):

@@ -7,15 +7,15 @@ from typing import Any
 
 import slicer
 
-from infantbrain.io.ages import Age
+from infantbrain.domain.ages import Age
 from infantbrain.io.public_libraries import public_library
 from infantbrain.progress import Progress
-from InfantBrainLib.installation import start_installing
-from InfantBrainLib.job import Job
 from InfantBrainLib.library import LibrarySource
-from InfantBrainLib.library_building import BuiltLibrary, start_getting
-from InfantBrainLib.sample_scans import SampleChild, start_sample_child
-from InfantBrainLib.worker import Worker
+from InfantBrainLib.samples.scans import SampleChild, start_sample_child
+from InfantBrainLib.worker.installation import start_installing
+from InfantBrainLib.worker.job import Job
+from InfantBrainLib.worker.library_building import BuiltLibrary, start_getting
+from InfantBrainLib.worker.process import Worker
 
 
 class Logic:

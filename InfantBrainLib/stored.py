@@ -6,9 +6,9 @@ from pathlib import Path
 
 import slicer
 
-from infantbrain.io.manifests import LibraryManifest, ModelManifest
-from infantbrain.io.modalities import MODALITY_NAMES
-from InfantBrainLib.outputs import read_labels, read_volume
+from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.io.results.manifests import LibraryManifest, ModelManifest
+from InfantBrainLib.scene.outputs import read_labels, read_volume
 
 
 @dataclass(frozen=True)

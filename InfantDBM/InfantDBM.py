@@ -16,9 +16,9 @@ from InfantDBMLib.cohort_section import CohortSection  # noqa: E402
 from InfantDBMLib.pair_section import PairSection  # noqa: E402
 
 from InfantBrainLib.module import Module  # noqa: E402
-from InfantBrainLib.panel import Panel  # noqa: E402
-from InfantBrainLib.self_test import SelfTest  # noqa: E402
-from InfantBrainLib.tabs import Tabs  # noqa: E402
+from InfantBrainLib.samples.self_test import SelfTest  # noqa: E402
+from InfantBrainLib.widgets.panel import Panel  # noqa: E402
+from InfantBrainLib.widgets.tabs import Tabs  # noqa: E402
 
 __all__ = ["DBMNodes", "GrowthNodes", "InfantDBM", "InfantDBMLogic", "InfantDBMTest", "InfantDBMWidget"]
 

@@ -13,7 +13,7 @@ from InfantForestRegLib import ForestNodes, InfantForestRegLogic  # noqa: E402
 from InfantForestRegLib.widget import ForestPanel  # noqa: E402
 
 from InfantBrainLib.module import Module  # noqa: E402
-from InfantBrainLib.self_test import SelfTest  # noqa: E402
+from InfantBrainLib.samples.self_test import SelfTest  # noqa: E402
 
 __all__ = [
     "ForestNodes",

@@ -13,7 +13,7 @@ from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes, SegmentNode
 from InfantJointSegRegLib.widget import JointPanel  # noqa: E402
 
 from InfantBrainLib.module import Module  # noqa: E402
-from InfantBrainLib.self_test import SelfTest  # noqa: E402
+from InfantBrainLib.samples.self_test import SelfTest  # noqa: E402
 
 __all__ = [
     "InfantJointSegReg",

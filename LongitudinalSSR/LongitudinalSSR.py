@@ -17,8 +17,8 @@ from LongitudinalSSRLib.probe import follow_points  # noqa: E402
 from LongitudinalSSRLib.result_section import ResultSection  # noqa: E402
 
 from InfantBrainLib.module import Module  # noqa: E402
-from InfantBrainLib.panel import Panel  # noqa: E402
-from InfantBrainLib.self_test import SelfTest  # noqa: E402
+from InfantBrainLib.samples.self_test import SelfTest  # noqa: E402
+from InfantBrainLib.widgets.panel import Panel  # noqa: E402
 
 __all__ = [
     "LongitudinalSSR",

@@ -5,7 +5,7 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.images import read_volume, to_image
+from infantbrain.io.images.reading import read_volume, to_image
 
 # As shares of the brain's median: bone, scalp, muscle and eyes.
 _LEVELS = {"t1w": (0.15, 1.7, 0.8, 0.3), "t2w": (0.1, 0.7, 0.45, 1.8)}

@@ -12,13 +12,13 @@ from scipy.spatial.transform import Rotation
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, BSpline, DenseField
-from infantbrain.io.cohorts import Session
-from infantbrain.io.images import read_volume
-from infantbrain.io.labels import read_scheme
-from infantbrain.io.transforms import read_transform
-from infantbrain.workflows.phantom import Phantom
-from infantbrain.workflows.sample import sample_scan
-from infantbrain.workflows.visits import load
+from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.labels.schemes import read_scheme
+from infantbrain.io.transforms.files import read_transform
+from infantbrain.preprocessing.loading import load
+from infantbrain.samples.anatomical import sample_scan
+from infantbrain.samples.phantom import Phantom
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared/data"
@@ -128,7 +128,7 @@ def visit(age, modalities=("t1w",), spacing=2.0, seed=0):
     made = scan(age, spacing, seed)
     return load(
         Session("s", "", age, {m: getattr(made, m) for m in modalities}, made.labels), read_scheme("bids")
-    ).visit
+    )
 
 
 def dice(found, truth, labels=(1, 2, 3)):

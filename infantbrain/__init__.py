@@ -24,8 +24,8 @@ if TYPE_CHECKING:
         SSRParameters,
     )
     from infantbrain.progress import Progress
+    from infantbrain.runner import CohortResult
     from infantbrain.workflows.apply import ApplyResult, apply
-    from infantbrain.workflows.cohort import CohortResult
     from infantbrain.workflows.dbm import DBMResult, dbm
     from infantbrain.workflows.demo import DemoResult, demo
     from infantbrain.workflows.evaluate import evaluate
@@ -108,7 +108,7 @@ _HOMES = {
     ),
     "progress": ("Progress",),
     "workflows.apply": ("ApplyResult", "apply"),
-    "workflows.cohort": ("CohortResult",),
+    "runner": ("CohortResult",),
     "workflows.dbm": ("DBMResult", "dbm"),
     "workflows.demo": ("DemoResult", "demo"),
     "workflows.evaluate": ("evaluate",),

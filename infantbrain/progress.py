@@ -44,5 +44,19 @@ class Progress:
             parts.append(part)
         return parts
 
+    def stages(self, **weights: float) -> list["Progress"]:
+        """Divide this piece of work into named stages, as `split` does.
+
+        Parameters
+        ----------
+        **weights : float
+            Each stage's expected cost, in the order in which they run.
+
+        Returns
+        -------
+        list of Progress
+        """
+        return self.split(list(weights.values()))
+
     def _overall(self, fraction: float) -> float:
         return self._start + min(max(fraction, 0.0), 1.0) * (self._stop - self._start)

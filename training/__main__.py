@@ -1,4 +1,4 @@
-"""python -m training prepare | train | export. See training/README.md."""
+"""python -m training prepare | train | export. See docs/contributing.md."""
 
 from pathlib import Path
 from typing import Annotated, Literal

@@ -13,7 +13,7 @@ from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Affine, BSpline, DenseField, Transform
 from infantbrain.progress import Progress
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.smoothness import Stiffness
 from infantbrain.segmentation.builtin.frame import (
     CAVITIES,
@@ -45,7 +45,7 @@ class Member:
     shares: np.ndarray  # on the atlas's coarse grid, with its mirror image
 
 
-def guide(shares: Volume, groups: Groups = LANDMARKS) -> Scan:
+def guide(shares: Volume, groups: Groups = LANDMARKS) -> MaskedImage:
     return as_scan(Volume(grouped(shares.values, groups), shares.grid))
 
 

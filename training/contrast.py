@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infantbrain.domain.ages import since_conception
 from infantbrain.domain.structures import Part
-from infantbrain.io.ages import since_conception
 from training.chance import Chance
 
 _GESTATION = since_conception(0.0)
@@ -38,7 +38,7 @@ class Contrast:
 
     @classmethod
     def drawn(cls, modality: str, months: float, chance: Chance) -> "Contrast":
-        age = np.log(since_conception(months))
+        age = float(np.log(since_conception(months)))
         if modality == "t1w":
             sign, pace = 1, chance.between(0.3, 0.6)
             before, after = chance.log_between(0.11, 0.36), chance.log_between(0.18, 0.55)
@@ -48,7 +48,7 @@ class Contrast:
             before, after = chance.log_between(0.13, 0.6), chance.log_between(0.17, 0.45)
             fluid, age = 1 + before * 0.7 + chance.log_between(0.28, 1.5), age - chance.between(0.28, 0.5)
             haste = chance.between(0.1, 0.5)
-        common, grown = chance.between(0, 1), np.interp(months, (0, 12), (0.75, 1.0))
+        common, grown = chance.between(0, 1), float(np.interp(months, (0, 12), (0.75, 1.0)))
         grey = {}
         for part, (low, high) in _MYELIN.items():
             myelin = low + (high - low) * (common + chance.between(0, 1)) / 2

@@ -57,7 +57,7 @@ def as_onnx(network: UNet) -> bytes:
         torch.onnx.export(
             _Probabilities(network),
             tuple(inputs.values()),
-            buffer,  # type: ignore[arg-type]
+            buffer,
             input_names=list(inputs),
             dynamic_axes=sizes,
             opset_version=17,

@@ -24,7 +24,7 @@ class Muon(torch.optim.Optimizer):
         super().__init__(weights, {"lr": _RATE})
 
     @torch.no_grad()
-    def step(self) -> None:  # type: ignore[override]
+    def step(self) -> None:
         (group,) = self.param_groups
         for weight in group["params"]:
             momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
@@ -50,7 +50,7 @@ def fit(network: UNet, batches: Batches, checkpoint: Path, *, steps: int, until:
         saved = torch.load(checkpoint, weights_only=True)
         first = saved["step"]
         for name, part in parts.items():
-            part.load_state_dict(saved[name])  # type: ignore[attr-defined]
+            part.load_state_dict(saved[name])
     for step in range(first + 1, min(steps, until) + 1):
         inputs, targets = batches((seed, step))
         logits = network(**{name: _tensor(values) for name, values in inputs.items()})
@@ -66,7 +66,7 @@ def fit(network: UNet, batches: Batches, checkpoint: Path, *, steps: int, until:
         losses.append(loss.item())
         if step % _SAVE_EVERY == 0 or step == min(steps, until):
             draft = checkpoint.with_suffix(".draft")
-            state = {name: part.state_dict() for name, part in parts.items()}  # type: ignore[attr-defined]
+            state = {name: part.state_dict() for name, part in parts.items()}
             torch.save({"step": step, **state}, draft)
             draft.replace(checkpoint)
             print(f"step {step}: loss {np.mean(losses):.4f}, {time.monotonic() - started:.0f} s", flush=True)

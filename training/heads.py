@@ -107,7 +107,7 @@ class Heads:
         points = (LOCATOR_MM * linear).astype(_F) @ offsets(SIZE) + centre[:, None].astype(_F)
         points += chance.vectors(7.0, chance.between(0.5, 3.0))
         at = indices(_GRID.to_world, points)
-        head = interpolated(self._heads[chance.rng.integers(len(self._heads))], at).reshape(
+        head = interpolated(self._heads[int(chance.rng.integers(len(self._heads)))], at).reshape(
             -1, SIZE, SIZE, SIZE
         )
         height = (stored.ZERO - head[Matter.OUTLINE]) / 4

@@ -10,7 +10,7 @@ from infantbrain.domain.structures import STRUCTURES, Part
 from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.images import read_volume
+from infantbrain.io.images.reading import read_volume
 from infantbrain.segmentation.builtin.frame import moved, shrunk, shrunk_grid
 
 # The adult of `structures` is left out: it alone has a real image, on which the networks are tested.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infantbrain.domain.ages import since_conception
 from infantbrain.domain.structures import HINDBRAIN, Part
 from infantbrain.geometry.separable import smooth
-from infantbrain.io.ages import since_conception
 from infantbrain.segmentation.builtin.features import (
     PAINTED_MONTHS,
     condition,

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 
 import slicer
 
-from InfantBrainLib.panel import Panel, set_lines
-from InfantBrainLib.view import View
+from InfantBrainLib.scene.view import View
+from InfantBrainLib.widgets.panel import Panel, set_lines
 from InfantDBMLib.dbm_nodes import AtlasNodes, DBMNodes
 from InfantDBMLib.dbm_titles import CHARTS, MAPS, TABLES
 

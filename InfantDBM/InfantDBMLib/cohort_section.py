@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from infantbrain.parameters import DBMParameters
 from InfantBrainLib import CohortTable, Job
-from InfantBrainLib.cohort_chooser import CohortChooser
-from InfantBrainLib.inputs import LABEL_SCHEMES
-from InfantBrainLib.panel import Panel
-from InfantBrainLib.reference_chooser import ReferenceChooser
-from InfantBrainLib.view import show_alone
+from InfantBrainLib.scene.inputs import LABEL_SCHEMES
+from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.widgets.cohort_chooser import CohortChooser
+from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
 from InfantDBMLib.dbm_nodes import DBMNodes
 
 _SAMPLE = (

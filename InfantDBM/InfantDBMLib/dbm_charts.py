@@ -6,9 +6,9 @@ from typing import Any
 
 import slicer
 
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.outputs import rows_of
-from InfantBrainLib.plots import add_chart, add_dots, add_series, set_points
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.outputs import rows_of
+from InfantBrainLib.scene.plots import add_chart, add_dots, add_series, set_points
 from InfantDBMLib.dbm_nodes import DBMNodes
 from InfantDBMLib.dbm_titles import CHARTS
 

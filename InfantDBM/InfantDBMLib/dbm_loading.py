@@ -6,9 +6,9 @@ from pathlib import Path
 import slicer
 
 from infantbrain.errors import InputError
-from InfantBrainLib import display
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.outputs import (
+from InfantBrainLib.scene import display
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.outputs import (
     length_of_motion,
     read_labels,
     read_motion,
@@ -17,7 +17,7 @@ from InfantBrainLib.outputs import (
     read_volume,
     rows_of,
 )
-from InfantBrainLib.result_folder import Loaded, Readers
+from InfantBrainLib.scene.result_folder import Readers, ReadResult
 from InfantDBMLib.dbm_charts import add_charts
 from InfantDBMLib.dbm_nodes import DBMNodes
 from InfantDBMLib.dbm_titles import COLUMNS, MAPS, MODES, TABLES
@@ -52,7 +52,7 @@ _ATLAS_READERS: Readers = {
 DBM_READERS: Readers = {**_SHARED_READERS, **{f"atlas/*/{key}": read for key, read in _ATLAS_READERS.items()}}
 
 
-def add_dbm_nodes(loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str) -> DBMNodes:
+def add_dbm_nodes(loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str) -> DBMNodes:
     measures, atlases = loaded.record.measures, {}
     for point, listed in sorted(measures["atlases"].items(), key=lambda item: item[1]["age_months"]):
         if listed["folder"] not in loaded.folders:
@@ -85,13 +85,13 @@ def _outliers(table: slicer.vtkMRMLTableNode | None) -> dict[str, list[str]]:
     return found
 
 
-def _add_tables(result: DBMNodes, group: str, folder: Folder, loaded: Loaded) -> None:
+def _add_tables(result: DBMNodes, group: str, folder: Folder, loaded: ReadResult) -> None:
     for role, title in TABLES.items():
         if isinstance(table := loaded.outputs.get(role), slicer.vtkMRMLTableNode):
             result.keep(group, role, folder.add(title, table))
 
 
-def _add_atlas(result: DBMNodes, group: str, folder: Folder, atlas: Loaded) -> None:
+def _add_atlas(result: DBMNodes, group: str, folder: Folder, atlas: ReadResult) -> None:
     for role, title in MAPS.items():
         if (volume := atlas.outputs.get(role)) is None:
             continue
@@ -105,7 +105,7 @@ def _add_atlas(result: DBMNodes, group: str, folder: Folder, atlas: Loaded) -> N
     result.keep(f"{group}.text", "report", folder.add("report", atlas.outputs["report"]))
 
 
-def _show(volume: slicer.vtkMRMLVolumeNode, role: str, atlas: Loaded) -> None:
+def _show(volume: slicer.vtkMRMLVolumeNode, role: str, atlas: ReadResult) -> None:
     if role in _LABELS:
         display.show_as_labels(volume, _LABELS[role])
     elif role in _SIGNED:

@@ -5,8 +5,8 @@ from typing import Any
 
 import slicer
 
-from infantbrain.io.ages import Age, parse_age
-from InfantBrainLib.result_nodes import ResultNodes, fact
+from infantbrain.domain.ages import Age, parse_age
+from InfantBrainLib.scene.result_nodes import ResultNodes, fact
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from functools import partial
 import slicer
 import vtk
 
-from InfantBrainLib.display import MASK_LABELS, show_as_labels, show_as_ratio
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.outputs import (
+from InfantBrainLib.scene.display import MASK_LABELS, show_as_labels, show_as_ratio
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.outputs import (
     fill_outside,
     read_labels,
     read_report,
@@ -17,7 +17,7 @@ from InfantBrainLib.outputs import (
     read_transform,
     read_volume,
 )
-from InfantBrainLib.result_folder import Loaded, Readers
+from InfantBrainLib.scene.result_folder import Readers, ReadResult
 
 _COLUMN_TITLES = {
     "region": "Region",
@@ -58,7 +58,7 @@ def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> Readers:
 
 
 def add_growth_nodes(
-    loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str, label_names: Mapping[int, str]
+    loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str, label_names: Mapping[int, str]
 ) -> GrowthNodes:
     outputs, record = loaded.outputs, loaded.record
     result = GrowthNodes(

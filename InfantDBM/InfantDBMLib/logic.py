@@ -6,17 +6,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from infantbrain.domain.ages import Age, parse_ages, parse_interval
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, parse_ages, parse_interval
-from infantbrain.io.results import read_record
+from infantbrain.io.results.record import read_record
 from infantbrain.parameters import DBMParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import CohortTable, Job
 from InfantBrainLib.arguments import given_only, output_folder, parameter_arguments, whole_path
-from InfantBrainLib.brain_reference import BrainReference, copy_reference
-from InfantBrainLib.cohort_rows import CohortSource, SchemeSource, copy_cohort
-from InfantBrainLib.inputs import Regions, Scan, copy_labels, copy_scan, resizing_warnings
 from InfantBrainLib.logic import Logic
+from InfantBrainLib.scene.brain_reference import BrainReference, copy_reference
+from InfantBrainLib.scene.cohort_rows import CohortSource, SchemeSource, copy_cohort
+from InfantBrainLib.scene.inputs import Regions, Scan, copy_labels, copy_scan, resizing_warnings
 from InfantDBMLib.dbm_loading import DBM_READERS, add_dbm_nodes
 from InfantDBMLib.dbm_nodes import DBMNodes
 from InfantDBMLib.growth_nodes import GrowthNodes, add_growth_nodes, growth_readers

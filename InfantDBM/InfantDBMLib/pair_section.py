@@ -4,10 +4,10 @@ import slicer
 
 from infantbrain.errors import InputError
 from InfantBrainLib import Job
-from InfantBrainLib.panel import Panel
-from InfantBrainLib.reference_chooser import ReferenceChooser
-from InfantBrainLib.sample_scans import SampleChild
-from InfantBrainLib.view import show_alone
+from InfantBrainLib.samples.scans import SampleChild
+from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
 from InfantDBMLib.growth_nodes import GrowthNodes
 from InfantDBMLib.pair_parameters import PairParameters
 

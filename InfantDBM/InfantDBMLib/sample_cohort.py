@@ -5,9 +5,9 @@ from functools import partial
 import slicer
 
 from InfantBrainLib import CohortTable, Job, Worker
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.result_folder import Loaded
-from InfantBrainLib.sample_scans import add_sample_scan, check_sample_size, sample_subject, start_phantom
+from InfantBrainLib.samples.scans import add_sample_scan, check_sample_size, sample_subject, start_phantom
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.result_folder import ReadResult
 
 _AGES = (12, 24)
 _GROUPS = ("control", "faster")
@@ -21,7 +21,7 @@ def start_sample_cohort(
     return start_phantom(scene, worker, finish, ages=[_AGES] * children, spacing=spacing, roles=roles)
 
 
-def _add_cohort(loaded: Loaded, *, scene: slicer.vtkMRMLScene, children: int) -> CohortTable:
+def _add_cohort(loaded: ReadResult, *, scene: slicer.vtkMRMLScene, children: int) -> CohortTable:
     folder = Folder.new(scene, "Sample")
     table = CohortTable.new(scene, f"{folder.prefix} cohort")
     for child in range(children):

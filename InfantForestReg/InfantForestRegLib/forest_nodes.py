@@ -4,7 +4,7 @@ from typing import Any
 
 import slicer
 
-from InfantBrainLib.result_nodes import ScanNodes, fact, node_of
+from InfantBrainLib.scene.result_nodes import ScanNodes, fact, node_of
 
 
 def _measure(key: str) -> Any:

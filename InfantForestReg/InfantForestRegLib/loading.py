@@ -5,12 +5,12 @@ from functools import partial
 
 import slicer
 
-from infantbrain.io.tissues import WM
-from InfantBrainLib import display
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.outputs import read_labels, read_report, read_transform, read_volume
-from InfantBrainLib.result_folder import Loaded, Readers
-from InfantBrainLib.visits import CopiedPair, Visit
+from infantbrain.domain.tissues import WM
+from InfantBrainLib.scene import display
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.outputs import read_labels, read_report, read_transform, read_volume
+from InfantBrainLib.scene.result_folder import Readers, ReadResult
+from InfantBrainLib.scene.visits import CopiedPair, Visit
 from InfantForestRegLib.forest_nodes import FixedNodes, ForestNodes
 from InfantForestRegLib.model import ForestModel
 from InfantForestRegLib.surface import DISTANCE, distance_surface
@@ -46,7 +46,7 @@ def forest_readers(pair: CopiedPair) -> Readers:
     }
 
 
-def derive_surface(loaded: Loaded) -> Iterator[None]:
+def derive_surface(loaded: ReadResult) -> Iterator[None]:
     """Adds the output `surface`, if both scans have labels."""
     outputs = loaded.outputs
     if "white_matter_distance" in outputs:
@@ -56,7 +56,13 @@ def derive_surface(loaded: Loaded) -> Iterator[None]:
 
 
 def add_forest_nodes(
-    loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str, model: ForestModel, scan: Visit, fixed: Visit
+    loaded: ReadResult,
+    *,
+    scene: slicer.vtkMRMLScene,
+    name: str,
+    model: ForestModel,
+    scan: Visit,
+    fixed: Visit,
 ) -> ForestNodes:
     outputs, record = dict(loaded.outputs), loaded.record
     if fixed.is_empty:

@@ -7,21 +7,21 @@ from typing import Any
 
 import slicer
 
+from infantbrain.domain.ages import Age, parse_ages
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, parse_ages
-from infantbrain.io.manifests import LIBRARY_NAME
+from infantbrain.io.results.manifests import LIBRARY_NAME
 from infantbrain.parameters import ForestParameters, ForestTrainingParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Library
 from InfantBrainLib.arguments import output_folder, parameter_arguments, whole_path
-from InfantBrainLib.cohort_rows import SchemeSource
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.inputs import Regions
 from InfantBrainLib.library import LibrarySource
 from InfantBrainLib.library_logic import LibraryLogic
-from InfantBrainLib.outputs import read_report
-from InfantBrainLib.result_folder import Loaded
-from InfantBrainLib.visits import Visit, copy_pair
+from InfantBrainLib.scene.cohort_rows import SchemeSource
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.inputs import Regions
+from InfantBrainLib.scene.outputs import read_report
+from InfantBrainLib.scene.result_folder import ReadResult
+from InfantBrainLib.scene.visits import Visit, copy_pair
 from InfantForestRegLib.forest_nodes import ForestNodes
 from InfantForestRegLib.loading import add_forest_nodes, derive_surface, forest_readers
 from InfantForestRegLib.model import ForestModel, ModelSource, TrainedModel
@@ -57,7 +57,7 @@ class InfantForestRegLogic(LibraryLogic):
         `ages`, all of the library's are trained. Other keywords are fields of `ForestTrainingParameters`.
         """
 
-        def finish(loaded: Loaded) -> TrainedModel:
+        def finish(loaded: ReadResult) -> TrainedModel:
             manifest = ForestModel.read(folder).manifest
             report = Folder.new(self.scene, f"{folder.name} model").add("report", loaded.outputs["report"])
             return TrainedModel(folder, manifest, report, loaded.record.warnings)

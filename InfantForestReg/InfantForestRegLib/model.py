@@ -6,8 +6,8 @@ from typing import Self, TypeAlias
 
 import slicer
 
-from infantbrain.io.manifests import ModelManifest, read_model_manifest
-from infantbrain.io.modalities import named
+from infantbrain.domain.modalities import named
+from infantbrain.io.results.manifests import ModelManifest, read_model_manifest
 from InfantBrainLib.arguments import whole_path
 from InfantBrainLib.stored import Stored
 

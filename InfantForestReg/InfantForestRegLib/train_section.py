@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from infantbrain.parameters import ForestTrainingParameters
 from InfantBrainLib import Job
-from InfantBrainLib.library_chooser import LibraryChooser
-from InfantBrainLib.panel import Panel
+from InfantBrainLib.widgets.library_chooser import LibraryChooser
+from InfantBrainLib.widgets.panel import Panel
 from InfantForestRegLib.model import TrainedModel
 
 

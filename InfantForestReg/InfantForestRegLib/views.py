@@ -1,7 +1,7 @@
 """What the panel shows of a result: its views, and its scores."""
 
-from InfantBrainLib.scores import dice_lines, same_child_lines
-from InfantBrainLib.view import View
+from InfantBrainLib.scene.view import View
+from InfantBrainLib.widgets.scores import dice_lines, same_child_lines
 from InfantForestRegLib.forest_nodes import ForestNodes
 
 

@@ -3,13 +3,13 @@
 import slicer
 
 from infantbrain.parameters import ForestParameters
-from InfantBrainLib.panel import Panel
-from InfantBrainLib.result_chooser import ResultChooser
-from InfantBrainLib.sample_scans import SampleData
-from InfantBrainLib.scan_section import ScanSection
-from InfantBrainLib.stored_chooser import StoredChooser
-from InfantBrainLib.tabs import Tabs
-from InfantBrainLib.view import show_alone
+from InfantBrainLib.samples.scans import SampleData
+from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.result_chooser import ResultChooser
+from InfantBrainLib.widgets.scan_section import ScanSection
+from InfantBrainLib.widgets.stored_chooser import StoredChooser
+from InfantBrainLib.widgets.tabs import Tabs
 from InfantForestRegLib.forest_nodes import ForestNodes
 from InfantForestRegLib.logic import InfantForestRegLogic
 from InfantForestRegLib.model import ForestModel

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from infantbrain.parameters import LibraryParameters
 from InfantBrainLib import Job
-from InfantBrainLib.inputs import LABEL_SCHEMES
-from InfantBrainLib.library_building import BuiltLibrary
-from InfantBrainLib.library_chooser import LibraryChooser
-from InfantBrainLib.panel import Panel
-from InfantBrainLib.scan_chooser import ScanChooser
+from InfantBrainLib.scene.inputs import LABEL_SCHEMES
+from InfantBrainLib.widgets.library_chooser import LibraryChooser
+from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.scan_chooser import ScanChooser
+from InfantBrainLib.worker.library_building import BuiltLibrary
 
 _LABELS = (
     "The corrected segmentation, or a label map. Segments are known by their names: "

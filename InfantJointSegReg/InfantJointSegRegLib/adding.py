@@ -2,14 +2,14 @@
 
 import slicer
 
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
-from infantbrain.io.tissues import TISSUES
 from InfantBrainLib import Library
-from InfantBrainLib.cohort_rows import SchemeSource
-from InfantBrainLib.folder import RESULT
-from InfantBrainLib.inputs import Regions, label_scheme_of
-from InfantBrainLib.job import TableFile
-from InfantBrainLib.snapshot import Snapshot
+from InfantBrainLib.scene.cohort_rows import SchemeSource
+from InfantBrainLib.scene.folder import RESULT
+from InfantBrainLib.scene.inputs import Regions, label_scheme_of
+from InfantBrainLib.scene.snapshot import Snapshot
+from InfantBrainLib.worker.job import TableFile
 
 _TISSUES = {code: name for name, code in TISSUES.items()}
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from infantbrain.parameters import LibraryParameters
 from InfantBrainLib import Job
-from InfantBrainLib.cohort_chooser import CohortChooser
-from InfantBrainLib.inputs import LABEL_SCHEMES
-from InfantBrainLib.library_building import BuiltLibrary
-from InfantBrainLib.panel import Panel
-from InfantBrainLib.reference_chooser import ReferenceChooser
+from InfantBrainLib.scene.inputs import LABEL_SCHEMES
+from InfantBrainLib.widgets.cohort_chooser import CohortChooser
+from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
+from InfantBrainLib.worker.library_building import BuiltLibrary
 
 
 class BuildSection:

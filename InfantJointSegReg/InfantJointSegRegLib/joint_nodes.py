@@ -4,8 +4,8 @@ from typing import Any
 
 import slicer
 
-from infantbrain.io.tissues import TISSUES
-from InfantBrainLib.result_nodes import ScanNodes, fact, node_of
+from infantbrain.domain.tissues import TISSUES
+from InfantBrainLib.scene.result_nodes import ScanNodes, fact, node_of
 
 
 def _measure(key: str) -> Any:

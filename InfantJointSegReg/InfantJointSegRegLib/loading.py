@@ -8,11 +8,12 @@ import numpy as np
 import slicer
 
 from infantbrain.domain.structures import OUTER_CSF, STRUCTURES
-from infantbrain.io.tissues import TISSUES
-from InfantBrainLib import Library, display
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.grid import to_ras
-from InfantBrainLib.outputs import (
+from infantbrain.domain.tissues import TISSUES
+from InfantBrainLib import Library
+from InfantBrainLib.scene import display
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.grid import to_ras
+from InfantBrainLib.scene.outputs import (
     fill_outside,
     read_labels,
     read_report,
@@ -21,9 +22,9 @@ from InfantBrainLib.outputs import (
     read_volume,
     rows_of,
 )
-from InfantBrainLib.result_folder import Loaded, Readers
-from InfantBrainLib.segments import coloured, read_segmentation, segment_id
-from InfantBrainLib.visits import CopiedPair, Visit
+from InfantBrainLib.scene.result_folder import Readers, ReadResult
+from InfantBrainLib.scene.segments import coloured, read_segmentation, segment_id
+from InfantBrainLib.scene.visits import CopiedPair, Visit
 from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes, TissueNodes
 from InfantJointSegRegLib.titles import COLUMNS, OF_A_SCAN, OF_THE_REGISTRATION, TABLES
 
@@ -56,7 +57,9 @@ def joint_readers(library: Library | None, pair: CopiedPair) -> Readers:
     }
 
 
-def add_segment_nodes(loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str, scan: Visit) -> SegmentNodes:
+def add_segment_nodes(
+    loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str, scan: Visit
+) -> SegmentNodes:
     folder, measures = Folder.new(scene, name), loaded.record.measures
     facts = {"warnings": loaded.record.warnings, "measures": measures, SegmentNodes.GROUP: measures}
     result = SegmentNodes.new(folder, facts)
@@ -67,7 +70,7 @@ def add_segment_nodes(loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str, 
 
 
 def add_joint_nodes(
-    loaded: Loaded,
+    loaded: ReadResult,
     *,
     scene: slicer.vtkMRMLScene,
     name: str,

@@ -6,19 +6,19 @@ from typing import Any
 
 import slicer
 
+from infantbrain.domain.ages import Age
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age
-from infantbrain.io.manifests import LIBRARY_NAME
+from infantbrain.io.results.manifests import LIBRARY_NAME
 from infantbrain.parameters import JointParameters, LibraryParameters, SegmentationParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Library
 from InfantBrainLib.arguments import given_only, parameter_arguments
-from InfantBrainLib.cohort_rows import SchemeSource
-from InfantBrainLib.inputs import Regions
 from InfantBrainLib.library import LibrarySource
-from InfantBrainLib.library_building import BuiltLibrary, library_folder, start_building
 from InfantBrainLib.library_logic import LibraryLogic
-from InfantBrainLib.visits import Visit, copy_pair
+from InfantBrainLib.scene.cohort_rows import SchemeSource
+from InfantBrainLib.scene.inputs import Regions
+from InfantBrainLib.scene.visits import Visit, copy_pair
+from InfantBrainLib.worker.library_building import BuiltLibrary, library_folder, start_building
 from InfantJointSegRegLib.adding import check_unregistered, in_coding_of
 from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes
 from InfantJointSegRegLib.loading import add_joint_nodes, add_segment_nodes, joint_readers, scan_readers

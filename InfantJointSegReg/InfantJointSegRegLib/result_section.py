@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import slicer
 
-from InfantBrainLib.panel import Panel
-from InfantBrainLib.result_chooser import ResultChooser
-from InfantBrainLib.scores import dice_lines, same_child_lines
+from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.result_chooser import ResultChooser
+from InfantBrainLib.widgets.scores import dice_lines, same_child_lines
 from InfantJointSegRegLib.joint_nodes import JointNodes, TissueNodes
 from InfantJointSegRegLib.titles import TABLES
 from InfantJointSegRegLib.views import views_of

@@ -1,6 +1,6 @@
 """The ways in which a result can be shown in the slice and 3D views."""
 
-from InfantBrainLib.view import View
+from InfantBrainLib.scene.view import View
 from InfantJointSegRegLib.joint_nodes import JointNodes, TissueNodes
 from InfantJointSegRegLib.titles import OF_A_SCAN
 

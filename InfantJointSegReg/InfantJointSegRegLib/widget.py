@@ -3,13 +3,13 @@
 import slicer
 
 from infantbrain.parameters import JointParameters
-from InfantBrainLib.library_building import BuiltLibrary
-from InfantBrainLib.library_chooser import LibraryChooser
-from InfantBrainLib.panel import Panel
-from InfantBrainLib.sample_scans import SampleData
-from InfantBrainLib.scan_section import ScanSection
-from InfantBrainLib.tabs import Tabs
-from InfantBrainLib.view import show_alone
+from InfantBrainLib.samples.scans import SampleData
+from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.widgets.library_chooser import LibraryChooser
+from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.scan_section import ScanSection
+from InfantBrainLib.widgets.tabs import Tabs
+from InfantBrainLib.worker.library_building import BuiltLibrary
 from InfantJointSegRegLib.add_section import AddSection
 from InfantJointSegRegLib.build_section import BuildSection
 from InfantJointSegRegLib.joint_nodes import TissueNodes

@@ -7,17 +7,17 @@ import qt
 import slicer
 import vtk
 
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
-from infantbrain.io.modalities import MODALITY_NAMES
-from infantbrain.io.sessions import name_for_age
+from infantbrain.io.cohorts.sessions import name_for_age
 from infantbrain.parameters import SSRParameters
 from InfantBrainLib import Job
-from InfantBrainLib.inputs import LABEL_SCHEMES
-from InfantBrainLib.panel import Panel
-from InfantBrainLib.reference_chooser import ReferenceChooser
-from InfantBrainLib.sample_scans import SampleChild
-from InfantBrainLib.sequences import ages_of
-from InfantBrainLib.view import show_alone
+from InfantBrainLib.samples.scans import SampleChild
+from InfantBrainLib.scene.inputs import LABEL_SCHEMES
+from InfantBrainLib.scene.sequences import ages_of
+from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
 from LongitudinalSSRLib.ssr_nodes import SSRNodes
 
 _SOURCES = {"volumes": "Volumes with ages", "sequences": "Sequences"}

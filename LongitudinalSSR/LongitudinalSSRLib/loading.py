@@ -8,9 +8,9 @@ import numpy as np
 import slicer
 import vtk
 
-from infantbrain.io.intensity_model import TERMS
-from infantbrain.io.modalities import MODALITY_NAMES
-from InfantBrainLib.display import (
+from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.io.results.intensity_model import TERMS
+from InfantBrainLib.scene.display import (
     MASK_LABELS,
     PLASMA,
     TISSUE_LABELS,
@@ -19,8 +19,8 @@ from InfantBrainLib.display import (
     show_as_scale,
     show_in_grey,
 )
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.outputs import (
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.outputs import (
     fill_outside,
     read_components,
     read_labels,
@@ -29,8 +29,8 @@ from InfantBrainLib.outputs import (
     read_transform,
     read_volume,
 )
-from InfantBrainLib.result_folder import Loaded, Readers
-from InfantBrainLib.sequences import add_played, new_sequence
+from InfantBrainLib.scene.result_folder import Readers, ReadResult
+from InfantBrainLib.scene.sequences import add_played, new_sequence
 from LongitudinalSSRLib.probe import add_probe
 from LongitudinalSSRLib.ssr_nodes import FACTS, SSRNodes, model_image
 
@@ -67,7 +67,7 @@ def ssr_readers(from_world: Mapping[str, vtk.vtkAbstractTransform]) -> Readers:
     return {f"{SUBJECT}/{role}": read for role, read in readers.items()}
 
 
-def add_ssr_nodes(loaded: Loaded, *, scene: slicer.vtkMRMLScene, name: str) -> SSRNodes:
+def add_ssr_nodes(loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str) -> SSRNodes:
     child = loaded.folders[SUBJECT]
     sessions = sorted(child.folders.items(), key=lambda item: item[1].record.measures["age_months"])
     scans = {scan.record.measures["age_months"]: scan.outputs for _, scan in sessions}

@@ -7,18 +7,18 @@ from typing import Any
 
 import slicer
 
+from infantbrain.domain.ages import Age, parse_age
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, parse_age
-from infantbrain.io.modalities import MODALITY_NAMES
-from infantbrain.io.sessions import name_for_age
+from infantbrain.io.cohorts.sessions import name_for_age
 from infantbrain.parameters import SSRParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Worker
 from InfantBrainLib.arguments import given_only, parameter_arguments
-from InfantBrainLib.brain_reference import BrainReference, copy_reference
-from InfantBrainLib.inputs import Regions, copy_images, copy_points, label_scheme_of, resizing_warnings
 from InfantBrainLib.logic import Logic
-from InfantBrainLib.series import Series, by_age
+from InfantBrainLib.scene.brain_reference import BrainReference, copy_reference
+from InfantBrainLib.scene.inputs import Regions, copy_images, copy_points, label_scheme_of, resizing_warnings
+from InfantBrainLib.scene.series import Series, by_age
 from LongitudinalSSRLib.loading import SUBJECT, add_ssr_nodes, ssr_readers
 from LongitudinalSSRLib.probe import follow_points
 from LongitudinalSSRLib.ssr_nodes import SSRNodes

@@ -7,11 +7,11 @@ import numpy as np
 import slicer
 import vtk
 
-from infantbrain.io.intensity_model import predict
-from infantbrain.io.modalities import MODALITY_NAMES
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.plots import add_chart, add_series, set_points
-from InfantBrainLib.sequences import ages_of, items_of
+from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.io.results.intensity_model import predict
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.plots import add_chart, add_series, set_points
+from InfantBrainLib.scene.sequences import ages_of, items_of
 from LongitudinalSSRLib.ssr_nodes import SSRNodes
 
 _COLOURS = {"t1w": (0.84, 0.37, 0.0), "t2w": (0.0, 0.45, 0.70)}

@@ -5,7 +5,7 @@ from functools import partial
 import slicer
 
 from infantbrain.errors import InputError
-from InfantBrainLib.panel import Panel
+from InfantBrainLib.widgets.panel import Panel
 from LongitudinalSSRLib.ssr_nodes import FACTS, SSRNodes
 
 

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 import slicer
 
+from infantbrain.domain.ages import Age, parse_age
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, parse_age
-from infantbrain.io.intensity_model import predict
-from infantbrain.io.modalities import MODALITY_NAMES
-from InfantBrainLib.display import show_in_grey
-from InfantBrainLib.folder import Folder
-from InfantBrainLib.outputs import volume_like
-from InfantBrainLib.scene import nodes_of
-from InfantBrainLib.sequences import items_of
+from infantbrain.io.results.intensity_model import predict
+from InfantBrainLib.scene.display import show_in_grey
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.scene.nodes import nodes_of
+from InfantBrainLib.scene.outputs import volume_like
+from InfantBrainLib.scene.sequences import items_of
 
 FACTS = "InfantBrain.SSR"  # the browser's attribute for what is not a node, as JSON
 

@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from infantbrain.cli.app import app
-from infantbrain.io.images import read_volume
+from infantbrain.io.images.reading import read_volume
 from Testing.support import scan, write
 
 

@@ -6,8 +6,8 @@ from scipy import ndimage
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample, sample
 from infantbrain.geometry.separable import Separable, blurred, smooth
-from infantbrain.io.images import to_image
-from infantbrain.io.transforms import to_itk
+from infantbrain.io.images.reading import to_image
+from infantbrain.io.transforms.files import to_itk
 from Testing.support import random_grid, random_transform, smooth_noise
 
 

@@ -5,7 +5,7 @@ import SimpleITK as sitk
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.lattice import evaluator, lattice_over, subdivided
 from infantbrain.geometry.transforms import Affine, BSpline, DenseField
-from infantbrain.io.transforms import read_transform, to_itk
+from infantbrain.io.transforms.files import read_transform, to_itk
 from Testing.support import random_grid, random_transform, smooth_noise
 
 KINDS = ("affine", "bspline", "dense", "chain")

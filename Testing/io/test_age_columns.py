@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 
 from infantbrain import InputError
-from infantbrain.io.cohorts import read_cohort
-from infantbrain.workflows.result import Run
+from infantbrain.io.cohorts.reading import read_cohort
+from infantbrain.runner.record import Run
 
 WEEK = 7 / 30.4375
 HALF_YEAR = 182 / 30.4375
@@ -115,7 +115,7 @@ def test_no_date_is_kept():
         "DOB": date(2020, 1, 15),
         "scan_date": "2020-07-15",
         "consent": "14/01/2020",
-        "Visit date": 20200715,
+        "Scan date": 20200715,
     }
     rows = [{"subject": "a", "t1w": "f", "ga": 27, "id": "20200101", **dates}]
     assert read_cohort(rows).sessions[0].columns.keys() == {"ga", "id", "corrected_age_months"}

@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
-from infantbrain.io.images import read_volume
+from infantbrain.io.images.reading import read_volume
 from Testing.io.test_headers import VALUES, assert_refused
 
 RAW = VALUES.astype("<i2").tobytes()

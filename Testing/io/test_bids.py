@@ -1,7 +1,7 @@
 import pytest
 
 from infantbrain import InputError
-from infantbrain.io.cohorts import read_cohort
+from infantbrain.io.cohorts.reading import read_cohort
 
 A, B = "sub-01/ses-a/anat/sub-01_ses-a", "sub-01/ses-b/anat/sub-01_ses-b"
 TWO_VISITS = [f"{A}_T1w.nii.gz", f"{B}_T2w.nii"]

@@ -10,8 +10,8 @@ import pytest
 import SimpleITK as sitk
 
 from infantbrain import InputError
-from infantbrain.io.cohorts import read_cohort
-from infantbrain.io.labels import read_scheme
+from infantbrain.io.cohorts.reading import read_cohort
+from infantbrain.io.labels.schemes import read_scheme
 
 CLEAN = "subject,session,age_months,t1w,t2w,group\n007,b,12,scans/é.nii,,x\n007,a,1.5,,scans/b.nii,\n"
 EXPECTED = [
@@ -303,5 +303,6 @@ def test_lookup_tables_are_read_alike(tmp_path):
 
 
 def test_slicer_can_import_it_without_the_heavy_packages():
-    code = "import sys, infantbrain.io.cohorts; print({'numba', 'SimpleITK', 'numpy'} & set(sys.modules))"
+    code = "import sys, infantbrain.io.cohorts.reading; "
+    code += "print({'numba', 'SimpleITK', 'numpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -10,8 +10,8 @@ from infantbrain import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.images import read_volume, to_image
-from infantbrain.io.transforms import read_transform, to_itk
+from infantbrain.io.images.reading import read_volume, to_image
+from infantbrain.io.transforms.files import read_transform, to_itk
 from Testing.io.headers import FLIP, nifti
 from Testing.support import random_grid, random_transform, smooth_noise, write
 

@@ -14,14 +14,14 @@ import pytest
 import SimpleITK as sitk
 
 from infantbrain import InputError
+from infantbrain.domain.ages import parse_age
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.transforms import BSpline, DenseField
-from infantbrain.io.ages import parse_age
-from infantbrain.io.cohorts import read_cohort
-from infantbrain.io.images import read_image
-from infantbrain.io.labels import read_scheme
-from infantbrain.io.landmarks import read_landmarks
-from infantbrain.io.transforms import read_transform, to_itk
+from infantbrain.io.cohorts.reading import read_cohort
+from infantbrain.io.images.reading import read_image
+from infantbrain.io.labels.landmarks import read_landmarks
+from infantbrain.io.labels.schemes import read_scheme
+from infantbrain.io.transforms.files import read_transform, to_itk
 from Testing.io.headers import dicom, enhanced, nifti, save
 from Testing.io.test_announced_sizes import LAYOUTS, lay_out
 from Testing.io.test_cohorts import workbook

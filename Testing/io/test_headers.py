@@ -10,9 +10,9 @@ import SimpleITK as sitk
 from infantbrain import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import sample
-from infantbrain.io.images import check_image, grid_of, read_channels, read_image, to_image
-from infantbrain.io.outputs import write_outputs
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.images.reading import check_image, grid_of, read_channels, read_image, to_image
+from infantbrain.io.results.outputs import write_outputs
+from infantbrain.io.transforms.files import read_transform
 from Testing.io.headers import dicom, mgh, nifti, save
 from Testing.support import random_grid, write
 

@@ -4,10 +4,10 @@ import SimpleITK as sitk
 
 from infantbrain import InputError
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.images import read_volume, to_image
-from infantbrain.io.labels import looks_like_labels, read_scheme
-from infantbrain.io.outputs import write_outputs
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.images.reading import read_volume, to_image
+from infantbrain.io.labels.schemes import looks_like_labels, read_scheme
+from infantbrain.io.results.outputs import write_outputs
+from infantbrain.io.transforms.files import read_transform
 from Testing.support import random_grid, scan, write
 
 SUFFIXES = [".nii.gz", ".nii", ".nrrd", ".mha"]

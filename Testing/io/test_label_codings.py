@@ -6,15 +6,15 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 from infantbrain import InputError
-from infantbrain.io._tissue_names import tissue_named
-from infantbrain.io.images import read_volume
-from infantbrain.io.label_codings import guess_scheme
-from infantbrain.io.labels import Scheme, given_scheme, read_scheme
-from infantbrain.io.sessions import Session
-from infantbrain.io.tissues import CSF, GM, WM
+from infantbrain.domain.tissues import CSF, GM, WM
+from infantbrain.io.cohorts.sessions import Session
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.labels.codings import guess_scheme
+from infantbrain.io.labels.schemes import Scheme, given_scheme, read_scheme
+from infantbrain.io.labels.tissue_names import tissue_named
 from infantbrain.parameters import InputParameters
+from infantbrain.preprocessing.loading import load
 from infantbrain.preprocessing.preparation import Preparation
-from infantbrain.workflows.visits import load
 from Testing.heads import in_head
 from Testing.support import DATA, dice, needs_data, scan, with_values, write
 
@@ -38,7 +38,7 @@ def loaded(labels, scheme=None):
 
 
 def tissues_of(found):
-    return found.restored(found.visit.tissues.labels).values
+    return found.restored(found.tissues.labels).values
 
 
 KNOWN = {
@@ -96,18 +96,18 @@ def test_real_anatomy():
 def test_a_heads_background_label_is_no_part_of_its_brain():
     head = in_head(MADE.t1w)
     session = Session("s", "", 12, {"t1w": head}, with_values(MADE.labels, KNOWN["Draw-EM's 87"]))
-    found = load(session, None, Preparation(InputParameters(bias_correction="no")), by_labels=True).given
+    found = load(session, None, Preparation(InputParameters(bias_correction="no")), by_labels=True)
     assert found.outline == "labels"
     assert np.count_nonzero(found.mask) == pytest.approx(np.count_nonzero(TISSUES), rel=0.05)
 
 
 def test_a_coding_that_does_not_suit_gets_a_warning():
-    assert loaded(KNOWN["aseg"], read_scheme("freesurfer")).given.warnings == ()
-    (warning,) = loaded(coded([3, 42, 99], [2, 41], [24]), read_scheme("freesurfer")).given.warnings
+    assert loaded(KNOWN["aseg"], read_scheme("freesurfer")).warnings == ()
+    (warning,) = loaded(coded([3, 42, 99], [2, 41], [24]), read_scheme("freesurfer")).warnings
     assert "values that its coding lacks (99)" in warning
-    (warning,) = loaded(coded([2], [1], [3]), read_scheme("bids")).given.warnings
+    (warning,) = loaded(coded([2], [1], [3]), read_scheme("bids")).warnings
     assert "white matter lies outside" in warning
-    (warning,) = loaded(TISSUES, Scheme({1: "Rinde", 2: "WM", 3: "CSF"}, {2: WM, 3: CSF})).given.warnings
+    (warning,) = loaded(TISSUES, Scheme({1: "Rinde", 2: "WM", 3: "CSF"}, {2: WM, 3: CSF})).warnings
     assert "The tissue of Rinde" in warning
 
 
@@ -174,7 +174,7 @@ SEGMENTS = {
 @pytest.mark.parametrize("form", SEGMENTS)
 def test_segments_are_read_by_name_and_layer(tmp_path, form):
     found = loaded(segmentation(tmp_path, *SEGMENTS[form]))
-    assert dice(tissues_of(found), TISSUES) == 1 and found.given.warnings == ()
+    assert dice(tissues_of(found), TISSUES) == 1 and found.warnings == ()
     assert list(found.scheme.names.values())[:3] == [segment[0] for segment in SEGMENTS[form][1]]
 
 
@@ -184,7 +184,7 @@ def test_a_segment_of_the_whole_brain_hides_no_tissue(tmp_path):
         segmentation(tmp_path, [*layers, TISSUES > 0], [*segments, ("Brain", 1, 1)]), read_scheme("bids")
     )
     assert dice(tissues_of(found), TISSUES) == 1
-    assert "overlap, so Brain lost voxels" in found.given.warnings[0]
+    assert "overlap, so Brain lost voxels" in found.warnings[0]
 
 
 @pytest.mark.parametrize("fields", [("WM", 2, 1), ("WM", "x", 1), ("WM", 0, -1)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from infantbrain import InputError
-from infantbrain.io.landmarks import paired, read_landmarks
+from infantbrain.io.labels.landmarks import paired, read_landmarks
 
 POINTS = {"a": [1.5, -2.0, 3.0], "b, left": [4.0, 5.0, -6.0]}
 FCSV = "# Markups fiducial file version = 4.10\n# CoordinateSystem = {}\n"

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from infantbrain.io.arrays import open_arrays
+from infantbrain.io.results.arrays import open_arrays
 from Testing.io.headers import dicom, mgh, nifti
 from Testing.io.test_cohorts import workbook
 
@@ -20,13 +20,13 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the memory cap 
 _CAPPED = """
 import json, resource, sys
 from pathlib import Path
-from infantbrain.io.arrays import open_arrays
-from infantbrain.io.cohorts import read_cohort
-from infantbrain.io.images import check_image, read_image
-from infantbrain.io.landmarks import read_landmarks
-from infantbrain.io.manifests import read_library_manifest
-from infantbrain.io.results import read_record
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.results.arrays import open_arrays
+from infantbrain.io.cohorts.reading import read_cohort
+from infantbrain.io.images.reading import check_image, read_image
+from infantbrain.io.labels.landmarks import read_landmarks
+from infantbrain.io.results.manifests import read_library_manifest
+from infantbrain.io.results.record import read_record
+from infantbrain.io.transforms.files import read_transform
 
 used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + (200 << 20),) * 2)

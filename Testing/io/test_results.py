@@ -4,7 +4,7 @@ import json
 import pytest
 
 from infantbrain import InputError
-from infantbrain.io.results import read_record
+from infantbrain.io.results.record import read_record
 from infantbrain.io.staging import staged
 from infantbrain.io.tables import write_table
 

@@ -5,7 +5,7 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 from infantbrain.geometry.grid import Grid, Volume
-from infantbrain.io.images import to_image
+from infantbrain.io.images.reading import to_image
 from Testing.io.headers import dicom, mgh, nifti
 from Testing.io.test_headers import assert_read
 from Testing.support import scan, smooth_noise, write

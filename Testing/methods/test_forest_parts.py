@@ -6,7 +6,7 @@ import pytest
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import DenseField
 from infantbrain.geometry.velocity import exponential, logarithm
-from infantbrain.io.manifests import LibraryScan
+from infantbrain.io.results.manifests import LibraryScan
 from infantbrain.methods.forest.examples import ages_to_train, examples_for
 from infantbrain.methods.forest.features import Integrals, draw_features
 from infantbrain.methods.forest.smoothing import JACOBIAN_BOUNDS, bounded_spline

@@ -4,7 +4,7 @@ from scipy.optimize import curve_fit
 from scipy.special import expit
 
 from infantbrain.geometry.grid import Grid
-from infantbrain.io.intensity_model import TERMS
+from infantbrain.io.results.intensity_model import TERMS
 from infantbrain.methods.ssr.logistic import fit_logistic
 from infantbrain.methods.ssr.model import fit_model
 

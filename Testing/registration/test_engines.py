@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 import infantbrain
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.transforms import Affine, BSpline, DenseField
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.transforms.files import read_transform
 from infantbrain.registration.invertible import with_inverse
 from Testing.support import brain_points, error_mm, moved, scan, smooth_noise, with_values
 

@@ -5,7 +5,7 @@ import SimpleITK as sitk
 import infantbrain
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.images import read_volume
+from infantbrain.io.images.reading import read_volume
 from infantbrain.registration.hammer.attributes import MOMENTS, attributes
 from infantbrain.registration.thin_plate import thin_plate_spline
 from Testing.support import dice, error_mm, random_transform, scan, smooth_noise, with_values

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from infantbrain.io.tissues import GM, WM
+from infantbrain.domain.tissues import GM, WM
 from infantbrain.progress import Progress
 from infantbrain.segmentation.em import segment_em
 from infantbrain.segmentation.tissues import Tissues
@@ -11,7 +11,7 @@ from Testing.support import dice, visit
 
 
 def segment(seen, priors=None):
-    return segment_em(seen.scan, seen.modalities, priors, progress=Progress())
+    return segment_em(seen.image, seen.modalities, priors, progress=Progress())
 
 
 @pytest.mark.parametrize("modalities", [("t1w",), ("t2w",), ("t1w", "t2w")], ids="+".join)
@@ -19,14 +19,17 @@ def test_tissues_are_found_without_priors(modalities):
     seen = visit(24, modalities)
     found = segment(seen).tissues
     assert dice(found.labels, seen.tissues.labels, (GM, WM)) > 0.85
-    np.testing.assert_allclose(found.shares.sum(axis=0), seen.scan.mask, atol=1e-5)
+    np.testing.assert_allclose(found.shares.sum(axis=0), seen.image.mask, atol=1e-5)
 
 
 def test_a_strong_bias_field_is_recovered():
     seen = visit(24, ("t1w",))
-    ramp = np.exp(np.linspace(-0.4, 0.2, seen.scan.grid.shape[2], dtype=np.float32))
-    clean, found = segment(seen), segment(replace(seen, scan=seen.scan.showing(seen.scan.intensities * ramp)))
-    assert np.std(np.log(found.bias[0] / clean.bias[0] / ramp)[seen.scan.mask]) < 0.02
+    ramp = np.exp(np.linspace(-0.4, 0.2, seen.image.grid.shape[2], dtype=np.float32))
+    clean, found = (
+        segment(seen),
+        segment(replace(seen, ready=seen.image.showing(seen.image.intensities * ramp))),
+    )
+    assert np.std(np.log(found.bias[0] / clean.bias[0] / ramp)[seen.image.mask]) < 0.02
     assert dice(found.tissues.labels, clean.tissues.labels) > 0.96
 
 

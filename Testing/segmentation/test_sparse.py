@@ -3,8 +3,8 @@ import pytest
 from scipy import ndimage
 from sklearn.linear_model import ElasticNet
 
+from infantbrain.domain.tissues import GM, WM
 from infantbrain.geometry.distance import signed_distance
-from infantbrain.io.tissues import GM, WM
 from infantbrain.progress import Progress
 from infantbrain.segmentation.fusion import fuse_structures, fuse_tissues
 from infantbrain.segmentation.lasso import solve_lasso
@@ -58,10 +58,10 @@ def test_fusion_finds_a_shifted_atlas_among_unrelated_ones(coding, once):
 
 def test_level_sets_mend_a_noisy_prior(once):
     seen = visit(12, ("t1w", "t2w"))
-    truth, mask = seen.tissues, seen.scan.mask
+    truth, mask = seen.tissues, seen.image.mask
     noisy = (truth.smoothed(2.0).shares + 0.05) * np.exp(0.8 * once.normal(size=truth.shares.shape))
     prior = Tissues((noisy / noisy.sum(axis=0) * mask).astype(np.float32), truth.grid)
-    refined = refine_by_level_sets(seen.scan.intensities, mask, prior, progress=Progress())
+    refined = refine_by_level_sets(seen.image.intensities, mask, prior, progress=Progress())
     before, after = (dice(each.labels, truth.labels, (GM, WM)) for each in (prior, refined))
     assert after > before + 0.08
 

@@ -13,6 +13,6 @@ def source(tmp_path):
     folder = tmp_path / "source é"
     for path in (ROOT / "infantbrain", ROOT / "scripts", *(p.parent for p in ROOT.glob("*/CMakeLists.txt"))):
         shutil.copytree(path, folder / path.name, ignore=ignored)
-    for name in ("CMakeLists.txt", "LICENSE", "README.md", "pyproject.toml"):
+    for name in ("CMakeLists.txt", "LICENSE", "NOTICE", "README.md", "pyproject.toml"):
         shutil.copy(ROOT / name, folder)
     return folder

@@ -10,11 +10,11 @@ import slicer
 from InfantDBMLib import CohortTable, InfantDBMLogic
 
 from infantbrain import InputError
-from infantbrain.io.labels import read_scheme
+from infantbrain.io.labels.schemes import read_scheme
 from InfantBrainLib import Worker, WorkerError
-from InfantBrainLib import worker as worker_module
-from InfantBrainLib.display import show_as_labels
-from InfantBrainLib.folder import Folder
+from InfantBrainLib.scene.display import show_as_labels
+from InfantBrainLib.scene.folder import Folder
+from InfantBrainLib.worker import process as worker_module
 from Testing.slicer_side.scenes import (
     add_linear,
     add_segmentation,

@@ -11,7 +11,7 @@ from InfantDBMLib import DBMNodes, InfantDBMLogic
 
 from infantbrain import InputError
 from InfantBrainLib import Worker, WorkerError
-from InfantBrainLib.outputs import rows_of
+from InfantBrainLib.scene.outputs import rows_of
 from Testing import support
 from Testing.slicer_side.scenes import FLIP, cells, displayed, save_and_load, through, voxel_centres
 

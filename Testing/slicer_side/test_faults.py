@@ -14,7 +14,7 @@ from InfantForestRegLib import InfantForestRegLogic
 from PySide6 import QtCore
 
 from infantbrain import InputError
-from infantbrain.workflows.cohort.ledger import opened as holding
+from infantbrain.runner.ledger import opened as holding
 from InfantBrainLib import CohortTable, Worker, WorkerError
 from Testing.slicer_side import workers
 from Testing.slicer_side.panels import ending, find, press, stall, warnings_shown

@@ -13,9 +13,9 @@ from InfantForestRegLib.loading import derive_surface
 from InfantForestRegLib.surface import DISTANCE
 
 from infantbrain import InputError
-from infantbrain.io.results import read_record
-from InfantBrainLib.outputs import volume_from_image
-from InfantBrainLib.result_folder import Loaded
+from infantbrain.io.results.record import read_record
+from InfantBrainLib.scene.outputs import volume_from_image
+from InfantBrainLib.scene.result_folder import ReadResult
 from Testing.heads import in_head
 from Testing.slicer_side import scenes, workers
 from Testing.slicer_side.scenes import FLIP, brain_points, through_file
@@ -42,7 +42,7 @@ def surface_of(labels, distance):
         "warped_labels": volume_from_image(labels, labels=True),
         "white_matter_distance": volume_from_image(distance),
     }
-    steps = len(list(derive_surface(Loaded(None, outputs, {}))))
+    steps = len(list(derive_surface(ReadResult(None, outputs, {}))))
     return outputs.get("surface"), steps
 
 

@@ -7,8 +7,8 @@ import slicer
 import vtk
 
 from infantbrain import InputError
-from InfantBrainLib.inputs import copy_labels, copy_scan
-from InfantBrainLib.outputs import volume_from_image
+from InfantBrainLib.scene.inputs import copy_labels, copy_scan
+from InfantBrainLib.scene.outputs import volume_from_image
 from Testing.slicer_side.scenes import (
     FLIP,
     add_bend,

@@ -7,7 +7,7 @@ import pytest
 from InfantDBMLib import InfantDBMLogic
 
 from InfantBrainLib import MissingPackages, Worker, WorkerError
-from InfantBrainLib import worker as worker_module
+from InfantBrainLib.worker import process as worker_module
 from Testing.slicer_side import workers
 from Testing.slicer_side.panels import answer, opened, press
 
@@ -91,7 +91,7 @@ def test_an_interrupted_or_broken_installation_changes_nothing(
 
 def test_a_self_test_asks_too(load_module, publish, worker):
     load_module("InfantDBM")
-    from InfantBrainLib.self_test import SelfTest
+    from InfantBrainLib.samples.self_test import SelfTest
 
     class Needy(SelfTest):
         def test_it(self):

@@ -10,7 +10,7 @@ import pytest
 
 from infantbrain import Cancelled, InputError, Progress
 from InfantBrainLib import Job, Worker, WorkerError
-from InfantBrainLib import worker as worker_module
+from InfantBrainLib.worker import process as worker_module
 from Testing.slicer_side.workers import Scripted, poll_until, stalling
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -12,9 +12,9 @@ import vtk
 from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes
 
 from infantbrain import InputError
-from InfantBrainLib.display import TISSUE_LABELS
-from InfantBrainLib.scores import same_child_lines
-from InfantBrainLib.segments import read_segmentation
+from InfantBrainLib.scene.display import TISSUE_LABELS
+from InfantBrainLib.scene.segments import read_segmentation
+from InfantBrainLib.widgets.scores import same_child_lines
 from Testing.heads import in_head
 from Testing.slicer_side import scenes, workers
 from Testing.slicer_side.scenes import FLIP, brain_points, through_file

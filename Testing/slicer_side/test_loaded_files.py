@@ -10,11 +10,11 @@ import SimpleITK as sitk
 import slicer
 from PySide6 import QtGui, QtWidgets
 
-from infantbrain.io.images import read_volume
-from infantbrain.io.label_codings import own_scheme
-from infantbrain.io.labels import read_labels
-from InfantBrainLib.cohort_table import CohortTable
-from InfantBrainLib.controls import label_of, naming_controls
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.labels.codings import own_scheme
+from infantbrain.io.labels.schemes import read_labels
+from InfantBrainLib.scene.cohort_table import CohortTable
+from InfantBrainLib.widgets.controls import label_of, naming_controls
 from Testing.slicer_side.panels import controls, press, warnings_shown
 from Testing.slicer_side.pythonqt import unwrap
 from Testing.slicer_side.scenes import add_segmentation, add_volume

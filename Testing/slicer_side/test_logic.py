@@ -10,10 +10,10 @@ import slicer
 from InfantDBMLib import InfantDBMLogic
 
 from infantbrain import Cancelled, InputError, Progress
-from infantbrain.io.results import read_record
+from infantbrain.io.results.record import read_record
 from InfantBrainLib import WorkerError
-from InfantBrainLib.display import show_as_ratio
-from InfantBrainLib.inputs import copy_scan
+from InfantBrainLib.scene.display import show_as_ratio
+from InfantBrainLib.scene.inputs import copy_scan
 from Testing.heads import in_head
 from Testing.slicer_side.scenes import (
     FLIP,

@@ -15,22 +15,23 @@ LIGHT_CORE = {
     f"infantbrain{name}"
     for name in (
         "",
+        ".domain.structures",
         ".errors",
         ".parameters",
         ".progress",
-        ".io._integrity",
-        ".io.ages",
-        ".io.bids_names",
-        ".io.cohorts",
-        ".io.intensity_model",
+        ".io.integrity",
+        ".domain.ages",
+        ".io.cohorts.bids_names",
+        ".io.cohorts.reading",
+        ".io.results.intensity_model",
         ".io.lock",
-        ".io.manifests",
-        ".io.modalities",
+        ".io.results.manifests",
+        ".domain.modalities",
         ".io.public_libraries",
-        ".io.results",
-        ".io.sessions",
+        ".io.results.record",
+        ".io.cohorts.sessions",
         ".io.staging",
-        ".io.tissues",
+        ".domain.tissues",
     )
 }
 BUNDLED = {"numpy", "SimpleITK", "vtk", "slicer", "qt", "ctk", *sys.stdlib_module_names}

@@ -6,7 +6,7 @@ import slicer
 from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes, SegmentNodes
 
 from InfantBrainLib import Worker
-from InfantBrainLib.outputs import read_volume, rows_of
+from InfantBrainLib.scene.outputs import read_volume, rows_of
 from Testing.slicer_side.panels import press
 from Testing.support import sample, write
 

@@ -10,7 +10,7 @@ import slicer
 from LongitudinalSSRLib import LongitudinalSSRLogic, SSRNodes
 
 from infantbrain import Cancelled, InputError, Progress
-from infantbrain.io.results import read_record
+from infantbrain.io.results.record import read_record
 from Testing.heads import in_head
 from Testing.slicer_side.scenes import (
     FLIP,

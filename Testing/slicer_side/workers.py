@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from infantbrain.io.results import read_record
+from infantbrain.io.results.record import read_record
 from InfantBrainLib import Worker
 
 _PRELUDE = """

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import SimpleITK as sitk
 
-from infantbrain.io.images import read_volume
+from infantbrain.io.images.reading import read_volume
 from Testing.support import scan, with_values
 
 NEW = 9  # the seed of a child who is in no library

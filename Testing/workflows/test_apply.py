@@ -10,8 +10,8 @@ import infantbrain
 from infantbrain import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.images import read_volume, to_image
-from infantbrain.io.transforms import to_itk
+from infantbrain.io.images.reading import read_volume, to_image
+from infantbrain.io.transforms.files import to_itk
 from Testing.cli.test_commands import command
 from Testing.io.headers import FLIP
 from Testing.support import random_grid, random_transform, smooth_noise, write

@@ -8,10 +8,10 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 import infantbrain
+from infantbrain.domain.tissues import CSF, GM, WM
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.images import read_volume
-from infantbrain.io.labels import read_scheme
-from infantbrain.io.tissues import CSF, GM, WM
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.labels.schemes import read_scheme
 from infantbrain.library.store import Library
 from infantbrain.preprocessing.from_labels import brain_of_labels
 from Testing.support import dice, scan, with_values, write

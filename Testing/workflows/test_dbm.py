@@ -9,10 +9,10 @@ import infantbrain
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.resample import sample
 from infantbrain.geometry.transforms import BSpline
-from infantbrain.io.cohorts import Session
-from infantbrain.io.images import read_volume, to_image
-from infantbrain.io.transforms import read_transform
-from infantbrain.workflows.dbm.time_points import time_points
+from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.images.reading import read_volume, to_image
+from infantbrain.io.transforms.files import read_transform
+from infantbrain.methods.dbm.time_points import time_points
 from Testing.support import brain_points, child, dice, scan, warped_by, write
 
 SEEDS, SPOT = range(8), np.array([20.0, -20.0, 5.0])

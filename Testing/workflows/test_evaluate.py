@@ -2,10 +2,10 @@ import pytest
 from scipy import stats
 
 import infantbrain
-from infantbrain.io.cohorts import Session
+from infantbrain.io.cohorts.reading import Session
 from infantbrain.library.store import Library
+from infantbrain.methods.evaluation import paired_tests, summary
 from infantbrain.workflows.evaluate import _folds, fold
-from infantbrain.workflows.evaluate.tables import paired_tests, summary
 from Testing.workflows.children import row, table
 
 

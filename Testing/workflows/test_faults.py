@@ -20,18 +20,19 @@ from infantbrain import InputError
 from infantbrain.cli.running import run
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import DenseField
-from infantbrain.io.cohorts import read_cohort
+from infantbrain.io.cohorts.reading import read_cohort
 from infantbrain.io.lock import locked
-from infantbrain.io.manifests import check_files
-from infantbrain.io.results import read_record
+from infantbrain.io.results.manifests import check_files
+from infantbrain.io.results.record import read_record
 from infantbrain.io.staging import staged
 from infantbrain.parameters import ApplyParameters
 from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import Runner, Task
-from infantbrain.workflows.result import Result, Run
+from infantbrain.runner import Runner, Task
+from infantbrain.runner.record import Run
+from infantbrain.workflows.result import Result
+from Testing.runner import toys
+from Testing.runner.toys import call, make_cohort, toy
 from Testing.support import ROOT
-from Testing.workflows.cohort import toys
-from Testing.workflows.cohort.toys import call, make_cohort, toy
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX limits, signals or links")
 
@@ -116,7 +117,7 @@ import resource, sys, typer
 from pathlib import Path
 from infantbrain.cli.running import run
 from infantbrain.io.staging import staged
-from infantbrain.io.transforms import write_transform
+from infantbrain.io.transforms.files import write_transform
 from Testing.workflows.test_faults import Noise
 
 def transform(progress):

@@ -8,8 +8,8 @@ import SimpleITK as sitk
 
 import infantbrain
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.images import read_volume
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.transforms.files import read_transform
 from Testing.support import brain_points, dice, error_mm, moved, scan, with_values, write
 from Testing.workflows.children import NEW, command, edited, new, table, truth
 

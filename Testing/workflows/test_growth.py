@@ -5,7 +5,7 @@ import pytest
 import SimpleITK as sitk
 
 import infantbrain
-from infantbrain.io.images import read_volume
+from infantbrain.io.images.reading import read_volume
 from Testing.support import DATA, brain_ml, child, needs_data, scan, with_values, write
 
 

@@ -6,9 +6,9 @@ import SimpleITK as sitk
 
 import infantbrain
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.images import read_volume
-from infantbrain.io.landmarks import read_landmarks
-from infantbrain.io.transforms import read_transform, to_itk
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.labels.landmarks import read_landmarks
+from infantbrain.io.transforms.files import read_transform, to_itk
 from infantbrain.library.store import Library
 from Testing.support import dice, error_mm, moved, scan, write
 from Testing.workflows.children import NEW, command, edited, freesurfer, new, row, table, truth

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import infantbrain
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.transforms.files import read_transform
 from Testing.support import brain_ml, brain_points, error_mm, moved, scan, with_values, write
 
 values = sitk.GetArrayFromImage

@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 
 import infantbrain
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.images import read_volume
+from infantbrain.io.images.reading import read_volume
 from infantbrain.preprocessing.head import shows_head
-from infantbrain.preprocessing.scans import read_input
+from infantbrain.preprocessing.scans import read_scan
 from Testing.heads import in_head, mask_dice
 from Testing.support import DATA, error_mm, moved, needs_data, scan, with_values, write
 from Testing.workflows.children import command
@@ -178,5 +178,5 @@ def test_a_label_map_is_taken_neither_for_a_head_nor_for_a_biased_image():
     "name", ["bcp_templates/month-00_T2w", "bcp_templates/month-24_T1w", "fetal_series/week-25_T2w"]
 )
 def test_real_stripped_images_are_known_as_such(name):
-    given = read_input(DATA / f"{name}.nii.gz", "scan")
+    given = read_scan(DATA / f"{name}.nii.gz", "scan")
     assert not shows_head(given.volumes[0], given.mask)

@@ -12,7 +12,7 @@ import pytest
 import infantbrain
 from infantbrain import Cancelled, InputError, Progress
 from infantbrain.cli import worker
-from infantbrain.io.images import read_volume
+from infantbrain.io.images.reading import read_volume
 from infantbrain.io.public_libraries import (
     PUBLIC_LIBRARIES,
     cache_folder,

@@ -1,4 +1,4 @@
-"""`segment`, and what builds on it, with the simulated sample. That is painted from the atlas, so it is easy."""
+"""`segment`, and what builds on it, with the simulated sample. It is easy, being the atlas."""
 
 import json
 
@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 import infantbrain
 from infantbrain.domain.structures import STRUCTURES
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.images import read_volume
-from infantbrain.io.labels import read_scheme
-from infantbrain.workflows.sample import sample_scan
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.labels.schemes import read_scheme
+from infantbrain.samples.anatomical import sample_scan
 from Testing.support import dice, moved, sample, with_values, write
 from Testing.workflows.children import command, table
 

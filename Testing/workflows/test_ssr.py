@@ -6,8 +6,8 @@ import SimpleITK as sitk
 
 import infantbrain
 from infantbrain.geometry.resample import sample
-from infantbrain.io.images import read_volume
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.transforms.files import read_transform
 from Testing.support import DATA, brain_points, child, error_mm, needs_data, scan, with_values
 
 AGES = (0.5, 3, 6, 12)

@@ -1,4 +1,4 @@
-"""`segment` on real scans, which have no truth: whether it agrees with itself, and with what labels there are."""
+"""`segment` on real scans, which have no truth: whether it agrees with itself and with any labels."""
 
 from pathlib import Path
 

@@ -19,7 +19,7 @@ from infantbrain.io.staging import check_writable
 from infantbrain.progress import Progress
 
 if TYPE_CHECKING:
-    from infantbrain.workflows.cohort import CohortResult
+    from infantbrain.runner import CohortResult
     from infantbrain.workflows.result import Result
 
 Made = TypeVar("Made", bound="Result | CohortResult")
@@ -46,7 +46,7 @@ def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = No
             task = bar.add_task("Starting", total=1.0)
             working, saving = Progress(
                 lambda done, say: bar.update(task, completed=done, description=say)
-            ).split([6, 1])
+            ).stages(working=6, saving=1)
             with compiling_shown(lambda say: bar.update(task, description=say)):
                 result = work(working)
                 saving.report(0.0, "Writing the results")

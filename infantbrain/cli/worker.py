@@ -45,7 +45,7 @@ def run(job_file: Path) -> int:
         furthest = max(furthest, done)
         _say(progress=round(furthest, 4), message=text)
 
-    work, saving = Progress(report).split([9, 1])
+    work, saving = Progress(report).stages(work=9, saving=1)
     try:
         if job["function"] not in _FUNCTIONS:
             raise InputError(f"{job_file} asks for {job['function']!r}: choose from {', '.join(_FUNCTIONS)}.")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from infantbrain._version import VERSION
 from infantbrain.errors import InputError
-from infantbrain.io.images import read_volume
+from infantbrain.io.images.reading import read_volume
 from infantbrain.progress import Progress
 
 _ATTEMPTS = 3

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
-from infantbrain.io.manifests import read_library_manifest
-from infantbrain.io.results import read_record
-from infantbrain.io.tissues import TISSUES
+from infantbrain.io.results.manifests import read_library_manifest
+from infantbrain.io.results.record import read_record
 
 _SERVER = "https://templateflow.s3.amazonaws.com"
 

@@ -12,9 +12,9 @@ from itertools import islice
 from pathlib import Path
 
 from infantbrain.errors import InputError
-from infantbrain.io._integrity import check_file
-from infantbrain.io._limits import MOST_CELLS, MOST_ROWS, read_bounded, too_many_cells
-from infantbrain.io._xlsx import Lines, read_workbook
+from infantbrain.io.integrity import check_file
+from infantbrain.io.limits import MOST_CELLS, MOST_ROWS, read_bounded, too_many_cells
+from infantbrain.io.xlsx import Lines, read_workbook
 
 # UTF-8 is here for a file with a few stray bytes.
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "cp949", "utf-8")

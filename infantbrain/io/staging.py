@@ -11,7 +11,7 @@ from pathlib import Path
 from infantbrain.errors import InputError
 from infantbrain.io.faults import writing
 from infantbrain.io.lock import locked, made
-from infantbrain.io.results import RECORD_NAME
+from infantbrain.io.results.record import RECORD_NAME
 
 _PREFIX = ".partial-"
 _ABANDONED_SECONDS = 24 * 3600

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
-from infantbrain.io.manifests import damaged
+from infantbrain.io.results.manifests import damaged
 
 CREDITS_NAME = "credits.json"
 

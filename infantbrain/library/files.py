@@ -9,13 +9,13 @@ import numpy as np
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Affine, BSpline, Chain, Transform
-from infantbrain.io.arrays import open_arrays
-from infantbrain.registration.scan import Scan
+from infantbrain.io.results.arrays import open_arrays
+from infantbrain.registration.masked_image import MaskedImage
 
 FULL_SCALE = 1000
 
 
-def stored_images(scan: Scan) -> list[Volume]:
+def stored_images(scan: MaskedImage) -> list[Volume]:
     """Whole numbers from 1 inside the brain, and 0 outside."""
     levels = np.maximum(np.rint(scan.intensities * FULL_SCALE), 1) * scan.mask
     return [Volume(channel, scan.grid) for channel in levels.astype(np.int16)]

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from infantbrain.domain.ages import age_gap
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.ages import age_gap
-from infantbrain.io.images import read_volume
-from infantbrain.io.manifests import LIBRARY_NAME, LibraryScan, damaged, read_library_manifest
-from infantbrain.io.modalities import MODALITY_NAMES
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.results.manifests import LIBRARY_NAME, LibraryScan, damaged, read_library_manifest
 from infantbrain.library.credits import read_credits
 from infantbrain.library.files import FULL_SCALE, load_transform
 from infantbrain.library.template import Template
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.segmentation.tissues import Tissues
 
 _SAME_AGE = 0.1  # as an `age_gap`
@@ -63,12 +63,12 @@ class Library:
         labels = self.tissues(self.template)
         return Tissues.of_labels(labels.values, labels.grid)
 
-    def scan(self, entry: LibraryScan, modalities: Sequence[str]) -> Scan:
+    def image(self, entry: LibraryScan, modalities: Sequence[str]) -> MaskedImage:
         volumes = [self._volume(entry, modality) for modality in modalities]
         if len({volume.grid.shape for volume in volumes}) > 1 or not volumes[0].values.any():
             raise damaged(self.folder, "library", f"the images of {entry.name} are not its own")
         intensities = np.array([volume.values for volume in volumes], np.float32) / FULL_SCALE
-        return Scan(intensities, volumes[0].values > 0, volumes[0].grid).showing(intensities)
+        return MaskedImage(intensities, volumes[0].values > 0, volumes[0].grid).showing(intensities)
 
     def tissues(self, entry: LibraryScan) -> Volume:
         volume = self._volume(entry, "tissues")

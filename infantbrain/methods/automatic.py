@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from infantbrain.geometry.grid import Volume
-from infantbrain.methods.visit import Visit
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS, doubts
 from infantbrain.segmentation.builtin.locating import assumed_location
@@ -18,13 +18,13 @@ class Automatic:
     warnings: list[str] = field(default_factory=list)
 
 
-def segment_visit(visit: Visit, method: str, name: str, *, progress: Progress) -> Automatic:
+def segment_visit(visit: Scan, method: str, name: str, *, progress: Progress) -> Automatic:
     """`method` is network, em, or auto: the network, except for a fetus or what looks like no brain."""
-    scan = visit.scan
+    scan = visit.image
     fetal = visit.age < YOUNGEST_MONTHS or scan.volume < 1000 * _SMALLEST_INFANT_ML
     if method == "em" or (method == "auto" and (fetal or not scan.masks_brain)):
         return Automatic(None)
-    locating, drawing = progress.split([1, 5])
+    locating, drawing = progress.stages(locating=1, drawing=5)
     images = {
         m: Volume(values, scan.grid) for m, values in zip(visit.modalities, scan.intensities, strict=True)
     }

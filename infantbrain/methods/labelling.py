@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from infantbrain.domain.tissues import CSF
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.tissues import CSF
 from infantbrain.methods.ssr.model import FEWEST_SCANS
 from infantbrain.methods.ssr.series import register_series
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import EngineParameters, SSRParameters
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
 
@@ -29,7 +29,7 @@ def completed(tissues: np.ndarray, labelled: np.ndarray, mask: np.ndarray) -> np
     return np.where(mask & ~inside, np.uint8(CSF), tissues) if np.mean(outline == CSF) < _BARE else tissues
 
 
-def routes_to(source: Visit, others: Sequence[Visit], *, progress: Progress) -> list[Transform]:
+def routes_to(source: Scan, others: Sequence[Scan], *, progress: Progress) -> list[Transform]:
     """From each other visit's points to the labelled source's: by SSR where they share a modality."""
     alike = [visit for visit in others if visit.shared_with(source)]
     together, *apart = progress.split([len(alike) + 1e-3, *(float(visit not in alike) for visit in others)])
@@ -37,13 +37,13 @@ def routes_to(source: Visit, others: Sequence[Visit], *, progress: Progress) -> 
     if alike:
         used = tuple(m for m in source.modalities if any(m in visit.modalities for visit in alike))
         model = "logistic" if len(alike) + 1 >= FEWEST_SCANS["logistic"] else "linear"
-        target = replace(source, scan=source.only(used), modalities=used)
+        target = replace(source.keeping(used), tissues=source.tissues)
         found = dict(
             register_series(target, alike, SSRParameters(model=model), progress=together).registrations
         )
     for visit, part in zip(others, apart, strict=True):
         if visit not in alike:
             found[visit.age] = register_scans(
-                source.scan, visit.scan, EngineParameters(), same_subject=True, progress=part
+                source.image, visit.image, EngineParameters(), same_subject=True, progress=part
             )
     return [found[visit.age].moving_to_fixed for visit in others]

@@ -4,28 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from infantbrain.domain.tissues import TISSUES, WM
 from infantbrain.geometry.lattice import lattice_over
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, BSpline, Transform
-from infantbrain.io.tissues import TISSUES, WM
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import EngineParameters
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.ffd import fit_spline, thin_plate
 from infantbrain.registration.hammer.symmetric import NODE_VOXELS
 from infantbrain.registration.invertible import unfolded
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import LocalCorrelation
 from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.quality import edge_agreement
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.thin_plate import thin_plate_spline
 
 _SMOOTHNESS_VOXELS = 4.0
 _SAME_FOLDS = 0.55  # the edge agreement that a coarse, stiff deformation reaches only within one child
 
 
-def started_from(route: Transform, fixed: Scan, moving: Scan) -> tuple[Pair, BSpline]:
+def started_from(route: Transform, fixed: MaskedImage, moving: MaskedImage) -> tuple[Pair, BSpline]:
     """The route as an affine and a deformation. It is smoothed, since its detail is the template's."""
     points = fixed.points
     found = route.map_points(points)
@@ -48,7 +48,7 @@ def of_template(same_child: str, subjects: int) -> str:
 
 
 def as_one_child(
-    pair: Pair, fixed: Visit, moving: Visit, same_child: str, *, progress: Progress
+    pair: Pair, fixed: Scan, moving: Scan, same_child: str, *, progress: Progress
 ) -> BSpline | None:
     """A stiff deformation, or None if the scans are two children's. `same_child` is yes, no or auto.
 
@@ -57,7 +57,7 @@ def as_one_child(
     """
     if same_child == "no":
         return None
-    (trying, finishing), parameters = progress.split([1, 3]), EngineParameters()
+    (trying, finishing), parameters = progress.stages(trying=1, finishing=3), EngineParameters()
     if shared := fixed.shared_with(moving):
         pair = replace(
             pair, fixed=_with(pair.fixed, fixed.only(shared)), moving=_with(pair.moving, moving.only(shared))
@@ -73,7 +73,7 @@ def as_one_child(
     )
 
 
-def _with(estimate: Scan, images: Scan) -> Scan:
+def _with(estimate: MaskedImage, images: MaskedImage) -> MaskedImage:
     """Of three tissues it keeps white matter alone, since the images show CSF well."""
     own = estimate.channels[WM - 1 : WM] if len(estimate.channels) == len(TISSUES) else estimate.channels
-    return replace(estimate, channels=np.concatenate([own, resample(images.image, estimate.grid)]))
+    return replace(estimate, channels=np.concatenate([own, resample(images.stack, estimate.grid)]))

@@ -6,7 +6,7 @@ import SimpleITK as sitk
 from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred
-from infantbrain.io.labels import looks_like_labels
+from infantbrain.io.labels.schemes import looks_like_labels
 
 _BRAIN_VOXELS = 4000
 # One and then two spans of the spline across the brain. With more, N4 takes myelination for bias.

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.geometry.distance import signed_distance
 from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
-from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.preprocessing.recognition import fluid_contrast
-from infantbrain.preprocessing.scans import Input
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.segmentation.builtin.doubts import contradicts
 
 _VOXELS_ACROSS = 64  # depths below are in these voxels: about 1.5 mm at one year
@@ -18,7 +18,7 @@ _NEWBORN_MONTHS, _MYELINATED_MONTHS = 2.0, 11.0
 
 
 def contrast_warnings(
-    given: Input, modalities: Sequence[str], months: float | None, *, check_modality: bool = True
+    given: Scan, modalities: Sequence[str], months: float | None, *, check_modality: bool = True
 ) -> Iterator[str]:
     if not given.has_outline:
         return

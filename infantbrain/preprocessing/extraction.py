@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from infantbrain.domain.ages import age_gap
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.masks import solid
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred
-from infantbrain.io.ages import age_gap
-from infantbrain.io.images import ImageSource
+from infantbrain.io.images.reading import ImageSource
 from infantbrain.parameters import EngineParameters
 from infantbrain.preprocessing.head import shows_head
-from infantbrain.preprocessing.scans import Input, read_input
+from infantbrain.preprocessing.scans import Scan, read_scan
 from infantbrain.progress import Progress
 from infantbrain.registration.affine import register_affine
 from infantbrain.registration.ffd import fit_spline
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.quality import edge_agreement
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.smoothness import Stiffness
 
 _MOST_TRIED, _MOST_USED = 12, 3
@@ -43,7 +43,7 @@ class Reference:
 
 
 def brain_by_references(
-    rough: Input,
+    rough: Scan,
     references: Sequence[Reference],
     age: float | None,
     modalities: Sequence[str],
@@ -51,9 +51,9 @@ def brain_by_references(
 ) -> tuple[np.ndarray, list[str]]:
     """The mask and any warnings. `rough` is the head with a first guess at its mask."""
     chosen = _suitable(references, age)
-    aligning, deforming = progress.split([len(chosen), 2 * min(len(chosen), _MOST_USED)])
+    aligning, deforming = progress.stages(aligning=len(chosen), deforming=2 * min(len(chosen), _MOST_USED))
     first = rough.channel(0)  # the others may have moved
-    head, found = first.scan(strip=False, margin_mm=_AROUND_MM), []
+    head, found = first.cropped(strip=False, margin_mm=_AROUND_MM), []
     for reference, part in zip(chosen, aligning.split([1] * len(chosen)), strict=True):
         part.report(0.0, "Finding the brain")
         pair = _aligned(reference, head, modalities, part)
@@ -95,10 +95,10 @@ def _suitable(references: Sequence[Reference], age: float | None) -> list[Refere
     return [*undated, *dated][:_MOST_TRIED]
 
 
-def _aligned(reference: Reference, head: Scan, modalities: Sequence[str], progress: Progress) -> Pair:
+def _aligned(reference: Reference, head: MaskedImage, modalities: Sequence[str], progress: Progress) -> Pair:
     """The reference is the fixed scan, so that nothing outside a brain is compared."""
     image = reference.images.get(modalities[0] if modalities else "", next(iter(reference.images.values())))
-    given = read_input(image, "reference", reference.mask)
+    given = read_scan(image, "reference", reference.mask)
     if given.outline == "none" or (
         reference.age is None and given.outline == "stripped" and shows_head(given.volumes[0], given.mask)
     ):
@@ -107,9 +107,9 @@ def _aligned(reference: Reference, head: Scan, modalities: Sequence[str], progre
         )
     # Left to itself, the reference's edge would as soon match the scalp, so the rough outline guides it.
     affine = register_affine(
-        given.scan(), replace(head, stripped=True).showing(head.channels), progress=progress
+        given.cropped(), replace(head, stripped=True).showing(head.channels), progress=progress
     )
-    brain = given.scan(strip=False)
+    brain = given.cropped(strip=False)
     return Pair(brain, head, affine, least_spacing=brain.volume ** (1 / 3) / _VOXELS_ACROSS)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from infantbrain.geometry.distance import signed_distance
 from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.geometry.resample import resample, sample
-from infantbrain.io.labels import looks_like_labels
+from infantbrain.io.labels.schemes import looks_like_labels
 from infantbrain.preprocessing.outline import sphere
 
 _VOXELS_ACROSS = 56

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from infantbrain.geometry.grid import bounding_box
-from infantbrain.preprocessing.scans import Input
+from infantbrain.preprocessing.scans import Scan
 
 # Round figures for a brain with its CSF. After birth they lie between the tissue volumes of
 # Knickmeyer 2008 and the templates of Chen 2022, and before it they follow the atlas of Fidon 2021.
@@ -19,7 +19,7 @@ def usual_volume(months: float) -> float:
     return float(np.exp(np.interp(months, _MONTHS, np.log(_MILLILITRES))))
 
 
-def outline_warnings(given: Input) -> Iterator[str]:
+def outline_warnings(given: Scan) -> Iterator[str]:
     name = given.names[0]
     if not given.has_outline:
         yield f"No brain mask was given for {name}, whose background is not empty: give one, or strip it."
@@ -33,7 +33,7 @@ def outline_warnings(given: Input) -> Iterator[str]:
         )
 
 
-def age_warnings(given: Input, months: float) -> Iterator[str]:
+def age_warnings(given: Scan, months: float) -> Iterator[str]:
     found, usual = given.millilitres, usual_volume(months)
     if given.has_outline and not 1 / _UNUSUAL < found / usual < _UNUSUAL:
         yield (
@@ -53,7 +53,7 @@ def growth_warnings(factor: float, earlier: float, later: float) -> Iterator[str
         )
 
 
-def _cut_area(given: Input) -> float:
+def _cut_area(given: Scan) -> float:
     """Of the mask's largest end slice in mm², if no rounded surface would give one so large."""
     inside, spacing = given.mask[bounding_box(given.mask)], given.grid.spacing[::-1]
     radius = (3000 * given.millilitres / (4 * np.pi)) ** (1 / 3)

@@ -17,7 +17,7 @@ from infantbrain.preprocessing.head import shows_head
 from infantbrain.preprocessing.outline import rough_brain
 from infantbrain.preprocessing.plausibility import age_warnings, outline_warnings
 from infantbrain.preprocessing.recognition import hides_head, locate_in_head, mask_of
-from infantbrain.preprocessing.scans import Input
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.affine import register_rigid
 from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS
@@ -32,7 +32,7 @@ class Preparation:
     parameters: InputParameters = field(default_factory=InputParameters)
     references: tuple[Reference, ...] = ()
 
-    def needs_extraction(self, given: Input) -> bool:
+    def needs_extraction(self, given: Scan) -> bool:
         wanted = self.parameters.brain_extraction
         if given.outline not in ("none", "stripped") or wanted == "no":
             return False
@@ -40,15 +40,15 @@ class Preparation:
 
     def __call__(
         self,
-        given: Input,
+        given: Scan,
         *,
         age: float | None = None,
         modalities: Sequence[str] = (),
         labels: Volume | None = None,
         progress: Progress,
-    ) -> Input:
+    ) -> Scan:
         """`labels` are tissue labels that cover the brain, and then give the mask."""
-        extracting, aligning, correcting = progress.split([6, 1, 1])
+        extracting, aligning, correcting = progress.stages(extracting=6, aligning=1, correcting=1)
         unsure = given.outline == "stripped" and self.parameters.brain_extraction == "auto"
         if self.needs_extraction(given) or (unsure and hides_head(given, age, extracting)):
             given = self._extracted(given, age, modalities, labels, extracting)
@@ -61,14 +61,14 @@ class Preparation:
 
     def _extracted(
         self,
-        head: Input,
+        head: Scan,
         age: float | None,
         modalities: Sequence[str],
         labels: Volume | None,
         progress: Progress,
-    ) -> Input:
+    ) -> Scan:
         progress.report(0.0, "Finding the brain")
-        locating, registering = progress.split([1, 2 if self.references else 1e-3])
+        locating, registering = progress.stages(locating=1, registering=2 if self.references else 1e-3)
         warnings: list[str] = []
         if labels is not None:
             image = [each for each in head.volumes if each.grid.matches(head.grid)][-1]  # T2w, if it can be
@@ -94,7 +94,7 @@ class Preparation:
         return replace(brain, warnings=(*head.warnings, *warnings), steps={"brain_mask": brain.outline})
 
 
-def _aligned(given: Input, channel: int, always: bool, progress: Progress) -> Input:
+def _aligned(given: Scan, channel: int, always: bool, progress: Progress) -> Scan:
     """With that channel resampled onto the first, if the head lay differently in it."""
     image = given.volumes[channel]
     background = constant_background(image.values)
@@ -109,9 +109,9 @@ def _aligned(given: Input, channel: int, always: bool, progress: Progress) -> In
     if given.has_outline and (background is None or shows_head(image, inside)):
         brain = rough_brain(image, inside)
         inside = brain if brain.any() else inside
-    fixed = given.channel(0).scan(strip=False)
+    fixed = given.channel(0).cropped(strip=False)
     other = replace(given.channel(channel), mask=inside)
-    motion = register_rigid(fixed, other.scan(strip=False), progress=progress)
+    motion = register_rigid(fixed, other.cropped(strip=False), progress=progress)
     moved = float(np.linalg.norm(motion.map_points(fixed.points) - fixed.points, axis=1).mean())
     if not always and moved < max(_MOVED_MM, _MOVED_VOXELS * float(given.grid.spacing.min())):
         return given
@@ -123,7 +123,7 @@ def _aligned(given: Input, channel: int, always: bool, progress: Progress) -> In
     return replace(given, volumes=volumes, steps=steps)
 
 
-def _corrected(given: Input, always: bool, progress: Progress) -> Input:
+def _corrected(given: Scan, always: bool, progress: Progress) -> Scan:
     volumes: list[Volume] = []
     ratios: list[float] = []
     for image in given.volumes:

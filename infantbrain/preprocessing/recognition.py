@@ -8,7 +8,7 @@ from infantbrain.geometry.masks import solid
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred
 from infantbrain.preprocessing.plausibility import usual_volume
-from infantbrain.preprocessing.scans import Input
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.segmentation.builtin.doubts import fit_of
 from infantbrain.segmentation.builtin.frame import AROUND, CAVITIES
@@ -20,7 +20,7 @@ _LARGE, _BRAIN_IN_HEAD = 1.35, 0.75
 _AROUND_MM = 12.0
 
 
-def shown_images(given: Input) -> tuple[list[Volume], Volume]:
+def shown_images(given: Scan) -> tuple[list[Volume], Volume]:
     """The images as the networks take them, cropped, and the mask on the first one's new grid."""
     box = bounding_box(given.mask, np.ceil(_AROUND_MM / given.grid.spacing))
     mask, images = Volume(given.mask, given.grid).cropped(box), []
@@ -33,13 +33,13 @@ def shown_images(given: Input) -> tuple[list[Volume], Volume]:
     return images, mask
 
 
-def locate_in_head(head: Input, months: float | None, progress: Progress) -> Location | None:
+def locate_in_head(head: Scan, months: float | None, progress: Progress) -> Location | None:
     """By the first image alone, since the head may have moved before the others."""
     images, mask = shown_images(head.channel(0))
     return locate(images, mask, _ANY_INFANT_ML if months is None else usual_volume(months), progress)
 
 
-def hides_head(given: Input, months: float | None, progress: Progress) -> bool:
+def hides_head(given: Scan, months: float | None, progress: Progress) -> bool:
     """Whether what looks stripped is too large for a brain, and the network finds a smaller one in it."""
     if given.millilitres < _LARGE * (_LARGEST_INFANT_ML if months is None else usual_volume(months)):
         return False
@@ -49,7 +49,7 @@ def hides_head(given: Input, months: float | None, progress: Progress) -> bool:
     return bool(np.count_nonzero(mask_of(location, given)) < _BRAIN_IN_HEAD * np.count_nonzero(given.mask))
 
 
-def fluid_contrast(given: Input, channel: int) -> float | None:
+def fluid_contrast(given: Scan, channel: int) -> float | None:
     """How much brighter the CSF is than the tissue beside it, or None if no brain is recognised."""
     images, mask = shown_images(given)
     location = given.location or locate_stripped(images, mask, Progress())
@@ -61,7 +61,7 @@ def fluid_contrast(given: Input, channel: int) -> float | None:
     return fit_of(image, regions.values[AROUND : CAVITIES + 1].sum(axis=0, keepdims=True), inside)[0]
 
 
-def mask_of(location: Location, head: Input) -> np.ndarray:
+def mask_of(location: Location, head: Scan) -> np.ndarray:
     part = Volume(head.mask, head.grid).cropped(bounding_box(head.mask))
     inside = resample(location.brain, part.grid, location.to_frame, where=part.values) > 0.5
     return Volume(solid(inside, least=1.0), part.grid).placed_on(head.grid).values

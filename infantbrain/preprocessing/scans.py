@@ -1,20 +1,27 @@
-"""From a user's files to a `Scan`: the one input path of every method."""
+"""From a user's files to a `Scan`: the one input of every method."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume, bounding_box
 from infantbrain.geometry.resample import resample
-from infantbrain.io.images import ImageSource, describe, read_image
+from infantbrain.io.cohorts.sessions import Session
+from infantbrain.io.images.reading import ImageSource, describe, read_image
+from infantbrain.io.labels.schemes import Scheme
+from infantbrain.io.results.outputs import LabelMap
 from infantbrain.preprocessing.foreground import constant_background, faces_of, find_foreground
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.segmentation.builtin.locating import Location
+from infantbrain.segmentation.tissues import Tissues
 
 Channels: TypeAlias = ImageSource | Sequence[ImageSource]
 # Where a mask comes from. With "none" it holds the whole head.
@@ -27,8 +34,11 @@ _SMALLEST_UNQUESTIONED_ML = 50.0
 
 
 @dataclass(frozen=True, eq=False)
-class Input:
-    """One session's images. The first defines the grid."""
+class Scan:
+    """One visit's images, read and perhaps prepared. The first defines the grid.
+
+    A scan as the user gave it is a `Session`. `load` makes a `Scan` of it, and fills in the later fields.
+    """
 
     volumes: list[Volume]
     sources: list[ImageSource]
@@ -38,6 +48,24 @@ class Input:
     warnings: tuple[str, ...] = ()
     steps: Mapping[str, Any] = field(default_factory=dict)  # what was done to prepare it
     location: Location | None = None  # if the network found the brain in a whole head
+    session: Session = field(default_factory=lambda: Session("", "", math.nan, {}))
+    age: float = math.nan
+    modalities: tuple[str, ...] = ()
+    ready: MaskedImage | None = None  # see `image`
+    labels: np.ndarray | None = None  # the user's own values, on the grid of `image`
+    scheme: Scheme | None = None
+    tissues: Tissues | None = None  # the user's, on that grid too
+
+    @classmethod
+    def of_image(cls, age: float, image: MaskedImage, modalities: tuple[str, ...]) -> "Scan":
+        """A scan that is cropped and scaled already, such as a library's."""
+        volumes = [Volume(channel, image.grid) for channel in image.channels]
+        return cls(volumes, [], [], image.mask, "given", age=age, modalities=modalities, ready=image)
+
+    @cached_property
+    def image(self) -> MaskedImage:
+        """What the methods work on: stripped, cropped and scaled."""
+        return self.ready or self.cropped()
 
     @property
     def grid(self) -> Grid:
@@ -56,12 +84,40 @@ class Input:
     def millilitres(self) -> float:
         return int(np.count_nonzero(self.mask)) * self.grid.voxel_volume / 1000
 
-    def channel(self, number: int) -> "Input":
+    def channel(self, number: int) -> "Scan":
         """That image alone. The mask is still on the first one's grid."""
         one = slice(number, number + 1)
-        return replace(self, volumes=self.volumes[one], sources=self.sources[one], names=self.names[one])
+        return replace(
+            self, volumes=self.volumes[one], sources=self.sources[one], names=self.names[one], ready=None
+        )
 
-    def scan(self, *, strip: bool = True, margin_mm: float = _MARGIN_MM) -> Scan:
+    def shared_with(self, other: "Scan") -> tuple[str, ...]:
+        return tuple(modality for modality in self.modalities if modality in other.modalities)
+
+    def only(self, modalities: Sequence[str]) -> MaskedImage:
+        if tuple(modalities) == self.modalities:
+            return self.image
+        return replace(
+            self.image, channels=self.image.channels[[self.modalities.index(m) for m in modalities]]
+        )
+
+    def keeping(self, modalities: tuple[str, ...]) -> "Scan":
+        """These images alone, and never the user's labels."""
+        return Scan.of_image(self.age, self.only(modalities), modalities)
+
+    def restored(self, values: np.ndarray) -> Volume:
+        """From the grid of `image` to the user's."""
+        return Volume(values, self.image.grid).placed_on(self.grid)
+
+    def label_map(self, tissues: np.ndarray) -> LabelMap:
+        return LabelMap(self.restored(tissues).values, self.grid)
+
+    def tissue_maps(self, tissues: Tissues) -> dict[str, Volume]:
+        """The labels and the probabilities, by role."""
+        shares = {f"probability_{name}": self.restored(tissues.share(code)) for name, code in TISSUES.items()}
+        return {"labels": self.label_map(tissues.labels), **shares}
+
+    def cropped(self, *, strip: bool = True, margin_mm: float = _MARGIN_MM) -> MaskedImage:
         """Cropped and scaled. With `strip`, all outside a known outline is set to zero."""
         box = bounding_box(self.mask, np.ceil(margin_mm / self.grid.spacing))
         inside = Volume(self.mask, self.grid).cropped(box)
@@ -70,7 +126,7 @@ class Input:
         for volume, name in zip(self.volumes, self.names, strict=True):
             values = volume.values[box] if volume.grid.matches(self.grid) else resample(volume, inside.grid)
             channels.append(_scaled(values, inside.values, name))
-        scan = Scan(
+        scan = MaskedImage(
             np.array(channels), inside.values, inside.grid, masks_brain=self.has_outline, stripped=strip
         )
         return scan.showing(scan.channels)
@@ -81,7 +137,7 @@ def as_channels(images: Channels) -> list[ImageSource]:
     return [images] if single else list(images)  # type: ignore[arg-type]
 
 
-def read_input(images: Channels, role: str, mask: ImageSource | None = None) -> Input:
+def read_scan(images: Channels, role: str, mask: ImageSource | None = None) -> Scan:
     sources = as_channels(images)
     if not sources:
         raise InputError(f"There is no {role} image: give at least one.")
@@ -92,12 +148,12 @@ def read_input(images: Channels, role: str, mask: ImageSource | None = None) -> 
     if mask is not None:
         given, more = read_image(mask, f"{role} mask")
         inside = _mask_on(given, volumes[0], describe(mask, f"{role} mask"), names[0])
-        return Input(volumes, sources, names, inside, "given", (*warnings, *more))
+        return Scan(volumes, sources, names, inside, "given", (*warnings, *more))
     background = constant_background(volumes[0].values)
     inside = find_foreground(volumes[0], background)
     if np.count_nonzero(inside) < _SMALLEST_MASK:
         raise InputError(f"Cannot use {names[0]}: it is blank or nearly so. Give an MR image of a brain.")
-    return Input(volumes, sources, names, inside, "none" if background is None else "stripped", warnings)
+    return Scan(volumes, sources, names, inside, "none" if background is None else "stripped", warnings)
 
 
 def _mask_on(mask: Volume, image: Volume, name: str, image_name: str) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import blurred
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 
 PERCENTILES = (1, 10, 30, 50, 70, 90, 99)
 
@@ -13,7 +13,7 @@ _BIAS_MM = 20.0
 _MEAN = 0.55
 
 
-def flattened(scan: Scan) -> np.ndarray:
+def flattened(scan: MaskedImage) -> np.ndarray:
     """Each channel over its own local mean, so that it lies between about 0 and 1."""
     intensities = scan.intensities * scan.mask
     sums = Volume(np.array([scan.mask, *intensities], np.float32), scan.grid)

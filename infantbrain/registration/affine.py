@@ -10,10 +10,10 @@ from infantbrain.geometry.resample import sample
 from infantbrain.geometry.transforms import Affine
 from infantbrain.progress import Progress
 from infantbrain.registration.level import Level
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.metrics import Metric, MutualInformation
 from infantbrain.registration.optimiser import minimise
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.warp import Warp
 
 _BRAIN_VOXELS = (6_000, 30_000, 150_000)  # at each resolution
@@ -21,7 +21,9 @@ _SEARCH_STEP, _SEARCH_RADIUS = np.radians(22.5), np.radians(65)
 _CANDIDATES = 5
 
 
-def register_affine(fixed: Scan, moving: Scan, *, inside_head: bool = False, progress: Progress) -> Affine:
+def register_affine(
+    fixed: MaskedImage, moving: MaskedImage, *, inside_head: bool = False, progress: Progress
+) -> Affine:
     """From the masks' centres and volumes, through a search over rotations, to all 12 parameters.
 
     With `inside_head`, the fixed mask is a brain and the moving one a whole head.
@@ -48,10 +50,10 @@ def register_affine(fixed: Scan, moving: Scan, *, inside_head: bool = False, pro
     if fixed.stripped and moving.stripped and _opposite(pair):
         # The blurred edge of bright CSF passes for dark CSF, and would inflate one brain.
         pair = Pair(_with_outline(fixed), _with_outline(moving), affine)
-    return refine_affine(pair, progress=progress.split([1, 1])[1])
+    return refine_affine(pair, progress=progress.stages(searched=1, refining=1)[1])
 
 
-def register_rigid(fixed: Scan, moving: Scan, *, progress: Progress) -> Affine:
+def register_rigid(fixed: MaskedImage, moving: MaskedImage, *, progress: Progress) -> Affine:
     """For two images of one visit: from where they lie, or else from any pose with their centres together."""
     progress.report(0.0, "Aligning the images")
     pair = Pair(fixed, moving, Affine())
@@ -60,7 +62,7 @@ def register_rigid(fixed: Scan, moving: Scan, *, progress: Progress) -> Affine:
     poses = sorted((Affine.of(turn, *centres) for turn in _rotations(fixed, moving)), key=coarse.cost)
     found = (coarse.refine(pose, rigid=True) for pose in (Affine(), *poses[:_CANDIDATES]))
     pair = replace(pair, affine=min(found, key=lambda each: each[1])[0])
-    return refine_affine(pair, rigid=True, progress=progress.split([1, 1])[1])
+    return refine_affine(pair, rigid=True, progress=progress.stages(searched=1, refining=1)[1])
 
 
 def refine_affine(pair: Pair, *, rigid: bool = False, progress: Progress) -> Affine:
@@ -123,7 +125,7 @@ def _opposite(pair: Pair) -> bool:
     return bool(both.any() and np.dot(ours[both] - ours[both].mean(), theirs[both]) < 0)
 
 
-def _with_outline(scan: Scan) -> Scan:
+def _with_outline(scan: MaskedImage) -> MaskedImage:
     return replace(scan, channels=np.concatenate([scan.channels, scan.mask[None]], dtype=np.float32))
 
 
@@ -131,7 +133,7 @@ def _level(pair: Pair, voxels: int) -> Level:
     return pair.level(max((pair.fixed.volume / voxels) ** (1 / 3), pair.finest_spacing))
 
 
-def _rotations(fixed: Scan, moving: Scan) -> list[np.ndarray]:
+def _rotations(fixed: MaskedImage, moving: MaskedImage) -> list[np.ndarray]:
     """A ball of rotations around none, and those that align the principal axes, for any other pose."""
     steps = _SEARCH_STEP * np.array(list(product(range(-2, 3), repeat=3)))
     rotations = list(Rotation.from_rotvec(steps[np.linalg.norm(steps, axis=1) <= _SEARCH_RADIUS]).as_matrix())

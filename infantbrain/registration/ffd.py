@@ -54,7 +54,7 @@ def register_ffd(
     if parameters.bending_weight:
         return fit(measure, spacings, automatic(), progress=progress)
 
-    first, second, third = progress.split([2, 1, 5])
+    first, second, third = progress.stages(first=2, second=1, third=5)
     trial = fit(measure, _TRIAL_SPACINGS, automatic(_TRIAL_WEIGHT), finish=False, progress=first)
     bending = bending_energy(trial) / pair.fixed.volume
     weight = _TRIAL_WEIGHT * (_USUAL_BENDING / max(bending, 1e-9)) ** 2
@@ -72,7 +72,7 @@ def register_ffd(
             approach, finish = Measure(LocalCorrelation), exact
     if coarse:
         start = fit(approach, coarse, stiffness, start=start, finish=False, progress=second)
-    third, fourth = third.split([2, 1 if same_subject else 1e-3])
+    third, fourth = third.stages(third=2, fourth=1 if same_subject else 1e-3)
     found = fit(finish, spacings[-1:], stiffness, start=start, progress=third)
     if not same_subject:
         return found

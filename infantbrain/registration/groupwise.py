@@ -14,8 +14,8 @@ from infantbrain.registration.affine import register_affine
 from infantbrain.registration.hammer.attributes import attributes, key_points
 from infantbrain.registration.hammer.matching import matches
 from infantbrain.registration.hammer.symmetric import MOST_KEY_POINTS, NODE_VOXELS, RADIUS_VOXELS, SCHEDULE
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.thin_plate import thin_plate_spline
 from infantbrain.registration.tissue_maps import ONE_CHILD, polished
 
@@ -25,10 +25,10 @@ _POLISH_ITERATIONS = 40
 
 
 def register_groupwise(
-    scans: Sequence[Scan], times: np.ndarray, anchor: int, *, polish: bool, progress: Progress
-) -> tuple[Scan, list[tuple[BSpline, Affine]]]:
+    scans: Sequence[MaskedImage], times: np.ndarray, anchor: int, *, polish: bool, progress: Progress
+) -> tuple[MaskedImage, list[tuple[BSpline, Affine]]]:
     """The mean, with the pose and size of `scans[anchor]`, and the way from it to each scan."""
-    aligning, matching, polishing = progress.split([1, 2, 3])
+    aligning, matching, polishing = progress.stages(aligning=1, matching=2, polishing=3)
     pairs = [
         Pair(
             scans[anchor],
@@ -94,9 +94,9 @@ def _time_smoother(times: np.ndarray) -> np.ndarray:
     return np.array(rows)
 
 
-def _mean(pairs: Sequence[Pair], splines: Sequence[BSpline]) -> Scan:
+def _mean(pairs: Sequence[Pair], splines: Sequence[BSpline]) -> MaskedImage:
     grid = pairs[0].grid(pairs[0].finest_spacing)
     shares = sum(
-        resample(pair.moving.image, grid, s.then(pair.affine)) for pair, s in zip(pairs, splines, strict=True)
+        resample(pair.moving.stack, grid, s.then(pair.affine)) for pair, s in zip(pairs, splines, strict=True)
     )
-    return Scan.of_shares(Volume(np.divide(shares, len(pairs), dtype=np.float32), grid))
+    return MaskedImage.of_shares(Volume(np.divide(shares, len(pairs), dtype=np.float32), grid))

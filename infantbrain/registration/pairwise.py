@@ -15,9 +15,9 @@ from infantbrain.registration.demons import register_demons
 from infantbrain.registration.elastic import elasticity
 from infantbrain.registration.ffd import control_spacings, fit_spline, register_ffd, thin_plate
 from infantbrain.registration.invertible import with_inverse
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.scan import Scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +35,23 @@ class Registration:
 
 
 def register_scans(
-    fixed: Scan,
-    moving: Scan,
+    fixed: MaskedImage,
+    moving: MaskedImage,
     parameters: EngineParameters,
     *,
     same_subject: bool = False,
     progress: Progress,
 ) -> Registration:
-    aligning, deforming, inverting = progress.split([1, 0.01 if parameters.method == "affine" else 6, 1])
+    aligning, deforming, inverting = progress.stages(
+        aligning=1, deforming=0.01 if parameters.method == "affine" else 6, inverting=1
+    )
     pair = align(fixed, moving, progress=aligning)
     deformation = deform(pair, parameters, same_subject=same_subject, progress=deforming)
     inverting.report(0.0, "Inverting the transform")
     return Registration.of(pair, deformation)
 
 
-def align(fixed: Scan, moving: Scan, *, progress: Progress) -> Pair:
+def align(fixed: MaskedImage, moving: MaskedImage, *, progress: Progress) -> Pair:
     """The affine stage. If one scan alone has a brain mask, all that follows compares the inside of it."""
     if fixed.masks_brain == moving.masks_brain:
         return Pair(fixed, moving, register_affine(fixed, moving, progress=progress))
@@ -97,6 +99,6 @@ def deform_under(
     )
 
 
-def _carried(source: Scan, onto: Scan, affine: Affine) -> np.ndarray:
+def _carried(source: MaskedImage, onto: MaskedImage, affine: Affine) -> np.ndarray:
     mask = resample(Volume(source.mask, source.grid), onto.grid, affine, interpolation="nearest")
     return mask if mask.any() else onto.mask

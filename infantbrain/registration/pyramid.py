@@ -12,9 +12,9 @@ from infantbrain.geometry.separable import blurred, dilate
 from infantbrain.geometry.transforms import Affine, Transform
 from infantbrain.progress import Progress
 from infantbrain.registration.level import Level
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import MutualInformation
-from infantbrain.registration.scan import Scan
 
 Estimate = TypeVar("Estimate", bound=Transform)
 
@@ -26,8 +26,8 @@ _SAMPLED_VARIANCE = 0.215  # of a Gaussian of half a voxel, once it is sampled
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    fixed: Scan
-    moving: Scan
+    fixed: MaskedImage
+    moving: MaskedImage
     affine: Affine
     least_spacing: float = 0.0  # for a quick draft
     even_blur: bool = True  # whether to blur the fixed image until it matches the moving one
@@ -50,11 +50,11 @@ class Pair:
     def level(self, spacing: float) -> Level:
         grid, scale = self.grid(spacing), abs(self.affine.volume_ratio) ** (1 / 3)
         sigma = 0.5 * spacing
-        fixed = resample(blurred(self.fixed.image, self._fixed_sigma(grid, scale), spacing), grid)
+        fixed = resample(blurred(self.fixed.stack, self._fixed_sigma(grid, scale), spacing), grid)
         region = resample(Volume(self.fixed.mask, self.fixed.grid), grid, interpolation="nearest")
         if self.fixed.stripped:
             region = dilate(region, _OUTLINE_VOXELS)
-        moving = blurred(self.moving.image, sigma * scale, spacing * scale / 2)
+        moving = blurred(self.moving.stack, sigma * scale, spacing * scale / 2)
         return Level(grid, fixed * region, region, moving, self.affine)
 
     def _fixed_sigma(self, grid: Grid, scale: float) -> float:
@@ -71,7 +71,7 @@ class Pair:
         return spacing * float(np.sqrt(np.clip(_SAMPLED_VARIANCE + (theirs - ours) / spacing**2, 0.2, 1.0)))
 
 
-def working_grid(scan: Scan, margin: int = _MARGIN_VOXELS) -> Grid:
+def working_grid(scan: MaskedImage, margin: int = _MARGIN_VOXELS) -> Grid:
     """The finest level's grid, with at least `margin` voxels around the brain."""
     itself = Pair(scan, scan, Affine())
     grid, more = itself.grid(itself.finest_spacing), max(margin - _MARGIN_VOXELS, 0)

@@ -15,10 +15,10 @@ from infantbrain.registration.hammer.symmetric import (
     register_hammer,
     through_nodes,
 )
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import SquaredDifferences
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.smoothness import Stiffness
 
 ONE_CHILD = Stiffness(bending=0.3, stretching=0.003)
@@ -37,7 +37,7 @@ def register_tissue_maps(
     sizes = [finest * step for step in (4, 2) if finest * step < 7]
     if polish is None:
         return register_hammer(pair, [*sizes, finest], start=start, progress=progress)
-    matching, polishing = progress.split([1, 2])
+    matching, polishing = progress.stages(matching=1, polishing=2)
     found = register_hammer(pair, sizes or [finest], start=start, progress=matching)
     return polished(pair, found, polish, iterations=60, coarse=True, progress=polishing)
 
@@ -51,7 +51,7 @@ def refine_tissue_maps(
     return polished(pair, start, polish, iterations=30, progress=progress)
 
 
-def leading_key_points(tissues: Scan, count: int) -> np.ndarray:
+def leading_key_points(tissues: MaskedImage, count: int) -> np.ndarray:
     """An even sample of the points that drive HAMMER first: crowns, fundi and the ventricles' corners."""
     itself = Pair(tissues, tissues, Affine())
     level = itself.level(2 * itself.finest_spacing)

@@ -4,8 +4,8 @@ import numpy as np
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Affine
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pairwise import Registration
-from infantbrain.registration.scan import Scan
 from infantbrain.report.page import Picture
 from infantbrain.report.slices import Cuts, colour_bar, coloured, png, with_edges
 
@@ -29,7 +29,7 @@ def overlays(registration: Registration, fixed_name: str, moving_name: str) -> l
     ]
 
 
-def ratio_map(title: str, caption: str, ratios: Volume, scan: Scan, *, centre: float = 1.0) -> Picture:
+def ratio_map(title: str, caption: str, ratios: Volume, scan: MaskedImage, *, centre: float = 1.0) -> Picture:
     """Volume ratios on a logarithmic scale that is white at `centre`."""
     cuts = Cuts(scan.extent)
     inside = cuts.of(Volume(scan.mask, scan.grid)) > 0.5

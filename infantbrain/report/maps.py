@@ -6,7 +6,7 @@ import numpy as np
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Transform
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.report.page import Picture
 from infantbrain.report.slices import Cuts, colour_bar, coloured, grey, png
 
@@ -14,7 +14,7 @@ _TISSUE_COLOURS = np.array([(0, 0, 0), (0.9, 0.45, 0.2), (0.95, 0.95, 0.75), (0.
 
 
 def value_map(
-    title: str, caption: str, values: Volume, where: np.ndarray, scan: Scan, colours: str
+    title: str, caption: str, values: Volume, where: np.ndarray, scan: MaskedImage, colours: str
 ) -> Picture:
     """The scale holds all but the extreme values inside `where`."""
     cuts = Cuts(scan.extent)
@@ -27,7 +27,7 @@ def value_map(
     return Picture(title, caption, png(picture), png(colour_bar(colours)), ticks)
 
 
-def tissue_map(title: str, caption: str, labels: Volume, scan: Scan) -> Picture:
+def tissue_map(title: str, caption: str, labels: Volume, scan: MaskedImage) -> Picture:
     cuts = Cuts(scan.extent)
     under = grey(cuts.of(scan.first_channel))
     over = 0.45 * under + 0.55 * _TISSUE_COLOURS[cuts.of(labels, interpolation="label")]
@@ -35,7 +35,7 @@ def tissue_map(title: str, caption: str, labels: Volume, scan: Scan) -> Picture:
 
 
 def gallery(
-    title: str, caption: str, rows: Sequence[Sequence[Volume]], scan: Scan, *, white: float
+    title: str, caption: str, rows: Sequence[Sequence[Volume]], scan: MaskedImage, *, white: float
 ) -> Picture:
     """One axial cut of each volume, all on one grey scale."""
     cuts = Cuts(scan.extent, views=1, pixels=min(330, 1000 // len(rows[0])))
@@ -43,7 +43,9 @@ def gallery(
     return Picture(title, caption, png(grey(picture / white)))
 
 
-def stacked(title: str, caption: str, rows: Sequence[tuple[Volume, Transform | None]], scan: Scan) -> Picture:
+def stacked(
+    title: str, caption: str, rows: Sequence[tuple[Volume, Transform | None]], scan: MaskedImage
+) -> Picture:
     """The same cuts of each volume, through its transform from the scan."""
     cuts = [Cuts(scan.extent).of(volume, transform) for volume, transform in rows]
     return Picture(
@@ -51,7 +53,7 @@ def stacked(title: str, caption: str, rows: Sequence[tuple[Volume, Transform | N
     )
 
 
-def signed_map(title: str, caption: str, values: Volume, marked: np.ndarray, scan: Scan) -> Picture:
+def signed_map(title: str, caption: str, values: Volume, marked: np.ndarray, scan: MaskedImage) -> Picture:
     """Pale, except where `marked`. The cuts go through the largest value."""
     peak = np.unravel_index(np.abs(values.values).argmax(), values.grid.shape)
     cuts, reach = (

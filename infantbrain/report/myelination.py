@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.intensity_model import TERMS, predict
-from infantbrain.io.modalities import MODALITY_NAMES
+from infantbrain.io.results.intensity_model import TERMS, predict
 from infantbrain.io.tables import Row
-from infantbrain.io.tissues import TISSUES
 from infantbrain.methods.ssr.series import RegisteredSeries
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.report.maps import gallery, tissue_map, value_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.plots import Plot, plots_png
@@ -35,7 +35,7 @@ def curve_rows(series: RegisteredSeries, white: np.ndarray) -> list[Row]:
 
 
 def myelination_sections(
-    series: RegisteredSeries, scan: Scan, white: np.ndarray, curves: list[Row], *, logistic: bool
+    series: RegisteredSeries, scan: MaskedImage, white: np.ndarray, curves: list[Row], *, logistic: bool
 ) -> list[Picture | Table]:
     sections: list[Picture | Table] = []
     if logistic:

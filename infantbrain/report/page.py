@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from infantbrain.io.results import Record
+from infantbrain.io.results.record import Record
 from infantbrain.io.tables import Row
 
 

@@ -4,14 +4,14 @@ import numpy as np
 from scipy import ndimage
 
 from infantbrain.geometry.grid import Volume
-from infantbrain.preprocessing.scans import Input
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.report.page import Picture
 from infantbrain.report.slices import Cuts, grey, png, with_edges
 
 _AROUND_MM = 15.0
 
 
-def preparation_pictures(given: Input, name: str) -> list[Picture]:
+def preparation_pictures(given: Scan, name: str) -> list[Picture]:
     points = given.grid.points_in(given.mask, at_most=20_000)
     cuts = Cuts(np.array([points.min(axis=0) - _AROUND_MM, points.max(axis=0) + _AROUND_MM]))
     inside = cuts.of(Volume(given.mask, given.grid)) > 0.5

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from infantbrain.domain.structures import OUTER_CSF, PAIRED, STRUCTURES, Part
+from infantbrain.domain.tissues import WM
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import Interpolation, resample
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.tissues import WM
 from infantbrain.report.page import Picture
 from infantbrain.report.slices import grey, png
 from infantbrain.segmentation.builtin.naming import Named

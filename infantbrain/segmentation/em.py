@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from infantbrain.domain.tissues import CSF, GM, WM
 from infantbrain.geometry.separable import convolve
-from infantbrain.io.tissues import CSF, GM, WM
 from infantbrain.progress import Progress
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.segmentation.polynomial import Polynomials
 from infantbrain.segmentation.tissues import Tissues
 
@@ -40,7 +40,7 @@ class Segmentation:
 
 
 def segment_em(
-    scan: Scan, modalities: Sequence[str], priors: Tissues | None = None, *, progress: Progress
+    scan: MaskedImage, modalities: Sequence[str], priors: Tissues | None = None, *, progress: Progress
 ) -> Segmentation:
     """Without priors, this needs grey and white matter to differ in the same way across the brain."""
     progress.report(0.0, "Segmenting tissues")
@@ -184,7 +184,7 @@ def _first_guess(values: np.ndarray, modality: str, depth: np.ndarray) -> np.nda
     return np.array([wetter, drier, fluid] if deeper_is_drier else [drier, wetter, fluid])
 
 
-def _depth_mm(scan: Scan) -> np.ndarray:
+def _depth_mm(scan: MaskedImage) -> np.ndarray:
     """Roughly how far each voxel lies below the outline."""
     spacing, mask = scan.grid.spacing[::-1], scan.mask
     coarse = ndimage.distance_transform_edt(np.pad(mask[::2, ::2, ::2], 1), 2 * spacing)[1:-1, 1:-1, 1:-1]
@@ -193,7 +193,7 @@ def _depth_mm(scan: Scan) -> np.ndarray:
     return np.where(_outline(mask), least, np.maximum(depth, 2 * least))
 
 
-def _settings(scan: Scan, depth: np.ndarray, inside: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def _settings(scan: MaskedImage, depth: np.ndarray, inside: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """A number for each voxel's grade of depth and of local variance. Each learns its own mix of classes.
 
     With one mix for the whole brain, white matter is expected near the surface, where its contrast is

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.tissues import TISSUES
 
 
 def dice(one: np.ndarray, other: np.ndarray) -> float:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infantbrain.domain.tissues import CSF, GM, TISSUES, WM
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.tissues import CSF, GM, TISSUES, WM
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,8 @@ class Tissues:
         return best * (grey + white + fluid > 0.5)
 
     @property
-    def scan(self) -> Scan:
-        return Scan.of_shares(Volume(self.shares, self.grid))
+    def image(self) -> MaskedImage:
+        return MaskedImage.of_shares(Volume(self.shares, self.grid))
 
     @property
     def millilitres(self) -> dict[str, float]:

@@ -13,19 +13,20 @@ import SimpleITK as sitk
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import Interpolation, resample
 from infantbrain.geometry.transforms import Chain, Transform
-from infantbrain.io._fields import SformField
-from infantbrain.io._limits import check_voxels
-from infantbrain.io.images import IMAGE_SUFFIXES, ImageSource, Series, to_image
-from infantbrain.io.labels import looks_like_labels
-from infantbrain.io.maps import Map, read_map, read_reference
-from infantbrain.io.outputs import Output, write_outputs
+from infantbrain.io.images.maps import Map, read_map, read_reference
+from infantbrain.io.images.reading import IMAGE_SUFFIXES, ImageSource, Series, to_image
+from infantbrain.io.labels.schemes import looks_like_labels
+from infantbrain.io.limits import check_voxels
+from infantbrain.io.results.outputs import Output, write_outputs
 from infantbrain.io.staging import staged
-from infantbrain.io.transforms import TransformSource, read_transform
+from infantbrain.io.transforms.fields import SformField
+from infantbrain.io.transforms.files import TransformSource, read_transform
 from infantbrain.parameters import ApplyParameters
 from infantbrain.progress import Progress
 from infantbrain.report.alignment import resampled_over
 from infantbrain.report.page import Picture, Table
-from infantbrain.workflows.result import Folder, Result, Run
+from infantbrain.runner.record import Folder, Run
+from infantbrain.workflows.result import Result
 
 _SCALED_LABELS = 0.05  # how far a file's scaling may leave a label from its whole number
 _WHOLE = 1e-4

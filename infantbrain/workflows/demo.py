@@ -1,31 +1,33 @@
 """`demo`: every method on a small phantom whose truth is known."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from infantbrain.io.derivatives import Naming
-from infantbrain.io.images import read_volume
-from infantbrain.io.outputs import Output
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.results.outputs import Output
 from infantbrain.io.tables import Row
-from infantbrain.io.transforms import TransformSource, read_transform
+from infantbrain.io.transforms.files import TransformSource, read_transform
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
+from infantbrain.runner import CohortResult
+from infantbrain.runner.record import Run
+from infantbrain.runner.result import copy_result
+from infantbrain.samples.phantom import Phantom, PhantomScan
 from infantbrain.workflows.apply import apply
-from infantbrain.workflows.cohort import CohortResult
 from infantbrain.workflows.dbm import dbm
 from infantbrain.workflows.forest import forest_register
 from infantbrain.workflows.forest.train import train_forest
 from infantbrain.workflows.growth import growth
 from infantbrain.workflows.joint import joint
 from infantbrain.workflows.library import build_library
-from infantbrain.workflows.phantom import Phantom, PhantomScan
 from infantbrain.workflows.register import register
-from infantbrain.workflows.result import Result, Run
+from infantbrain.workflows.result import Result, write_result
 from infantbrain.workflows.ssr import ssr
 
 _AGES = (0.5, 3.0, 6.0, 12.0, 24.0)
@@ -42,9 +44,12 @@ class DemoResult(Result):
         warnings = [f"{step.name}: {text}" for step in steps for text in step.result.warnings]
         super().__init__(run, Parameters(), measures, warnings)
 
-    def _write(self, folder: Path, naming: Naming | None = None) -> None:
+    def _write(self, folder: Path, naming: Naming | None = None, without: Container[str] = ()) -> None:
         for step in self._steps:
-            step.result._write(folder / step.name)
+            if isinstance(step.result, CohortResult):
+                copy_result(step.result, folder / step.name)
+            else:
+                write_result(step.result, folder / step.name)
         super()._write(folder)
 
     def _outputs(self) -> dict[str, Output]:
@@ -74,7 +79,9 @@ class _Step:
 def demo(*, progress: Progress | None = None) -> DemoResult:
     """Run every method on simulated children. Nothing is downloaded."""
     run = Run()
-    making, pairs, series, cohort, learning = (progress or Progress()).split([1, 3, 3, 8, 10])
+    making, pairs, series, cohort, learning = (progress or Progress()).stages(
+        making=1, pairs=3, series=3, cohort=8, learning=10
+    )
     making.report(0.0, "Making the phantom")
     child = _Child(0, _AGES)
     steps = [
@@ -111,7 +118,7 @@ class _Child:
 
 
 def _pairs(child: _Child, progress: Progress) -> list[_Step]:
-    registering, growing = progress.split([1, 1])
+    registering, growing = progress.stages(registering=1, growing=1)
     newborn, one, two = (child.scans[age] for age in (0.5, 12, 24))
     aligned = register([one.t1w, one.t2w], [newborn.t1w, newborn.t2w], progress=registering)
     carried = apply(aligned.transform, newborn.labels, reference=one.labels)
@@ -143,7 +150,9 @@ def _cohort(first: _Child, progress: Progress) -> _Step:
 
 def _learning(child: _Child, progress: Progress) -> list[_Step]:
     """Two other children teach the methods, which then meet this one as a newborn."""
-    building, joining, training, registering = progress.split([3, 2, 2, 1])
+    building, joining, training, registering = progress.stages(
+        building=3, joining=2, training=2, registering=1
+    )
     rows = [
         row | {"labels": other.scans[row["age_months"]].labels}
         for other in (_Child(seed, (0.5, 12)) for seed in (1, 2))

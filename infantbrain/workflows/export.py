@@ -1,5 +1,6 @@
 """`export`: a transform as the files that ANTs writes."""
 
+from collections.abc import Container
 from pathlib import Path
 
 import numpy as np
@@ -7,16 +8,17 @@ import numpy as np
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Affine, DenseField, Transform
-from infantbrain.io._fields import SformField
-from infantbrain.io.derivatives import Naming
-from infantbrain.io.images import ImageSource
-from infantbrain.io.maps import read_reference
-from infantbrain.io.outputs import Output, write_outputs
-from infantbrain.io.transforms import TransformSource, read_transform
+from infantbrain.io.images.maps import read_reference
+from infantbrain.io.images.reading import ImageSource
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.results.outputs import Output, write_outputs
+from infantbrain.io.transforms.fields import SformField
+from infantbrain.io.transforms.files import TransformSource, read_transform
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
-from infantbrain.workflows.result import Result, Run, write_record
+from infantbrain.runner.record import Run, write_record
+from infantbrain.workflows.result import Result
 
 _NAMES = {"affine": "0GenericAffine.mat", "warp": "1Warp.nii.gz", "inverse_warp": "1InverseWarp.nii.gz"}
 _POINTS = 20_000
@@ -39,7 +41,7 @@ class ExportResult(Result):
         self._affine, self._warp, self._inverse = affine, warp, inverse
         super().__init__(run, Parameters(), {"inverse_error_mm": error}, warnings)
 
-    def _write(self, folder: Path, naming: Naming | None = None) -> None:
+    def _write(self, folder: Path, naming: Naming | None = None, without: Container[str] = ()) -> None:
         """ANTs' users and scripts know the files by their names, and ITK knows the format by the suffix."""
         write_outputs({folder / _NAMES[role]: output for role, output in self._outputs().items()})
         title, sections = self._report()

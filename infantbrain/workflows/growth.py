@@ -6,24 +6,25 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.domain.ages import Age, parse_interval
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.ages import Age, parse_interval
-from infantbrain.io.images import ImageSource, to_image
-from infantbrain.io.label_codings import region_names, with_segments
-from infantbrain.io.labels import Scheme, SchemeSource, given_scheme, read_labels
-from infantbrain.io.outputs import Output
+from infantbrain.io.images.reading import ImageSource, to_image
+from infantbrain.io.labels.codings import region_names, with_segments
+from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme, read_labels
+from infantbrain.io.results.outputs import Output
 from infantbrain.io.tables import Row
-from infantbrain.io.tissues import TISSUES
+from infantbrain.library.references import BrainReference
 from infantbrain.methods.growth import Growth, RegionGrowth, yearly
 from infantbrain.parameters import RegistrationParameters
 from infantbrain.preprocessing.plausibility import growth_warnings
-from infantbrain.preprocessing.scans import Channels, Input, read_input
+from infantbrain.preprocessing.scans import Channels, Scan, read_scan
 from infantbrain.progress import Progress
-from infantbrain.report.alignment import overlays, ratio_map
+from infantbrain.report.growth import growth_sections
 from infantbrain.report.page import Picture, Table
-from infantbrain.workflows.references import BrainReference
+from infantbrain.runner.record import Run
 from infantbrain.workflows.register import RegistrationResult, prepared_pair, register_inputs
-from infantbrain.workflows.result import Run, choose_parameters
+from infantbrain.workflows.result import choose_parameters
 
 
 class GrowthResult(RegistrationResult):
@@ -89,25 +90,10 @@ class GrowthResult(RegistrationResult):
         }
 
     def _report(self) -> tuple[str, list[Picture | Table]]:
-        earlier, overall = self._registration.pair.fixed, max(self.growth_factor["brain"], 1e-3)
-        whole = (
-            "The Jacobian: later volume over earlier volume, on the earlier scan. Red grew and blue shrank."
+        sections = growth_sections(
+            self._registration, self._jacobian, self._table, self.growth_factor["brain"]
         )
-        relative = (
-            "The same map, with white at the whole brain's factor. Red grew more than that and blue less."
-        )
-        return f"Growth over {12 * self._growth.years:.3g} months", [
-            Table(
-                "Growth factors",
-                "Later volume over earlier volume: each region's mean Jacobian.",
-                self._table,
-            ),
-            ratio_map("Growth", whole, self._jacobian, earlier),
-            ratio_map(
-                "Growth relative to the whole brain", relative, self._jacobian, earlier, centre=overall
-            ),
-            *overlays(self._registration, "earlier", "later"),
-        ]
+        return f"Growth over {12 * self._growth.years:.3g} months", sections
 
 
 def growth(
@@ -136,10 +122,10 @@ def growth(
         earlier=earlier, later=later, ages_months=months, labels=labels, label_scheme=label_scheme, **masks
     )
     parameters = choose_parameters(RegistrationParameters, parameters, preset, changes)
-    reading, working = (progress or Progress()).split([1, 13])
+    reading, working = (progress or Progress()).stages(reading=1, working=13)
     reading.report(0.0, "Reading the scans")
     scheme = given_scheme(label_scheme)
-    inputs = read_input(earlier, "earlier", earlier_mask), read_input(later, "later", later_mask)
+    inputs = read_scan(earlier, "earlier", earlier_mask), read_scan(later, "later", later_mask)
     regions = None if labels is None else read_labels(labels, inputs[0].grid, inputs[0].mask)
     if labels is not None:
         scheme = with_segments(scheme, labels) if scheme else region_names(labels)
@@ -150,7 +136,7 @@ def growth(
 def measure_growth(
     run: Run,
     parameters: RegistrationParameters,
-    inputs: tuple[Input, Input],
+    inputs: tuple[Scan, Scan],
     months: tuple[float, float],
     regions: np.ndarray | None = None,
     scheme: Scheme | None = None,
@@ -158,7 +144,7 @@ def measure_growth(
     progress: Progress,
 ) -> GrowthResult:
     """Of scans that are prepared."""
-    registering, measuring = progress.split([12, 1])
+    registering, measuring = progress.stages(registering=12, measuring=1)
     earlier_to_later = register_inputs(
         *inputs, parameters, same_subject=True, scheme=scheme, progress=registering
     )

@@ -6,19 +6,20 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.labels import SchemeSource, given_scheme
-from infantbrain.io.outputs import Output
-from infantbrain.io.results import RECORD_NAME
+from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.labels.schemes import SchemeSource, given_scheme
+from infantbrain.io.results.outputs import Output
+from infantbrain.io.results.record import RECORD_NAME
 from infantbrain.io.tables import Row
 from infantbrain.methods.labelling import completed
 from infantbrain.parameters import Parameters
+from infantbrain.preprocessing.loading import inputs_of, one_session
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import CohortResult, Runner, Task
-from infantbrain.workflows.cohort.checking import checked_cohort
-from infantbrain.workflows.result import Folder, Run
-from infantbrain.workflows.visits import Loaded, inputs_of, one_session
+from infantbrain.runner import CohortResult, Runner, Task
+from infantbrain.runner.checking import checked_cohort
+from infantbrain.runner.record import Folder, Run
 
 
 class Stored(Protocol):
@@ -50,9 +51,9 @@ def all_warnings(scan: list[str], fixed: list[str], registration: list[str]) -> 
     return list(dict.fromkeys([*scan, *marked, *registration]))
 
 
-def given_tissues(loaded: Loaded) -> Volume | None:
+def given_tissues(loaded: Scan) -> Volume | None:
     """The user's labels, to score a result against."""
-    scan, tissues = loaded.visit.scan, loaded.visit.tissues
+    scan, tissues = loaded.image, loaded.tissues
     return (
         None
         if tissues is None

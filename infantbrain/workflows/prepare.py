@@ -8,28 +8,30 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.domain.ages import Age
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.io.ages import Age
-from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.derivatives import Naming
-from infantbrain.io.images import ImageSource, to_image
-from infantbrain.io.label_codings import own_scheme
-from infantbrain.io.labels import read_labels
-from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.images.reading import ImageSource, to_image
+from infantbrain.io.labels.codings import own_scheme
+from infantbrain.io.labels.schemes import read_labels
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.results.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
+from infantbrain.library.references import BrainReference
 from infantbrain.parameters import PreparationParameters
+from infantbrain.preprocessing.loading import aligned_session, inputs_of, one_session, prepared
 from infantbrain.preprocessing.preparation import Preparation
-from infantbrain.preprocessing.scans import Input
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.preparation import preparation_pictures
-from infantbrain.workflows.cohort import CohortResult, Runner, Task
-from infantbrain.workflows.cohort.checking import checked_cohort
-from infantbrain.workflows.references import BrainReference, preparation_with
-from infantbrain.workflows.result import Folder, Result, Run, choose_parameters
-from infantbrain.workflows.visits import aligned_session, inputs_of, one_session, prepared
+from infantbrain.runner import CohortResult, Runner, Task
+from infantbrain.runner.checking import checked_cohort
+from infantbrain.runner.record import Folder, Run
+from infantbrain.workflows.library import preparation_with
+from infantbrain.workflows.result import Result, choose_parameters, write_result
 
 
 class PreparationResult(Result):
@@ -38,7 +40,7 @@ class PreparationResult(Result):
     _command = "prepare"
 
     def __init__(
-        self, run: Run, parameters: PreparationParameters, modalities: list[str], given: Input
+        self, run: Run, parameters: PreparationParameters, modalities: list[str], given: Scan
     ) -> None:
         self._given, self._images = given, dict(zip(modalities, stripped(given), strict=True))
         self._labels: dict[str, Output] = {}
@@ -83,7 +85,7 @@ class PreparationResult(Result):
         return "Preparation", [*preparation_pictures(self._given, "scan")]
 
 
-def stripped(given: Input) -> list[Volume]:
+def stripped(given: Scan) -> list[Volume]:
     """Each image on the first one's grid, and zero outside the mask."""
     return [
         Volume(
@@ -119,7 +121,7 @@ def prepare(
     inputs = {**inputs_of(session), "age_months": None if age is None else session.age}
     run, (fetching, working) = (
         Run(**inputs, brain_reference=brain_reference),
-        (progress or Progress()).split([1, 9]),
+        (progress or Progress()).stages(fetching=1, working=9),
     )
     given = prepared(
         session, preparation_with(parameters, brain_reference, fetching), working, dated=age is not None
@@ -143,7 +145,7 @@ def prepare_cohort(
     """Run `prepare` on every scan. The output `cohort` is a table of the results, for any other method."""
     parameters = choose_parameters(PreparationParameters, parameters, preset, changes)
     run, table = Run(cohort=cohort, brain_reference=brain_reference), checked_cohort(cohort)
-    fetching, working = (progress or Progress()).split([1, 9])
+    fetching, working = (progress or Progress()).stages(fetching=1, working=9)
     shared = {
         "preparation": preparation_with(parameters, brain_reference, fetching),
         "parameters": parameters,
@@ -198,7 +200,7 @@ def _task(
             result._carry_labels(session, preparation)
     except InputError as error:
         result.warnings.append(f"Its labels are listed as they were given. {error}")
-    result._write(stage / session.folder, Naming.of(session))
+    write_result(result, stage / session.folder, Naming.of(session))
     return {"measures": result.measures, "warnings": result.warnings, "labelled": bool(result._labels)}
 
 

@@ -7,29 +7,31 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.domain.tissues import GM, WM
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.geometry.resample import Interpolation, resample
-from infantbrain.io.images import ImageSource, to_image
-from infantbrain.io.label_codings import guess_scheme
-from infantbrain.io.labels import Scheme, SchemeSource, given_scheme, looks_like_labels, read_labels
-from infantbrain.io.outputs import Output
-from infantbrain.io.tissues import GM, WM
-from infantbrain.io.transforms import to_itk
+from infantbrain.io.images.reading import ImageSource, to_image
+from infantbrain.io.labels.codings import guess_scheme
+from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme, looks_like_labels, read_labels
+from infantbrain.io.results.outputs import Output
+from infantbrain.io.transforms.files import to_itk
+from infantbrain.library.references import BrainReference
 from infantbrain.parameters import Parameters, RegistrationParameters
 from infantbrain.preprocessing.extraction import Reference
-from infantbrain.preprocessing.scans import Channels, Input, read_input
+from infantbrain.preprocessing.scans import Channels, Scan, read_scan
 from infantbrain.progress import Progress
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pairwise import Registration, align, register_scans
 from infantbrain.registration.quality import assess
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.tissue_maps import ONE_CHILD, TWO_CHILDREN, register_tissue_maps
 from infantbrain.report.alignment import overlays, ratio_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.preparation import preparation_pictures
+from infantbrain.runner.record import Run
 from infantbrain.segmentation.tissues import Tissues
-from infantbrain.workflows.references import BrainReference, preparation_with
-from infantbrain.workflows.result import Result, Run, choose_parameters
+from infantbrain.workflows.library import preparation_with
+from infantbrain.workflows.result import Result, choose_parameters
 
 
 class RegistrationResult(Result):
@@ -39,7 +41,7 @@ class RegistrationResult(Result):
     _roles = ("fixed", "moving")
 
     def __init__(
-        self, run: Run, parameters: Parameters, fixed: Input, moving: Input, registration: Registration
+        self, run: Run, parameters: Parameters, fixed: Scan, moving: Scan, registration: Registration
     ) -> None:
         self._fixed, self._moving, self._registration = fixed, moving, registration
         self._jacobian = Volume(registration.fixed_to_moving.jacobian_determinant(fixed.grid), fixed.grid)
@@ -136,9 +138,9 @@ def register(
     masks = {"fixed_mask": fixed_mask, "moving_mask": moving_mask, "brain_reference": brain_reference}
     run = Run(fixed=fixed, moving=moving, **masks, label_scheme=label_scheme)
     parameters = choose_parameters(RegistrationParameters, parameters, preset, changes)
-    reading, registering, measuring = (progress or Progress()).split([1, 12, 1])
+    reading, registering, measuring = (progress or Progress()).stages(reading=1, registering=12, measuring=1)
     reading.report(0.0, "Reading the scans")
-    inputs = read_input(fixed, "fixed", fixed_mask), read_input(moving, "moving", moving_mask)
+    inputs = read_scan(fixed, "fixed", fixed_mask), read_scan(moving, "moving", moving_mask)
     scheme = given_scheme(label_scheme)
     inputs = prepared_pair(inputs, parameters, brain_reference, progress=reading)
     registration = register_inputs(*inputs, parameters, scheme=scheme, progress=registering)
@@ -149,13 +151,13 @@ def register(
 
 
 def prepared_pair(
-    inputs: tuple[Input, Input],
+    inputs: tuple[Scan, Scan],
     parameters: RegistrationParameters,
     brain_reference: BrainReference | None,
     ages: tuple[float | None, float | None] = (None, None),
     *,
     progress: Progress,
-) -> tuple[Input, Input]:
+) -> tuple[Scan, Scan]:
     """Without references, a scan whose brain is known serves as one for the other."""
     if parameters.method == "hammer":
         return inputs
@@ -164,7 +166,7 @@ def prepared_pair(
             f"One scan has {len(inputs[0].volumes)} images and the other {len(inputs[1].volumes)}: "
             "give both the same channels, in the same order."
         )
-    fetching, *parts = progress.split([1, 1, 1])
+    fetching, *parts = progress.stages(fetching=1, fixed=1, moving=1)
     preparation = preparation_with(parameters, brain_reference, fetching)
     known = [given for given in inputs if given.has_outline and not preparation.needs_extraction(given)]
     if len(known) == 1 and not preparation.references:
@@ -178,8 +180,8 @@ def prepared_pair(
 
 
 def register_inputs(
-    fixed: Input,
-    moving: Input,
+    fixed: Scan,
+    moving: Scan,
     parameters: RegistrationParameters,
     *,
     same_subject: bool = False,
@@ -187,17 +189,17 @@ def register_inputs(
     progress: Progress,
 ) -> Registration:
     if parameters.method == "hammer":
-        aligning, matching = progress.split([1, 8])
+        aligning, matching = progress.stages(aligning=1, matching=8)
         pair = align(_tissue_map(fixed, scheme), _tissue_map(moving, scheme), progress=aligning)
         polish = (ONE_CHILD if same_subject else TWO_CHILDREN) if parameters.polish else None
         return Registration.of(pair, register_tissue_maps(pair, polish=polish, progress=matching))
     # An outline can only be matched with another, and an error in one of ours would pass for growth.
     strip = all(given.has_outline and not given.extracted for given in (fixed, moving))
-    scans = fixed.scan(strip=strip), moving.scan(strip=strip)
+    scans = fixed.cropped(strip=strip), moving.cropped(strip=strip)
     return register_scans(*scans, parameters, same_subject=same_subject, progress=progress)
 
 
-def _tissue_map(given: Input, scheme: Scheme | None) -> Scan:
+def _tissue_map(given: Scan, scheme: Scheme | None) -> MaskedImage:
     volume, name = given.volumes[0], given.names[0]
     if len(given.volumes) > 1 or volume.values.min() < 0 or not looks_like_labels(volume.values):
         raise InputError(
@@ -208,4 +210,4 @@ def _tissue_map(given: Input, scheme: Scheme | None) -> Scan:
     if not np.isin([GM, WM], tissues).all():
         raise InputError(f"Cannot use {name}: it lacks grey or white matter. Check --label-scheme.")
     cropped = Volume(tissues, volume.grid).cropped(bounding_box(tissues > 0, 4))
-    return Tissues.of_labels(cropped.values, cropped.grid).scan
+    return Tissues.of_labels(cropped.values, cropped.grid).image

@@ -8,32 +8,33 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.domain.ages import Age, parse_age
 from infantbrain.domain.structures import STRUCTURES
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.ages import Age, parse_age
-from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.derivatives import Naming
-from infantbrain.io.images import ImageSource, to_image
-from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.images.reading import ImageSource, to_image
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.results.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
-from infantbrain.io.tissues import TISSUES
+from infantbrain.library.references import preparation_by
 from infantbrain.parameters import SegmentationParameters
+from infantbrain.preprocessing.loading import inputs_of, one_session, prepared
 from infantbrain.preprocessing.recognition import shown_images
-from infantbrain.preprocessing.scans import Input
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.preparation import preparation_pictures
 from infantbrain.report.segmentation import segmentation_pictures
+from infantbrain.runner import CohortResult
+from infantbrain.runner.record import Folder, Run
+from infantbrain.samples.anatomical import SAMPLE_MONTHS, sample_scan
 from infantbrain.segmentation.builtin.doubts import doubts
 from infantbrain.segmentation.builtin.locating import assumed_location
 from infantbrain.segmentation.builtin.segmenting import Segmented, locate_stripped, segment_located
-from infantbrain.workflows.cohort import CohortResult
 from infantbrain.workflows.new_scans import each_scan
-from infantbrain.workflows.references import preparation_with
-from infantbrain.workflows.result import Folder, Result, Run, choose_parameters
-from infantbrain.workflows.sample import SAMPLE_MONTHS, sample_scan
-from infantbrain.workflows.visits import inputs_of, one_session, prepared
+from infantbrain.workflows.result import Result, choose_parameters, write_result
 
 
 class SegmentationResult(Result):
@@ -58,12 +59,12 @@ class SegmentationResult(Result):
     _command = "segment"
 
     def __init__(
-        self, run: Run, parameters: SegmentationParameters, session: Session, given: Input, found: Segmented
+        self, run: Run, parameters: SegmentationParameters, session: Session, given: Scan, found: Segmented
     ) -> None:
         self._given, self._found, self._modalities = given, found, list(session.images)
         self._simulated, evidence = bool(run.inputs.get("sample")), found.evidence
-        self._volumes = _volume_rows(found)
-        self.volume_ml = {str(row["region"]): row["volume_ml"] for row in self._volumes}
+        self.volumes = _volume_rows(found)
+        self.volume_ml = {str(row["region"]): row["volume_ml"] for row in self.volumes}
         measures = {
             "age_months": session.age,
             "modalities": self._modalities,
@@ -105,14 +106,14 @@ class SegmentationResult(Result):
                 for name, code in TISSUES.items()
             },
             "mask": self._restored(named.mask),
-            "volumes": self._volumes,
+            "volumes": self.volumes,
             **(dict(zip(self._modalities, self._given.volumes, strict=True)) if self._simulated else {}),
         }
 
     def _report(self) -> tuple[str, list[Picture | Table]]:
         named = self._found.named
         pictures = segmentation_pictures(named, self._given.volumes, self._found.to_frame)
-        table = Table("Volumes", "In millilitres, from partial volumes.", self._volumes)
+        table = Table("Volumes", "In millilitres, from partial volumes.", self.volumes)
         masked = replace(self._given, mask=self._restored(named.mask).values)
         title = "Segmentation of a simulated sample" if self._simulated else "Segmentation"
         return title, [*pictures, table, *preparation_pictures(masked, "scan")]
@@ -248,18 +249,18 @@ def segment_cohort(
 def _segment(
     run: Run, session: Session, parameters: SegmentationParameters, progress: Progress
 ) -> SegmentationResult:
-    preparing, segmenting = progress.split([1, 6])
-    given = prepared(session, preparation_with(parameters, None), preparing, check_modality=False)
+    preparing, segmenting = progress.stages(preparing=1, segmenting=6)
+    given = prepared(session, preparation_by(parameters), preparing, check_modality=False)
     found = _segmented(given, session, parameters, segmenting)
     segmenting.report(1.0)
     return SegmentationResult(run, parameters, session, given, found)
 
 
 def _segmented(
-    given: Input, session: Session, parameters: SegmentationParameters, progress: Progress
+    given: Scan, session: Session, parameters: SegmentationParameters, progress: Progress
 ) -> Segmented:
     """Only a mask that the user gave or asked to keep is taken for the brain. Any other is refined."""
-    locating, drawing = progress.split([1, 6])
+    locating, drawing = progress.stages(locating=1, drawing=6)
     images, mask = shown_images(given)
     location = given.location or locate_stripped(images, mask, locating) or assumed_location(mask)
     trusted = given.outline == "given" or parameters.brain_extraction == "no"
@@ -281,9 +282,9 @@ def _task(
 ) -> dict[str, Any]:
     session = replace(session, labels=None)
     result = _segment(Run(**inputs_of(session)), session, parameters, progress)
-    result._write(stage / session.folder, Naming.of(session))
+    write_result(result, stage / session.folder, Naming.of(session))
     return {
-        "volumes": result._volumes,
+        "volumes": result.volumes,
         "tissue_volumes": [result.measures["volume_ml"]],
         "warnings": result.warnings,
     }

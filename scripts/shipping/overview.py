@@ -5,8 +5,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-import infantbrain
+from infantbrain import Progress
+from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.preprocessing.recognition import shown_images
+from infantbrain.preprocessing.scans import read_scan
 from infantbrain.report.segmentation import segmentation_rows
+from infantbrain.samples.anatomical import sample_scan
+from infantbrain.segmentation.builtin.segmenting import locate_stripped, segment_located
 
 _AGES = {0.5: "2 weeks", 6: "6 months", 18: "18 months"}
 _TEXT, _FAINT = "#f0f2f5", "#a9b1bd"
@@ -14,8 +19,19 @@ _TEXT, _FAINT = "#f0f2f5", "#a9b1bd"
 
 def _tiles(months: float) -> list[np.ndarray]:
     """T1w and T2w through the nuclei, and the structures in three planes."""
-    result = infantbrain.segment(sample=True, age=months)
-    plain, _, coloured = segmentation_rows(result._found.named, result._images, result._found.to_frame)
+    made = sample_scan(months)
+    images, mask = shown_images(read_scan([made.t1w, made.t2w], "sample"))
+    location = locate_stripped(images, mask, Progress())
+    assert location is not None
+    found = segment_located(
+        dict(zip(MODALITY_NAMES, images, strict=True)),
+        mask,
+        months,
+        location,
+        trust_mask=False,
+        progress=Progress(),
+    )
+    plain, _, coloured = segmentation_rows(found.named, images, found.to_frame)
     return [*(np.hsplit(image, 4)[1] for image in plain), *np.hsplit(coloured, 4)[1:]]
 
 

@@ -10,10 +10,10 @@ from infantbrain.geometry.lattice import lattice_over
 from infantbrain.geometry.means import mean_transform
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Transform
-from infantbrain.methods.visit import Visit
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.registration.invertible import with_inverse
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.scan import Scan
 
 _ATLAS_MEAN, _ATLAS_SD = 100.0, 25.0
 _MARGIN_VOXELS = 6
@@ -28,7 +28,9 @@ class AverageSpace:
     to_reference: Transform
 
 
-def average_space(reference: Scan, to_subjects: Iterable[Transform], control_spacing: float) -> AverageSpace:
+def average_space(
+    reference: MaskedImage, to_subjects: Iterable[Transform], control_spacing: float
+) -> AverageSpace:
     itself = Pair(reference, reference, Affine())
     voxel = itself.finest_spacing
     lattice = lattice_over(itself.grid(voxel), max(control_spacing, voxel))
@@ -44,13 +46,13 @@ def average_space(reference: Scan, to_subjects: Iterable[Transform], control_spa
 
 
 def anatomical_atlas(
-    visits: Iterable[tuple[Visit, Transform]], grid: Grid, modalities: Sequence[str]
+    visits: Iterable[tuple[Scan, Transform]], grid: Grid, modalities: Sequence[str]
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The mean z-score of each modality, on a fixed scale, and the mask. Transforms start from `grid`."""
     sums = {modality: np.zeros((2, *grid.shape), np.float32) for modality in modalities}
     inside, count = np.zeros(grid.shape, np.float32), 0
     for visit, atlas_to_scan in visits:
-        scan = visit.scan
+        scan = visit.image
         scores = [_z_scores(channel, scan.mask) for channel in scan.channels]
         mask, *warped = resample(
             Volume(np.array([scan.mask, *scores], np.float32), scan.grid), grid, atlas_to_scan

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from infantbrain.io.ages import age_gap, since_conception
-from infantbrain.io.manifests import LibraryScan
+from infantbrain.domain.ages import age_gap, since_conception
+from infantbrain.io.results.manifests import LibraryScan
 
 # All three are gaps in the logarithm of the age since conception.
 _NEAR = 0.07  # three weeks at birth, and six at one year

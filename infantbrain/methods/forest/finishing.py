@@ -13,9 +13,9 @@ from infantbrain.methods.pairs import as_one_child, started_from
 from infantbrain.parameters import EngineParameters, ForestParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded, with_inverse
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pairwise import Registration, deform
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.tissue_maps import TWO_CHILDREN, polished
 from infantbrain.segmentation.tissues import Tissues
 
@@ -46,7 +46,7 @@ def finish(
     else:
         route = fixed.affine.inverse().then(fixed.to_template).then(moving.initial)
         pair, start = started_from(route, _guide(fixed, by_tissues, parameters.appearance), ours)
-    trying, deforming = progress.split([1, 2])
+    trying, deforming = progress.stages(trying=1, deforming=2)
     initial = faded(start).then(pair.affine)
     if parameters.finish == "none":
         return Finished(initial, Registration.of(pair, start), False)
@@ -89,16 +89,16 @@ def _composed(
     )
 
 
-def _guide(prediction: Prediction, by_tissues: bool, appearance: bool) -> Scan:
+def _guide(prediction: Prediction, by_tissues: bool, appearance: bool) -> MaskedImage:
     scan = prediction.visit.only(prediction.visit.modalities[:1])
     if by_tissues and prediction.tissues is not None:
-        return Tissues(prediction.on_scan(prediction.tissues), scan.grid).scan
+        return Tissues(prediction.on_scan(prediction.tissues), scan.grid).image
     return (
         scan.showing(np.clip(prediction.on_scan(prediction.appearance), 0, 1)[None]) if appearance else scan
     )
 
 
-def _template(space: TemplateSpace, modality: str, by_tissues: bool) -> Scan:
+def _template(space: TemplateSpace, modality: str, by_tissues: bool) -> MaskedImage:
     if by_tissues:
-        return space.tissues.scan
-    return space.visit.scan.showing(np.clip(space.appearance(modality).values, 0, 1)[None])
+        return space.tissues.image
+    return space.visit.image.showing(np.clip(space.appearance(modality).values, 0, 1)[None])

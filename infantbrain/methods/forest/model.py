@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from infantbrain.domain.ages import age_gap
+from infantbrain.domain.modalities import named
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid
-from infantbrain.io.ages import age_gap
-from infantbrain.io.arrays import open_arrays
-from infantbrain.io.manifests import MODEL_NAME, ModelAge, damaged, read_model_manifest
-from infantbrain.io.modalities import named
+from infantbrain.io.results.arrays import open_arrays
+from infantbrain.io.results.manifests import MODEL_NAME, ModelAge, damaged, read_model_manifest
 from infantbrain.library.credits import read_credits
 from infantbrain.library.template import Template
 from infantbrain.methods.forest.space import TemplateSpace

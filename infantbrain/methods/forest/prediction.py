@@ -14,7 +14,7 @@ from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.smoothing import bounded_spline
 from infantbrain.methods.forest.space import TemplateSpace, as_seen
 from infantbrain.methods.forest.trees import Forest
-from infantbrain.methods.visit import Visit
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import with_inverse
 
@@ -26,7 +26,7 @@ _SMOOTHNESS_VOXELS = 2.5
 class Prediction:
     """The arrays are on the template's grid, with the scan brought there by `affine` alone."""
 
-    visit: Visit
+    visit: Scan
     grid: Grid
     affine: Affine
     from_template: BSpline  # it precedes `affine`
@@ -51,17 +51,19 @@ class Prediction:
         return np.maximum(self._carried(self.mask), 0.1)
 
     def _carried(self, values: np.ndarray) -> np.ndarray:
-        scan = self.visit.scan
+        scan = self.visit.image
         return resample(Volume(values, self.grid), scan.grid, self.affine.inverse(), where=scan.mask)
 
 
 def predict(
-    visit: Visit, space: TemplateSpace, forests: Sequence[tuple[Forests, float]], *, progress: Progress
+    visit: Scan, space: TemplateSpace, forests: Sequence[tuple[Forests, float]], *, progress: Progress
 ) -> Prediction:
     """`forests` are those of the ages around the scan's, with weights that sum to 1."""
-    aligning, displacing, smoothing, appearing = progress.split([2, 1, 1, 4])
+    aligning, displacing, smoothing, appearing = progress.stages(
+        aligning=2, displacing=1, smoothing=1, appearing=4
+    )
     affine, grid = space.affine_to(visit, aligning), space.grid
-    image, mask = space.brought(visit.scan, affine)
+    image, mask = space.brought(visit.image, affine)
     seen, weights = [as_seen(image, mask, each.landmarks) for each, _ in forests], [w for _, w in forests]
 
     def voted(trees: list[Forest], where: np.ndarray, progress: Progress) -> tuple[np.ndarray, np.ndarray]:

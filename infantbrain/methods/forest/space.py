@@ -1,5 +1,6 @@
 """Where the forests work: on the template's grid, after affine registration and standardisation."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +9,12 @@ from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Transform
 from infantbrain.library.template import Template
-from infantbrain.methods.visit import Visit
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.preprocessing.standard import flattened, standardised
 from infantbrain.progress import Progress
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pairwise import align
 from infantbrain.registration.pyramid import working_grid
-from infantbrain.registration.scan import Scan
 from infantbrain.segmentation.tissues import Tissues
 
 _ROOM_VOXELS = 10  # for a brain of another shape than the template's
@@ -21,25 +22,27 @@ _ROOM_VOXELS = 10  # for a brain of another shape than the template's
 
 class TemplateSpace:
     def __init__(self, template: Template, grid: Grid | None = None) -> None:
-        self.template, self.given = template, template.read(template.modalities)
-        self.visit = Visit(template.age, self.given.scan(), template.modalities)
-        self.grid = grid or working_grid(self.visit.scan, _ROOM_VOXELS)
+        self.template = template
+        self.visit = replace(
+            template.read(template.modalities), age=template.age, modalities=template.modalities
+        )
+        self.grid = grid or working_grid(self.visit.image, _ROOM_VOXELS)
 
     @cached_property
     def tissues(self) -> Tissues:
-        grid = self.visit.scan.grid
+        grid = self.visit.image.grid
         return Tissues.of_labels(resample(self.template.labels(), grid, interpolation="nearest"), grid)
 
     def appearance(self, modality: str) -> Volume:
         """Without its bias field."""
-        return Volume(flattened(self.visit.only([modality]))[0], self.visit.scan.grid)
+        return Volume(flattened(self.visit.only([modality]))[0], self.visit.image.grid)
 
-    def affine_to(self, visit: Visit, progress: Progress) -> Affine:
+    def affine_to(self, visit: Scan, progress: Progress) -> Affine:
         ours = self.template.like(visit.modalities)
         theirs = ours if ours in visit.modalities else visit.modalities[0]
         return align(self.visit.only([ours]), visit.only([theirs]), progress=progress).affine
 
-    def brought(self, scan: Scan, to_scan: Transform) -> tuple[np.ndarray, np.ndarray]:
+    def brought(self, scan: MaskedImage, to_scan: Transform) -> tuple[np.ndarray, np.ndarray]:
         """The scan's channels without their bias field, and its mask."""
         mask = resample(Volume(scan.mask, scan.grid), self.grid, to_scan) >= 0.5
         image = Volume(flattened(scan), scan.grid)

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from infantbrain._kernels import thread_count
+from infantbrain.domain.ages import age_gap
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import sample
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Affine, DenseField
 from infantbrain.geometry.velocity import exponential, logarithm
-from infantbrain.io.ages import age_gap
-from infantbrain.io.manifests import LibraryScan
+from infantbrain.io.results.manifests import LibraryScan
 from infantbrain.library.store import Library
 from infantbrain.methods.forest.examples import Example
 from infantbrain.methods.forest.features import Integrals, draw_features
 from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.space import TemplateSpace, as_seen
 from infantbrain.methods.forest.trees import Forest
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import ForestTrainingParameters
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.preprocessing.standard import flattened, landmarks, standardised
 from infantbrain.progress import Progress
 from infantbrain.segmentation.tissues import Tissues
@@ -52,7 +52,7 @@ def train_forests(
     progress: Progress,
 ) -> Forests:
     random = np.random.default_rng(parameters.seed)
-    sampling, displacing, appearing = progress.split([3, 1, 4])
+    sampling, displacing, appearing = progress.stages(sampling=3, displacing=1, appearing=4)
     count = -(-parameters.samples // len(examples))
     taught = [
         _taught(library, space, example, modalities, count, parameters.own_anatomy, random, part)
@@ -116,13 +116,13 @@ def _taught(
     random: np.random.Generator,
     progress: Progress,
 ) -> _Taught:
-    entry, scan = example.scan, library.scan(example.scan, modalities)
-    affine = space.affine_to(Visit(entry.age_months, scan, modalities), progress)
+    entry, scan = example.scan, library.image(example.scan, modalities)
+    affine = space.affine_to(Scan.of_image(entry.age_months, scan, modalities), progress)
     progress.report(1.0, "Sampling the library")
     image, mask = space.brought(scan, affine)
     if example.other is not None:
         route = affine.then(library.trajectory(entry, example.other))
-        other, both = space.brought(library.scan(example.other, modalities), route)
+        other, both = space.brought(library.image(example.other, modalities), route)
         image += np.float32(example.share) * (other - image) * (mask & both)
     voxels = random.permutation(np.flatnonzero(mask))[:count]
     points = space.grid.points_of(voxels)
@@ -137,8 +137,8 @@ def _taught(
             shown in older.modalities
             and age_gap(older.age_months, library.template.age_months) < _TEMPLATE_AGE
         ):
-            later = library.scan(older, [shown])
-            marks = landmarks(template.values, space.visit.scan.mask)
+            later = library.image(older, [shown])
+            marks = landmarks(template.values, space.visit.image.mask)
             own = Volume(standardised(flattened(later)[0], later.mask, marks), later.grid)
             answers = [sample(own, library.trajectory(entry, older).map_points(in_scan))]
         labels = library.tissues(entry)

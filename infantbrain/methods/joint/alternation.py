@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from infantbrain.domain.tissues import CSF
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.manifests import LibraryScan
-from infantbrain.io.tissues import CSF
+from infantbrain.io.results.manifests import LibraryScan
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.atlases import Atlases, carried_structures, gather_atlases
 from infantbrain.methods.joint.boosting import Booster
 from infantbrain.methods.joint.correspondence import predict_start
 from infantbrain.methods.pairs import as_one_child, started_from
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import JointParameters
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration, align
 from infantbrain.registration.pyramid import Pair
@@ -30,7 +30,7 @@ Observer = Callable[[str, Tissues, Transform | None], None]
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    visit: Visit
+    visit: Scan
     tissues: Tissues  # on the working grid
     structures: np.ndarray | None  # a library's finer labels, on that grid
     registration: Registration  # of the tissue maps, with the template as the fixed one
@@ -39,7 +39,7 @@ class Joint:
 
 
 def segment_and_register(
-    visit: Visit,
+    visit: Scan,
     library: Library,
     entries: Sequence[LibraryScan],
     parameters: JointParameters,
@@ -48,12 +48,12 @@ def segment_and_register(
     observe: Observer,
     progress: Progress,
 ) -> Joint:
-    gathering, fusing, refining, registering, boosting, finishing = progress.split(
-        [4, 4, 2, 3, 4 * parameters.rounds + 1e-3, 1]
+    gathering, fusing, refining, registering, boosting, finishing = progress.stages(
+        gathering=4, fusing=4, refining=2, registering=3, boosting=4 * parameters.rounds + 1e-3, finishing=1
     )
     coding, polish = _coding(parameters), TWO_CHILDREN if parameters.polish else None
     atlases = gather_atlases(
-        visit.scan, visit.modalities, library, entries, coding.margin + 1, progress=gathering
+        visit.image, visit.modalities, library, entries, coding.margin + 1, progress=gathering
     )
 
     fusing.report(0.0, "Sparse patch fusion")
@@ -64,12 +64,12 @@ def segment_and_register(
     tissues = refined(tissues, atlases.image, atlases.mask, parameters, refining)
     observe("level sets", tissues, None)
 
-    template, start = library.template_tissues.scan, None
+    template, start = library.template_tissues.image, None
     if parameters.predicted_start:
-        affine, start = predict_start(template, tissues.scan, atlases, code, library)
-        pair = Pair(template, tissues.scan, affine)
+        affine, start = predict_start(template, tissues.image, atlases, code, library)
+        pair = Pair(template, tissues.image, affine)
     else:
-        pair = align(template, tissues.scan, progress=registering)
+        pair = align(template, tissues.image, progress=registering)
     observe("affine", tissues, pair.affine)
     if start is not None:
         observe("predicted start", tissues, start.then(pair.affine))
@@ -82,7 +82,7 @@ def segment_and_register(
         preparing.report(0.0, "Boosting the dictionary")
         booster = Booster(atlases, library, coding, progress=preparing)
         for number, part in enumerate(rounds, 1):
-            fusing, refining, registering = part.split([1, 2, 2])
+            fusing, refining, registering = part.stages(fusing=1, refining=2, registering=2)
             fusing.report(0.0, f"Boosted round {number}")
             dictionary = booster.dictionary(first, pair.affine.inverse().then(spline.inverse()))
             code = sparse_code(
@@ -91,7 +91,7 @@ def segment_and_register(
             before, fused = tissues, _fused(atlases, code, coding)
             tissues = refined(fused, atlases.image, atlases.mask, parameters, refining)
             changes.append(float(np.mean((before.labels != tissues.labels)[atlases.mask])))
-            pair = replace(pair, moving=tissues.scan)
+            pair = replace(pair, moving=tissues.image)
             spline = refine_tissue_maps(pair, spline, polish=polish, progress=registering)
             observe(f"boosted round {number}", tissues, spline.then(pair.affine))
             if changes[-1] < parameters.tolerance:
@@ -101,7 +101,9 @@ def segment_and_register(
     structures = carried_structures(atlases, library, code, coding, tissues.labels)
     stiff, modalities = None, library.template.modalities
     if same_child != "no":  # or else the template's images need not be read
-        theirs = Visit(library.template.age_months, library.scan(library.template, modalities), modalities)
+        theirs = Scan.of_image(
+            library.template.age_months, library.image(library.template, modalities), modalities
+        )
         stiff = as_one_child(pair, theirs, visit, same_child, progress=finishing)
     return Joint(
         visit, tissues, structures, Registration.of(pair, stiff or spline), changes, stiff is not None
@@ -116,8 +118,8 @@ def register_pair(
     fixed: Joint, moving: Joint, parameters: JointParameters, *, progress: Progress
 ) -> tuple[Registration, bool]:
     """Section 2.5. Also whether the scans were taken for one child's."""
-    trying, matching = progress.split([1, 1])
-    pair, start = started_from(through_template(fixed, moving), fixed.tissues.scan, moving.tissues.scan)
+    trying, matching = progress.stages(trying=1, matching=1)
+    pair, start = started_from(through_template(fixed, moving), fixed.tissues.image, moving.tissues.image)
     if (
         stiff := as_one_child(pair, fixed.visit, moving.visit, parameters.same_child, progress=trying)
     ) is not None:

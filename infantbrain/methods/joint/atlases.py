@@ -10,16 +10,16 @@ from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred
 from infantbrain.geometry.transforms import DenseField, Transform
-from infantbrain.io.manifests import LibraryScan
+from infantbrain.io.results.manifests import LibraryScan
 from infantbrain.library.store import Library
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import LocalCorrelation
 from infantbrain.registration.pairwise import align, deform_under
 from infantbrain.registration.pyramid import working_grid
-from infantbrain.registration.scan import Scan
 from infantbrain.segmentation.fusion import fuse_structures
 from infantbrain.segmentation.patches import Code, Coding
 
@@ -46,7 +46,7 @@ class Atlases:
 
 
 def gather_atlases(
-    scan: Scan,
+    scan: MaskedImage,
     modalities: Sequence[str],
     library: Library,
     entries: Sequence[LibraryScan],
@@ -64,8 +64,8 @@ def gather_atlases(
     )
     to_atlas, from_atlas = [], []
     for n, (entry, part) in enumerate(zip(entries, progress.split([1] * len(entries)), strict=True)):
-        aligning, deforming = part.split([1, 2])
-        atlas = library.scan(entry, modalities)
+        aligning, deforming = part.stages(aligning=1, deforming=2)
+        atlas = library.image(entry, modalities)
         pair = align(scan, atlas, progress=aligning)
         pair = replace(pair, least_spacing=2 * pair.finest_spacing)
         parameters = EngineParameters(

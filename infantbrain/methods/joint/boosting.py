@@ -21,7 +21,7 @@ class Booster:
 
     def __init__(self, atlases: Atlases, library: Library, coding: Coding, *, progress: Progress) -> None:
         self._atlases, self._coding = atlases, coding
-        self._grid = grid = working_grid(library.template_tissues.scan, coding.margin + coding.stride)
+        self._grid = grid = working_grid(library.template_tissues.image, coding.margin + coding.stride)
         older = [library.at_template_age(entry.subject) for entry in atlases.entries]
         # The template would choose itself alone, unless there is nobody else.
         self._used = [n for n, each in enumerate(older) if each is not library.template] or [

@@ -6,8 +6,8 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.methods.joint.alternation import Joint, Observer, refined
 from infantbrain.methods.pairs import started_from
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import JointParameters
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import working_grid
@@ -18,7 +18,7 @@ from infantbrain.segmentation.tissues import Tissues
 
 
 def refine_and_register(
-    visit: Visit,
+    visit: Scan,
     found: Segmented,
     parameters: JointParameters,
     *,
@@ -27,8 +27,8 @@ def refine_and_register(
     progress: Progress,
 ) -> Joint:
     """Level sets, and then HAMMER. Unless the result is `to_template`, the atlas's own smooth fit will do."""
-    refining, registering = progress.split([1, 3 if to_template else 0.1])
-    scan, grid = visit.scan, working_grid(visit.scan)
+    refining, registering = progress.stages(refining=1, registering=3 if to_template else 0.1)
+    scan, grid = visit.image, working_grid(visit.image)
     mask = resample(Volume(scan.mask, scan.grid), grid) >= 0.5
     image = resample(Volume(scan.intensities, scan.grid), grid, interpolation="cubic", where=mask)
     shares = found.named.tissues.onto(grid).shares
@@ -37,8 +37,8 @@ def refine_and_register(
     tissues = refined(tissues, image, mask, parameters, refining)
     observe("level sets", tissues, None)
 
-    template = template_tissues(hindbrain=found.evidence.has_hindbrain).scan
-    pair, spline = started_from(found.to_frame.then(found.to_atlas).inverse(), template, tissues.scan)
+    template = template_tissues(hindbrain=found.evidence.has_hindbrain).image
+    pair, spline = started_from(found.to_frame.then(found.to_atlas).inverse(), template, tissues.image)
     observe("affine", tissues, pair.affine)
     if to_template:
         polish = TWO_CHILDREN if parameters.polish else None

@@ -8,8 +8,8 @@ from infantbrain.library.store import Library
 from infantbrain.methods.joint.atlases import Atlases
 from infantbrain.registration.hammer.symmetric import NODE_VOXELS
 from infantbrain.registration.invertible import unfolded
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.thin_plate import thin_plate_spline
 from infantbrain.segmentation.patches import Code
 
@@ -18,7 +18,7 @@ _SMOOTHNESS_VOXELS = 3.0
 
 
 def predict_start(
-    template: Scan, tissues: Scan, atlases: Atlases, code: Code, library: Library
+    template: MaskedImage, tissues: MaskedImage, atlases: Atlases, code: Code, library: Library
 ) -> tuple[Affine, BSpline]:
     """From the template's points to the scan's: the deformation goes first.
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from infantbrain.domain.tissues import GM, WM
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import blurred
-from infantbrain.io.tissues import GM, WM
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import EngineParameters
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
 from infantbrain.segmentation.em import segment_em
@@ -21,7 +21,7 @@ _GREY_SIGMA_MM = 15.0
 _LABEL_BLUR_VOXELS = 0.6
 
 
-def tissue_source(target: Visit, others: Sequence[Visit]) -> Visit:
+def tissue_source(target: Scan, others: Sequence[Scan]) -> Scan:
     """The labelled visit nearest the target; or else the target if it is old enough, or the oldest visit."""
     if labelled := [visit for visit in (target, *others) if visit.tissues is not None]:
         return min(labelled, key=lambda visit: abs(visit.age - target.age))
@@ -30,20 +30,20 @@ def tissue_source(target: Visit, others: Sequence[Visit]) -> Visit:
     )
 
 
-def needs_segmenting(source: Visit) -> bool:
+def needs_segmenting(source: Scan) -> bool:
     """Whether it has no labels, or a white matter mask alone."""
     return source.tissues is None or not source.tissues.share(GM).any()
 
 
 def target_tissues(
-    target: Visit, others: Sequence[Visit], found: Tissues | None = None, *, progress: Progress
+    target: Scan, others: Sequence[Scan], found: Tissues | None = None, *, progress: Progress
 ) -> Tissues:
     """If the source needs segmenting, its tissues are those `found`, or else EM's."""
     source = tissue_source(target, others)
-    segmenting, carrying = progress.split([1, 1e-3 if source is target else 3])
+    segmenting, carrying = progress.stages(segmenting=1, carrying=1e-3 if source is target else 3)
     tissues = given = source.tissues
     if given is None or needs_segmenting(source):
-        tissues = found or segment_em(source.scan, source.modalities, progress=segmenting).tissues
+        tissues = found or segment_em(source.image, source.modalities, progress=segmenting).tissues
         if given is not None:
             tissues = Tissues(tissues.shares * (1 - given.share(WM)), given.grid)
             tissues.shares[WM - 1] = given.share(WM)
@@ -53,8 +53,8 @@ def target_tissues(
     if source is not target:
         fixed, moving = (visit.only(target.shared_with(source)) for visit in (target, source))
         route = register_scans(fixed, moving, EngineParameters(), same_subject=True, progress=carrying)
-        tissues = tissues.onto(target.scan.grid, route.fixed_to_moving)
-    return Tissues(tissues.shares * target.scan.mask, tissues.grid)
+        tissues = tissues.onto(target.image.grid, route.fixed_to_moving)
+    return Tissues(tissues.shares * target.image.mask, tissues.grid)
 
 
 def grey_level(image: np.ndarray, grey: np.ndarray, grid: Grid, *, local: bool) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.separable import smooth
-from infantbrain.io.intensity_model import TERMS, predict
+from infantbrain.io.results.intensity_model import TERMS, predict
 from infantbrain.methods.ssr.logistic import fit_logistic
 
 Series = Mapping[str, Mapping[float, np.ndarray]]  # registered and normalised images, by modality and age

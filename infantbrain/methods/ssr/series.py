@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infantbrain.domain.ages import since_conception
+from infantbrain.domain.tissues import GM, WM
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Deformation
-from infantbrain.io.ages import since_conception
-from infantbrain.io.tissues import GM, WM
 from infantbrain.methods.ssr.anatomy import grey_level, target_tissues
 from infantbrain.methods.ssr.model import IntensityModel, Series, fit_model
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import SSRParameters
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import METRICS
@@ -32,8 +32,8 @@ class RegisteredSeries:
 
 
 def register_series(
-    target: Visit,
-    others: Sequence[Visit],
+    target: Scan,
+    others: Sequence[Scan],
     parameters: SSRParameters,
     *,
     found: Tissues | None = None,
@@ -43,7 +43,9 @@ def register_series(
 
     `found` is as for `target_tissues`.
     """
-    segmenting, aligning, alternating, finishing, inverting = progress.split([1, 2, 4, 5, 1])
+    segmenting, aligning, alternating, finishing, inverting = progress.stages(
+        segmenting=1, aligning=2, alternating=4, finishing=5, inverting=1
+    )
     tissues = target_tissues(target, others, found, progress=segmenting)
     pairs = {
         visit: align(*(each.only(target.shared_with(visit)) for each in (target, visit)), progress=part)
@@ -69,17 +71,17 @@ class _Alternation:
     model: IntensityModel
 
     def __init__(
-        self, target: Visit, pairs: Mapping[Visit, Pair], tissues: Tissues, parameters: SSRParameters
+        self, target: Scan, pairs: Mapping[Scan, Pair], tissues: Tissues, parameters: SSRParameters
     ) -> None:
         self._target, self._pairs, self._tissues, self._parameters = target, pairs, tissues, parameters
-        self.deformations: dict[Visit, Deformation | None] = dict.fromkeys(pairs)
+        self.deformations: dict[Scan, Deformation | None] = dict.fromkeys(pairs)
         self._grey: dict[tuple[str, float], np.ndarray] = {}
         self.images = {modality: {} for modality in target.modalities}
-        self._add(target, target.modalities, target.scan.intensities)
+        self._add(target, target.modalities, target.image.intensities)
 
     def fit(self) -> float:
         """Steps 2 and 4. Returns the mean squared residual, of which grey matter's intensity is the unit."""
-        scan, parameters = self._target.scan, self._parameters
+        scan, parameters = self._target.image, self._parameters
         for visit, pair in self._pairs.items():
             deformation = self.deformations[visit]
             transform = pair.affine if deformation is None else deformation.then(pair.affine)
@@ -125,7 +127,7 @@ class _Alternation:
         if parameters.temporal_smoothing:
             self._smooth_over_time(parameters.temporal_smoothing)
 
-    def _add(self, visit: Visit, modalities: Sequence[str], images: np.ndarray) -> None:
+    def _add(self, visit: Scan, modalities: Sequence[str], images: np.ndarray) -> None:
         for modality, image in zip(modalities, images, strict=True):
             grey = grey_level(
                 image, self._tissues.share(GM), self._tissues.grid, local=self._parameters.local_normalisation

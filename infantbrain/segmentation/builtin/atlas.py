@@ -8,7 +8,7 @@ import numpy as np
 
 from infantbrain.domain.structures import HINDBRAIN, Part
 from infantbrain.geometry.grid import Volume
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.segmentation.builtin.files import read_shipped
 from infantbrain.segmentation.builtin.frame import Groups, centred_grid, grouped
 from infantbrain.segmentation.builtin.placing import as_scan
@@ -34,7 +34,7 @@ class Atlas:
         shares[list(HINDBRAIN)] = 0
         return Volume(shares, self.priors.grid)
 
-    def guide(self, groups: Groups, *, hindbrain: bool) -> Scan:
+    def guide(self, groups: Groups, *, hindbrain: bool) -> MaskedImage:
         """What a brain's groups of parts are registered to."""
         return as_scan(Volume(grouped(self.expected(hindbrain=hindbrain).values, groups), self.priors.grid))
 

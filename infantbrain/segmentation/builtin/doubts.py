@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.domain.structures import PAIRED, Part
 from infantbrain.geometry.separable import smooth
-from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.segmentation.builtin.drawing import Drawing
 from infantbrain.segmentation.builtin.frame import shrunk
 from infantbrain.segmentation.builtin.locating import RECOGNISABLE
@@ -35,10 +35,8 @@ def evidence_of(drawing: Drawing, named: Named) -> Evidence:
     shares, location = drawing.shares.values, drawing.location
     grey, white = shares[Part.CORTEX], shares[Part.WHITE_MATTER]
     mantle = grey + white > 0.8
-    left, right = (
-        sum(named.millilitres.get(PAIRED[part][side], 0.0) for part in (Part.CORTEX, Part.WHITE_MATTER))
-        for side in (0, 1)
-    )
+    mantle_codes = zip(*(PAIRED[part][:2] for part in (Part.CORTEX, Part.WHITE_MATTER)), strict=True)
+    left, right = (sum(named.millilitres.get(code, 0.0) for code in side) for side in mantle_codes)
     brain = shrunk(shares[Part.BACKGROUND], 2) < 0.1
     tissues = shrunk(np.array([shares[Part.OUTER_CSF] + shares[Part.VENTRICLES], white]), 2)
     fits = {modality: fit_of(shrunk(image, 2), tissues, brain) for modality, image in drawing.images.items()}

@@ -52,7 +52,7 @@ def draw(
     passes: int,
     progress: Progress,
 ) -> Drawing:
-    """`mask` is where the scan shows anything. Unless we `trust_mask`, not all of it is brain.
+    """`mask` is where the scan has signal. Unless we `trust_mask`, it may be more than brain.
 
     The atlas is registered to the locator's regions for the first pass, and to the drawing so far for each
     later one. Every second pass sees the mirror image, so that they err differently. The result is their mean.

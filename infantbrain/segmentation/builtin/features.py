@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from infantbrain.domain.ages import since_conception
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import smooth
-from infantbrain.io.ages import since_conception
-from infantbrain.io.modalities import MODALITY_NAMES
 from infantbrain.segmentation.builtin.frame import shrunk, shrunk_grid
 
 PAINTED_MONTHS = (-2.0, 30.0)

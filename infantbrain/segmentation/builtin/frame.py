@@ -51,9 +51,8 @@ def shrunk_grid(grid: Grid, factor: int) -> Grid:
 
 def shrunk(values: np.ndarray, factor: int) -> np.ndarray:
     """The means of blocks of voxels. The last three axes are multiples of `factor`."""
-    for axis in (-3, -2, -1):
-        rest = (slice(None),) * (-axis - 1)
-        first, *others = (values[(..., slice(n, None, factor), *rest)] for n in range(factor))
+    for axis in range(values.ndim - 3, values.ndim):
+        first, *others = (values[(slice(None),) * axis + (slice(n, None, factor),)] for n in range(factor))
         values = first.astype(np.float32)
         for other in others:
             values += other

@@ -14,7 +14,7 @@ from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred, dilate
 from infantbrain.geometry.transforms import Affine
 from infantbrain.progress import Progress
-from infantbrain.registration.scan import Scan
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.segmentation.builtin.atlas import builtin_atlas
 from infantbrain.segmentation.builtin.features import locator_features
 from infantbrain.segmentation.builtin.frame import (
@@ -53,7 +53,7 @@ class Location:
         return _has_hindbrain(self.regions.values)
 
     @cached_property
-    def guide(self) -> Scan:
+    def guide(self) -> MaskedImage:
         return _guide(self.regions, self.seen)
 
     @property
@@ -76,7 +76,7 @@ class Location:
             return 0.0
         atlas = builtin_atlas().guide(REGIONS[CAVITIES:], hindbrain=self.has_hindbrain)
         kept = slice(1, None if self.has_hindbrain else 3)
-        ours, theirs = self.guide.channels[kept], resample(atlas.image, self.regions.grid)[kept] * self.seen
+        ours, theirs = self.guide.channels[kept], resample(atlas.stack, self.regions.grid)[kept] * self.seen
         common, both = (each.sum(axis=(1, 2, 3)) for each in (np.minimum(ours, theirs), ours + theirs))
         return float(np.mean(2 * common / (both + 1e-6)))
 
@@ -149,7 +149,7 @@ def _seen(view: Grid, grid: Grid, to_frame: Affine) -> np.ndarray:
     )
 
 
-def _guide(regions: Volume, seen: np.ndarray) -> Scan:
+def _guide(regions: Volume, seen: np.ndarray) -> MaskedImage:
     shares = regions.values[CAVITIES:].copy()
     if not _has_hindbrain(regions.values):
         shares[CEREBELLUM - CAVITIES :] = 0

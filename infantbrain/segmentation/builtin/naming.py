@@ -8,11 +8,11 @@ from scipy import ndimage
 
 from infantbrain.domain import structures as codes
 from infantbrain.domain.structures import PAIRED, PARTS_OF_TISSUE, STRUCTURES, Part
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.masks import solid
 from infantbrain.geometry.resample import resample, sample
 from infantbrain.geometry.transforms import for_each_slice
-from infantbrain.io.tissues import TISSUES
 from infantbrain.segmentation.builtin.atlas import FOURTH, THIRD, builtin_atlas
 from infantbrain.segmentation.builtin.drawing import Drawing
 from infantbrain.segmentation.builtin.frame import shrunk_grid

@@ -56,7 +56,7 @@ class Drawer:
 
     def __call__(self, images: np.ndarray, priors: np.ndarray, progress: Progress) -> np.ndarray:
         """(part, z, y, x): each part's share of each voxel. The `priors` are on voxels twice as large."""
-        down, across, up = progress.split([1, 1.5, 1])
+        down, across, up = progress.stages(down=1, across=1.5, up=1)
         fine = self._stack("encoders.0", _sliced(images), down)
         middle = self._layer("shrinkers.0", fine, rectify=False)
         middle += self._layer("atlas", _sliced(np.sqrt(priors)), rectify=False)
@@ -117,7 +117,7 @@ class Drawer:
         geometry = {"pads": [kernel // 3] * 4, "strides": [2 if kernel == 2 else 1] * 2}
         graph = helper.make_graph(
             [
-                helper.make_node("Conv", ["values", "weight", "bias"], ["sums"], **geometry),  # type: ignore[arg-type]
+                helper.make_node("Conv", ["values", "weight", "bias"], ["sums"], **geometry),
                 helper.make_node("Relu" if rectify else "Identity", ["sums"], ["out"]),
             ],
             name,

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from infantbrain.domain.ages import since_conception
 from infantbrain.domain.structures import HINDBRAIN, Part
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import smooth
-from infantbrain.io.ages import since_conception
 from infantbrain.segmentation.builtin.atlas import builtin_atlas
 from infantbrain.segmentation.tissues import Tissues
 

@@ -12,10 +12,10 @@ from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.affine import AffineCost
 from infantbrain.registration.ffd import fit_spline
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import SquaredDifferences
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.smoothness import Stiffness
 
 _CANDIDATES = 8
@@ -23,15 +23,15 @@ _SEARCH_MM, _FINAL_MM = 7.0, 4.0
 _STIFFNESS = Stiffness(bending=0.15, stretching=0.002)
 
 
-def as_scan(shares: Volume, seen: np.ndarray | None = None) -> Scan:
+def as_scan(shares: Volume, seen: np.ndarray | None = None) -> MaskedImage:
     """Shares of regions as the engines take them. Beyond the field of view, `seen`, nothing is compared."""
     inside = shares.values.sum(axis=0) > 0.5
     if seen is None or seen[dilate(inside, 1)].all():
-        return Scan(shares.values, inside, shares.grid)
-    return Scan(shares.values, dilate(inside, 2) & seen, shares.grid, stripped=False)
+        return MaskedImage(shares.values, inside, shares.grid)
+    return MaskedImage(shares.values, dilate(inside, 2) & seen, shares.grid, stripped=False)
 
 
-def find_pose(brain: Scan, atlas: Scan) -> Affine:
+def find_pose(brain: MaskedImage, atlas: MaskedImage) -> Affine:
     """The affine transform from a brain in any pose to the atlas. It never mirrors."""
     (here, spread), (there, wanted) = _moments(brain), _moments(atlas)
     size = (np.linalg.det(wanted) / np.linalg.det(spread)) ** (1 / 6)
@@ -45,7 +45,7 @@ def find_pose(brain: Scan, atlas: Scan) -> Affine:
     return refine_pose(brain, atlas, min(found, key=lambda each: each[1])[0])
 
 
-def refine_pose(brain: Scan, atlas: Scan, start: Affine) -> Affine:
+def refine_pose(brain: MaskedImage, atlas: MaskedImage, start: Affine) -> Affine:
     """All twelve parameters, from a pose that is nearly right."""
     pair = Pair(brain, atlas, start)
     for spacing in (_SEARCH_MM, _FINAL_MM):
@@ -54,8 +54,8 @@ def refine_pose(brain: Scan, atlas: Scan, start: Affine) -> Affine:
 
 
 def bend_atlas(
-    brain: Scan,
-    atlas: Scan,
+    brain: MaskedImage,
+    atlas: MaskedImage,
     *,
     spacings: tuple[float, ...] = (20.0, 10.0),
     voxel_mm: float = 3.0,
@@ -72,6 +72,6 @@ def _cost(pair: Pair, spacing_in_frame: float) -> AffineCost:
     return AffineCost(pair.level(spacing_in_frame / pair.affine.volume_ratio ** (1 / 3)), SquaredDifferences)
 
 
-def _moments(scan: Scan) -> tuple[np.ndarray, np.ndarray]:
+def _moments(scan: MaskedImage) -> tuple[np.ndarray, np.ndarray]:
     points = scan.grid.points_in(scan.channels.sum(axis=0) > 0.5, at_most=20_000)
     return points.mean(axis=0), np.cov(points.T)

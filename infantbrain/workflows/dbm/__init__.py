@@ -4,21 +4,24 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from infantbrain.domain.ages import Age, parse_age, parse_ages
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, parse_age, parse_ages
-from infantbrain.io.cohorts import CohortSource, read_cohort
-from infantbrain.io.labels import SchemeSource, given_scheme
+from infantbrain.io.cohorts.reading import CohortSource, read_cohort
+from infantbrain.io.labels.schemes import SchemeSource, given_scheme
+from infantbrain.library.references import BrainReference
+from infantbrain.methods.dbm.design import check_columns, design
+from infantbrain.methods.dbm.time_points import TimePoint, time_points
 from infantbrain.parameters import DBMParameters
 from infantbrain.progress import Progress
+from infantbrain.report.dbm import cohort_sections
 from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import CohortResult, FolderResult, Runner
-from infantbrain.workflows.cohort.checking import checked
-from infantbrain.workflows.dbm.design import check_columns, design
+from infantbrain.runner import CohortResult, FolderResult, Runner
+from infantbrain.runner.checking import checked
+from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.dbm.study import Study
-from infantbrain.workflows.dbm.tables import sections_of, tables_of
-from infantbrain.workflows.dbm.time_points import TimePoint, time_points
-from infantbrain.workflows.references import BrainReference, preparation_with
-from infantbrain.workflows.result import Folder, Run, choose_parameters
+from infantbrain.workflows.dbm.tables import tables_of
+from infantbrain.workflows.library import preparation_with
+from infantbrain.workflows.result import choose_parameters
 
 
 class DBMResult(CohortResult):
@@ -82,9 +85,15 @@ def dbm(
     scheme = given_scheme(label_scheme or table.label_table)
 
     scans = [len(point.sessions) for point in points]
-    weights = [0.3 * sum(scans), 8 * sum(scans[1:]) + 0.1, 20 * sum(scans), 4 * sum(scans), 0.5 * sum(scans)]
-    reading, growing, averaging, measuring, summing = (progress or Progress()).split(weights)
-    fetching, reading = reading.split([1, 1])
+    total = sum(scans)
+    reading, growing, averaging, measuring, summing = (progress or Progress()).stages(
+        reading=0.3 * total,
+        growing=8 * sum(scans[1:]) + 0.1,
+        averaging=20 * total,
+        measuring=6 * total,
+        summing=0.5 * total,
+    )
+    fetching, reading = reading.stages(fetching=1, reading=1)
     preparation = preparation_with(parameters, brain_reference, fetching)
     with Runner(out, "dbm", inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
         study = Study(runner, points, scheme, parameters)
@@ -127,7 +136,7 @@ def dbm(
             title="Growth of a cohort",
             sections=[
                 Table("Atlases", "Each folder's report.html shows its maps and tests.", listed),
-                *sections_of(tables),
+                *cohort_sections(tables),
             ],
             sessions=used,
         )

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.images import read_volume
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.transforms.files import read_transform
 
 _COARSE_MM = 3.0
 

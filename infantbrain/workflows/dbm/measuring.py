@@ -7,27 +7,29 @@ from typing import Any
 
 import numpy as np
 
+from infantbrain.domain.tissues import GM, TISSUES
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample, sample
-from infantbrain.io.cohorts import Session
-from infantbrain.io.derivatives import Naming
-from infantbrain.io.images import read_volume
-from infantbrain.io.labels import Scheme
-from infantbrain.io.outputs import Output, write_outputs
-from infantbrain.io.tissues import GM, TISSUES
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.images.reading import read_volume
+from infantbrain.io.labels.schemes import Scheme
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.results.outputs import Output, write_outputs
+from infantbrain.io.transforms.files import read_transform
 from infantbrain.methods.automatic import Automatic, segment_visit
+from infantbrain.methods.dbm.atlases import unmasked
 from infantbrain.methods.dbm.fields import carried_to_atlas
 from infantbrain.methods.growth import Growth, yearly
 from infantbrain.parameters import Parameters
+from infantbrain.preprocessing.loading import inputs_of, load
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.report.maps import tissue_map
+from infantbrain.runner.record import write_record
 from infantbrain.segmentation.em import segment_em
 from infantbrain.segmentation.tissues import Tissues
 from infantbrain.workflows.dbm.files import Interval, Placement, Route, coarse_grid, read_mask
 from infantbrain.workflows.new_scans import given_tissues
-from infantbrain.workflows.result import write_record
-from infantbrain.workflows.visits import Loaded, inputs_of, load
 
 _PRIOR_BLUR_MM = 2.0  # one child's folds say little of another's
 _PRIOR_TRUST = 0.5
@@ -54,17 +56,17 @@ def propagate_labels(
         read_mask(mask).grid,
         atlas_to_source.read(),
     )
-    visit = loaded.visit
+    visit = loaded
     tissues = visit.tissues
     if tissues is None or not tissues.shares[0].any():
-        tissues = segment_em(visit.scan, visit.modalities, progress=progress).tissues
+        tissues = segment_em(visit.image, visit.modalities, progress=progress).tissues
     shares = tissues.onto(grid, transform).shares
     outputs: dict[Path, Output] = {
         stage / folder / f"prior_{name}.nii.gz": Volume(share, grid)
         for name, share in zip(TISSUES, shares, strict=True)
     }
     if loaded.labels is not None:
-        regions = resample(Volume(loaded.labels, visit.scan.grid), grid, transform, interpolation="label")
+        regions = resample(Volume(loaded.labels, visit.image.grid), grid, transform, interpolation="label")
         outputs[stage / folder / "regions.nii.gz"] = Volume(regions, grid)
     write_outputs(outputs)
     return loaded.scheme.names if loaded.scheme else {}
@@ -88,17 +90,17 @@ def measure_scan(
     progress: Progress,
 ) -> dict[str, Any]:
     """`known` holds the measures, warnings and files of this scan's preparation and registrations."""
-    started, (segmenting, measuring) = time.perf_counter(), progress.split([1, 1])
+    started, (segmenting, measuring) = time.perf_counter(), progress.stages(segmenting=1, measuring=1)
     loaded, atlas = load(session, scheme, need_tissues=False), read_mask(mask)
     scan, atlas_to_scan, scan_to_atlas = (
-        loaded.visit.scan,
+        loaded.image,
         placement.atlas_to_scan.read(),
         placement.scan_to_atlas.read(),
     )
     automatic, source = Automatic(None), "given"
     if (tissues := _given_tissues(loaded)) is None:
         automatic, source = (
-            segment_visit(loaded.visit, segmentation, session.name, progress=segmenting),
+            segment_visit(loaded, segmentation, session.name, progress=segmenting),
             "network",
         )
     if automatic.segmented is not None:
@@ -108,7 +110,7 @@ def measure_scan(
         expected = in_atlas.smoothed(_PRIOR_BLUR_MM).onto(scan.grid, scan_to_atlas)
         expected = Tissues(_PRIOR_TRUST * expected.shares + np.float32((1 - _PRIOR_TRUST) / 3), scan.grid)
         tissues, source = (
-            segment_em(scan, loaded.visit.modalities, expected, progress=segmenting).tissues,
+            segment_em(scan, loaded.modalities, expected, progress=segmenting).tissues,
             "em",
         )
     warnings = [*known["warnings"], *automatic.warnings]
@@ -163,22 +165,16 @@ def measure_scan(
     return {"measures": measures, "warnings": warnings}
 
 
-def _given_tissues(loaded: Loaded) -> Tissues | None:
+def _given_tissues(loaded: Scan) -> Tissues | None:
     """The user's own, if they hold grey matter as well as white."""
     labels = given_tissues(loaded)
     return Tissues.of_labels(labels.values, labels.grid) if labels and (labels.values == GM).any() else None
 
 
-def unmasked(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    volume = np.zeros((*values.shape[:-1], *mask.shape), np.float32)
-    volume[..., mask] = values
-    return volume
-
-
 def _growth_measures(
-    growth: Growth, loaded: Loaded, tissues: Tissues, labels: np.ndarray | None, names: Mapping[int, str]
+    growth: Growth, loaded: Scan, tissues: Tissues, labels: np.ndarray | None, names: Mapping[int, str]
 ) -> dict[str, Any]:
-    factors = {"brain": growth.of_region(loaded.visit.scan.mask).factor}
+    factors = {"brain": growth.of_region(loaded.image.mask).factor}
     factors |= {name: growth.of_region(tissues.share(code)).factor for name, code in TISSUES.items()}
     regions = {} if labels is None else growth.of_labels(labels)
     factors |= {str(label): region.factor for label, region in regions.items()}

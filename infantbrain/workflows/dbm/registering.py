@@ -7,26 +7,27 @@ from typing import Any
 
 import numpy as np
 
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Affine, Transform
-from infantbrain.io.cohorts import Session
-from infantbrain.io.derivatives import Naming
-from infantbrain.io.labels import Scheme
-from infantbrain.io.modalities import MODALITY_NAMES
-from infantbrain.io.outputs import Output, write_outputs
-from infantbrain.io.transforms import read_transform
+from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.labels.schemes import Scheme
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.results.outputs import Output, write_outputs
+from infantbrain.io.transforms.files import read_transform
 from infantbrain.methods.dbm.average_space import anatomical_atlas, average_space
 from infantbrain.parameters import EngineParameters, RegistrationParameters
+from infantbrain.preprocessing.loading import check_series, check_shared, inputs_of, load
 from infantbrain.preprocessing.preparation import Preparation
-from infantbrain.preprocessing.scans import read_input
+from infantbrain.preprocessing.scans import read_scan
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded
 from infantbrain.registration.pairwise import Registration, align, deform
 from infantbrain.registration.quality import assess
+from infantbrain.runner.record import Run, file_names
 from infantbrain.workflows.growth import measure_growth
 from infantbrain.workflows.prepare import stripped
-from infantbrain.workflows.result import Run, file_names
-from infantbrain.workflows.visits import check_series, check_shared, inputs_of, load
+from infantbrain.workflows.result import contents_of
 
 _DRAFT_VOXELS = 2.0  # times the finest
 _GROWTH_ROLES = ("transform", "inverse_transform", "jacobian", "jacobian_per_year", "warped", "warped_2")
@@ -39,7 +40,7 @@ def register_over_time(
     check_shared(earlier, later)
     shared = [modality for modality in earlier.images if modality in later.images]
     one, other = (
-        replace(read_input([each.images[m] for m in shared], each.name, each.mask), warnings=())
+        replace(read_scan([each.images[m] for m in shared], each.name, each.mask), warnings=())
         for each in (earlier, later)
     )
     run = Run(earlier=inputs_of(earlier), later=inputs_of(later))
@@ -51,8 +52,10 @@ def register_over_time(
         progress=progress,
     )
     naming = Naming.of(replace(earlier, images={m: earlier.images[m] for m in shared}), moving="next")
-    outputs = {role: output for role, output in result._outputs().items() if role in _GROWTH_ROLES}
-    outputs["growth_report"] = result._page()
+    made, page = contents_of(result)
+    outputs = {role: output for role, output in made.items() if role in _GROWTH_ROLES} | {
+        "growth_report": page
+    }
     files = file_names(outputs, naming)
     write_outputs({stage / earlier.folder / files[role]: output for role, output in outputs.items()})
     return {"measures": result.measures, "warnings": result.warnings, "files": files}
@@ -63,7 +66,7 @@ def prepare_scan(
 ) -> dict[str, Any]:
     """Finds a bad file before it can become a reference. If the scan needs changes, it writes the new one."""
     loaded = load(session, scheme, preparation, progress, need_tissues=False)
-    tissues, given, warnings = loaded.visit.tissues, loaded.given, list(loaded.given.warnings)
+    tissues, given, warnings = loaded.tissues, loaded, list(loaded.warnings)
     has_tissues = tissues is not None and bool(tissues.shares[0].any())
     if loaded.labels is not None and not has_tissues:
         warnings.append("Its labels were used as regions only: if they are tissues, give --label-scheme.")
@@ -92,8 +95,8 @@ def register_to_reference(
         write_outputs({stage / folder / name: Affine() for name in ("transform.h5", "inverse_transform.h5")})
         return {}
     check_shared(reference, session)
-    aligning, deforming, checking = progress.split([1, 6, 1])
-    fixed, moving = load(reference).visit, load(session).visit
+    aligning, deforming, checking = progress.stages(aligning=1, deforming=6, checking=1)
+    fixed, moving = load(reference), load(session)
     shared = fixed.shared_with(moving)
     pair = align(fixed.only(shared), moving.only(shared), progress=aligning)
     if draft:
@@ -130,12 +133,12 @@ def average_scans(
     progress: Progress,
 ) -> dict[str, Any]:
     progress.report(0.0, "Averaging the transforms")
-    scan = load(reference).visit.scan
+    scan = load(reference).image
     space = average_space(scan, map(read_transform, transforms), control_spacing)
 
     def placed(number: int) -> tuple[Any, Transform]:
         progress.report((number + 1) / (len(sessions) + 1), "Averaging the scans")
-        return load(sessions[number]).visit, space.to_reference.then(read_transform(transforms[number]))
+        return load(sessions[number]), space.to_reference.then(read_transform(transforms[number]))
 
     modalities = [m for m in MODALITY_NAMES if any(m in session.images for session in sessions)]
     images, mask = anatomical_atlas(map(placed, range(len(sessions))), space.grid, modalities)

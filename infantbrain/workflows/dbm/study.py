@@ -6,17 +6,18 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
-from infantbrain.io.cohorts import Session
-from infantbrain.io.labels import Scheme
-from infantbrain.io.tissues import TISSUES
+from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.labels.schemes import Scheme
+from infantbrain.methods.dbm.design import Design, design
+from infantbrain.methods.dbm.time_points import TimePoint
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
 from infantbrain.parameters import DBMParameters, EngineParameters, part_of
 from infantbrain.preprocessing.preparation import Preparation
 from infantbrain.progress import Progress
-from infantbrain.workflows.cohort import Runner, Task
+from infantbrain.runner import Runner, Task
 from infantbrain.workflows.dbm.atlases import make_atlases
-from infantbrain.workflows.dbm.design import Design, design
 from infantbrain.workflows.dbm.files import Interval, Placement, Route
 from infantbrain.workflows.dbm.measuring import measure_scan, propagate_labels
 from infantbrain.workflows.dbm.registering import (
@@ -25,7 +26,6 @@ from infantbrain.workflows.dbm.registering import (
     register_over_time,
     register_to_reference,
 )
-from infantbrain.workflows.dbm.time_points import TimePoint
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Study:
         weights = [0.5] * (rounds > 1) + [1] * (rounds - 1) + [3]
         for number, part in enumerate(progress.split(weights), 1 + rounds - len(weights)):
             (registering, averaging), work, draft = (
-                part.split([8, 1]),
+                part.stages(registering=8, averaging=1),
                 f"work/{point.name}/round-{number}",
                 number < rounds,
             )
@@ -161,7 +161,7 @@ class Study:
         space, work, (propagating, measuring) = (
             self._spaces[point.name],
             f"work/{point.name}",
-            progress.split([1, 8]),
+            progress.stages(propagating=1, measuring=8),
         )
         source, atlas_to_source = self._label_source(point, space)
         names = self._one(

@@ -1,4 +1,4 @@
-"""The cohort's results as tidy tables and plots: the paper's Table 1 and Figures 11 to 13, and more."""
+"""The cohort's results as tidy tables."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from infantbrain.io.tissues import TISSUES
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.methods.dbm.statistics import outlying
 from infantbrain.methods.growth import yearly
-from infantbrain.report.page import Picture, Table
-from infantbrain.report.plots import Plot, plots_png
+from infantbrain.report.dbm import Rows
 from infantbrain.workflows.dbm.study import Study
-
-Rows = list[dict[str, Any]]
 
 _REGIONS = ("brain", *TISSUES)
 
@@ -30,59 +27,6 @@ def tables_of(study: Study) -> dict[str, Rows]:
         "outliers": list(_outliers(study)),
     }
     return {role: rows for role, rows in tables.items() if rows}
-
-
-def sections_of(tables: dict[str, Rows]) -> Iterator[Picture | Table]:
-    if "outliers" in tables:
-        yield Table(
-            "Outlying subjects",
-            "They are included in every result. Check their own reports.",
-            tables["outliers"],
-        )
-    if "summary" in tables:
-        caption = (
-            "Growth factors per year, as the mean and SD over subjects: from the Jacobian, from the ratio of "
-            "segmented volumes, and from the atlases of growth and tissue."
-        )
-        yield Table("Growth", caption, tables["summary"])
-        yield Picture(
-            "Registration against segmentation",
-            "Each point is one interval of one subject.",
-            _agreement(tables["growth"]),
-        )
-    plots = []
-    for region in _REGIONS[:3]:
-        curves: dict[str, tuple[list[float], list[float]]] = {}
-        for row in (row for row in tables["volumes"] if row["region"] == region):
-            ages, volumes = curves.setdefault(row["subject"], ([], []))
-            ages.append(row["age_months"])
-            volumes.append(row["volume_ml"])
-        plots.append(Plot("Age (months)", f"{region} (ml)", curves, curves, legend=False))
-    yield Picture("Volumes", "Lines join one subject's scans.", plots_png(plots))
-    folded = tables["negative_jacobians"]
-    kinds = {
-        row["transform"]: [r["percent"] for r in folded if r["transform"] == row["transform"]]
-        for row in folded
-    }
-    rows: Rows = [
-        {"transform": kind, "count": len(v), "mean_percent": float(np.mean(v)), "max_percent": max(v)}
-        for kind, v in kinds.items()
-    ]
-    yield Table("Negative Jacobians", "The share of the brain that folds.", rows)
-
-
-def _agreement(growth: Rows) -> bytes:
-    factors = {
-        region: (
-            [row["registration"] for row in growth if row["region"] == region],
-            [row["segmentation"] for row in growth if row["region"] == region],
-        )
-        for region in ("GM", "WM")
-    }
-    ends = [float(np.min(list(factors.values()))), float(np.max(list(factors.values())))]
-    return plots_png(
-        [Plot("Growth factor by registration", "By segmentation", {"equal": (ends, ends)}, factors)]
-    )
 
 
 def _volumes(study: Study) -> Iterator[dict[str, Any]]:

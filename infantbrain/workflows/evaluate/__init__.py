@@ -4,22 +4,24 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from infantbrain.domain.ages import Age, age_gap, parse_age
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, age_gap, parse_age
-from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.labels import SchemeSource, given_scheme
+from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
+from infantbrain.methods.dbm.time_points import time_points
+from infantbrain.methods.evaluation import paired_tests, summary
 from infantbrain.parameters import EvaluationParameters, InputParameters, part_of
 from infantbrain.progress import Progress
+from infantbrain.report.evaluation import overview
 from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import CohortResult, Runner, Task
-from infantbrain.workflows.cohort.checking import checked_cohort
-from infantbrain.workflows.dbm.time_points import time_points
+from infantbrain.runner import CohortResult, Runner, Task
+from infantbrain.runner.checking import checked_cohort
+from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.evaluate.fold import score_fold
-from infantbrain.workflows.evaluate.tables import overview, paired_tests, summary
 from infantbrain.workflows.library import build_library
-from infantbrain.workflows.result import Folder, Run, choose_parameters
+from infantbrain.workflows.result import choose_parameters
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from infantbrain.domain.ages import age_gap
+from infantbrain.domain.tissues import WM
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.ages import age_gap
-from infantbrain.io.cohorts import Session
-from infantbrain.io.labels import Scheme
-from infantbrain.io.tissues import WM
+from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.labels.schemes import Scheme
+from infantbrain.library.references import preparation_by
 from infantbrain.library.store import Library
 from infantbrain.methods.forest.examples import ages_to_train, examples_for
 from infantbrain.methods.forest.finishing import finish
@@ -23,7 +24,6 @@ from infantbrain.methods.forest.prediction import Prediction, predict
 from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.forest.training import train_forests
 from infantbrain.methods.joint.alternation import Joint, register_pair
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import (
     EvaluationParameters,
     ForestParameters,
@@ -31,13 +31,13 @@ from infantbrain.parameters import (
     JointParameters,
     RegistrationParameters,
 )
+from infantbrain.preprocessing.loading import load
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
 from infantbrain.segmentation.overlap import dice, surface_distance, tissue_dice
-from infantbrain.workflows.joint.scan import NewScan
+from infantbrain.workflows.joint.scan import Findings
 from infantbrain.workflows.new_scans import given_tissues
-from infantbrain.workflows.references import preparation_with
-from infantbrain.workflows.visits import Loaded, load
 
 _Found = Iterator[tuple[str, Transform]]
 
@@ -59,12 +59,12 @@ def score_fold(
         library = Library(files[0].parent).without({fixed.subject, moving[0].subject})
         methods += [_Forest(library, preset)] if parameters.forest else []
         methods += [_Joint(library, preset)] if parameters.joint else []
-    preparation = preparation_with(parameters, library)
+    preparation = preparation_by(parameters, library)
     target = load(fixed, scheme, preparation)
-    scores, warnings = [], [f"{fixed.name}: {text}" for text in target.given.warnings]
+    scores, warnings = [], [f"{fixed.name}: {text}" for text in target.warnings]
     for session, part in zip(moving, progress.split([1] * len(moving)), strict=True):
         scan = load(session, scheme, preparation)
-        warnings += [f"{session.name}: {text}" for text in scan.given.warnings]
+        warnings += [f"{session.name}: {text}" for text in scan.warnings]
         key = {"subject": session.subject, "session": session.session, "age_months": session.age}
         for method, share in zip(methods, part.split([1] * len(methods)), strict=True):
             try:
@@ -78,19 +78,20 @@ def score_fold(
     return {"scores": scores, "warnings": warnings}
 
 
-def _unlabelled(loaded: Loaded) -> Loaded:
+def _unlabelled(loaded: Scan) -> Scan:
     """All that a method may see."""
-    session, visit = replace(loaded.session, labels=None), replace(loaded.visit, tissues=None)
-    return Loaded(session, loaded.given, visit, None, None)
+    return replace(
+        loaded, session=replace(loaded.session, labels=None), labels=None, scheme=None, tissues=None
+    )
 
 
 class _Plain:
     def __init__(self, preset: str) -> None:
         self._parameters = RegistrationParameters.preset(preset)
 
-    def register(self, fixed: Loaded, moving: Loaded, progress: Progress) -> _Found:
-        shared = fixed.visit.shared_with(moving.visit)
-        one, other = (each.visit.only(shared or each.visit.modalities[:1]) for each in (fixed, moving))
+    def register(self, fixed: Scan, moving: Scan, progress: Progress) -> _Found:
+        shared = fixed.shared_with(moving)
+        one, other = (each.only(shared or each.modalities[:1]) for each in (fixed, moving))
         found = register_scans(one, other, self._parameters, progress=progress)
         yield "affine", found.pair.affine
         yield "register", found.fixed_to_moving
@@ -104,10 +105,10 @@ class _Forest:
         self._trained: dict[tuple[float, tuple[str, ...]], Forests] = {}
         self._fixed: Prediction | None = None
 
-    def register(self, fixed: Loaded, moving: Loaded, progress: Progress) -> _Found:
-        first, second, *finishing = progress.split([4, 4, 1, 1])
-        self._fixed = self._fixed or self._predict(fixed.visit, first)
-        prediction = self._predict(moving.visit, second)
+    def register(self, fixed: Scan, moving: Scan, progress: Progress) -> _Found:
+        first, second, *finishing = progress.stages(fixed=4, moving=4, one_forest=1, both_forests=1)
+        self._fixed = self._fixed or self._predict(fixed, first)
+        prediction = self._predict(moving, second)
         for name, appearance, part in zip(
             ("displacement forest", "both forests"), (False, True), finishing, strict=True
         ):
@@ -119,8 +120,8 @@ class _Forest:
                 ).registration.fixed_to_moving,
             )
 
-    def _predict(self, visit: Visit, progress: Progress) -> Prediction:
-        (training, predicting), scans = progress.split([6, 1]), self._library.scans
+    def _predict(self, visit: Scan, progress: Progress) -> Prediction:
+        (training, predicting), scans = progress.stages(training=6, predicting=1), self._library.scans
         age = min(ages_to_train(scans), key=lambda age: age_gap(age, visit.age))
         modalities, _ = self._library.atlases_for(age, visit.modalities, len(scans))
         if (age, modalities) not in self._trained:
@@ -139,20 +140,20 @@ class _Joint:
         self._library, self._parameters = library, JointParameters.preset(preset)
         self._fixed: Joint | None = None
 
-    def register(self, fixed: Loaded, moving: Loaded, progress: Progress) -> _Found:
-        first, second, pairing = progress.split([4, 4, 1])
+    def register(self, fixed: Scan, moving: Scan, progress: Progress) -> _Found:
+        first, second, pairing = progress.stages(first=4, second=4, pairing=1)
         self._fixed = self._fixed or self._run(fixed, first)
         found, _ = register_pair(self._fixed, self._run(moving, second), self._parameters, progress=pairing)
         yield "joint", found.fixed_to_moving
 
-    def _run(self, loaded: Loaded, progress: Progress) -> Joint:
-        scan = NewScan.of(loaded, self._library, self._parameters.atlases)
+    def _run(self, loaded: Scan, progress: Progress) -> Joint:
+        scan = Findings.of(loaded, self._library, self._parameters.atlases)
         scan.run(self._parameters, progress, to_template=False)
         return scan.joint
 
 
-def _scores(fixed: Loaded, moving: Loaded, transform: Transform) -> list[dict[str, Any]]:
-    theirs, ours, grid = given_tissues(fixed), given_tissues(moving), fixed.visit.scan.grid
+def _scores(fixed: Scan, moving: Scan, transform: Transform) -> list[dict[str, Any]]:
+    theirs, ours, grid = given_tissues(fixed), given_tissues(moving), fixed.image.grid
     assert theirs is not None and ours is not None and fixed.labels is not None and moving.labels is not None
     carried = resample(ours, grid, transform, interpolation="nearest")
     found = [

@@ -4,23 +4,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from infantbrain.io.ages import Age
-from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.derivatives import Naming
-from infantbrain.io.images import ImageSource
-from infantbrain.io.labels import Scheme, SchemeSource, given_scheme
+from infantbrain.domain.ages import Age
+from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.images.reading import ImageSource
+from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.library.references import preparation_by
 from infantbrain.methods.forest.finishing import finish
 from infantbrain.methods.forest.model import Model
 from infantbrain.methods.forest.prediction import predict
 from infantbrain.methods.pairs import of_template
 from infantbrain.parameters import ForestParameters
+from infantbrain.preprocessing.loading import load
 from infantbrain.progress import Progress
-from infantbrain.workflows.cohort import CohortResult
+from infantbrain.runner import CohortResult
+from infantbrain.runner.record import Folder
 from infantbrain.workflows.forest.result import ForestResult, Predicted
 from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
-from infantbrain.workflows.references import preparation_with
-from infantbrain.workflows.result import Folder, choose_parameters
-from infantbrain.workflows.visits import load
+from infantbrain.workflows.result import choose_parameters, write_result
 
 
 def forest_register(
@@ -92,13 +93,18 @@ def _register(
 ) -> ForestResult:
     """The second session, if there is one, is the fixed scan."""
     run = run_on(sessions, {"model": model})
-    reading, *parts, finishing, checking = progress.split([1, *[5] * len(sessions), 5, 1])
+    reading, predicting, finishing, checking = progress.stages(
+        reading=1, predicting=5 * len(sessions), finishing=5, checking=1
+    )
     choices = [model.choose(s.age, tuple(s.images), fixed=n > 0) for n, s in enumerate(sessions)]
-    preparation, scans = preparation_with(parameters, model.template), []
+    preparation, scans = preparation_by(parameters, model.template), []
     for loaded, choice, part in zip(
-        [load(s, scheme, preparation, reading) for s in sessions], choices, parts, strict=True
+        [load(s, scheme, preparation, reading) for s in sessions],
+        choices,
+        predicting.split([1] * len(sessions)),
+        strict=True,
     ):
-        visit = loaded.visit.keeping(choice.modalities)
+        visit = loaded.keeping(choice.modalities)
         scans.append(
             Predicted(loaded, choice, predict(visit, model.space, model.forests(choice), progress=part))
         )
@@ -124,7 +130,7 @@ def _task(
     progress: Progress,
 ) -> dict[str, Any]:
     result = _register([session], Model(files[0].parent), scheme, parameters, progress)
-    result._write(stage / session.folder, Naming.of(session, fixed="template"))
+    write_result(result, stage / session.folder, Naming.of(session, fixed="template"))
     measures = result.measures
     return {
         "quality": [{name: measures[name] for name in ("similarity", "confidence", "affine_volume_ratio")}],

@@ -1,31 +1,29 @@
 """What `forest register` finds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.domain.tissues import WM
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.io.images import to_image
-from infantbrain.io.outputs import LabelMap, Output
-from infantbrain.io.tissues import WM
-from infantbrain.io.transforms import to_itk
+from infantbrain.io.images.reading import to_image
+from infantbrain.io.results.outputs import LabelMap, Output
+from infantbrain.io.transforms.files import to_itk
 from infantbrain.methods.forest.finishing import Finished
 from infantbrain.methods.forest.model import Choice
 from infantbrain.methods.forest.prediction import Prediction
 from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.parameters import ForestParameters
-from infantbrain.registration.pyramid import Pair
-from infantbrain.report.alignment import overlays
-from infantbrain.report.maps import stacked, value_map
+from infantbrain.preprocessing.scans import Scan
+from infantbrain.report.learning import forest_pictures
 from infantbrain.report.page import Picture, Table
+from infantbrain.runner.record import Run
 from infantbrain.segmentation.overlap import carried_dice, distance_to_surface, surface_distance
 from infantbrain.workflows.new_scans import all_warnings, given_tissues
 from infantbrain.workflows.register import RegistrationResult
-from infantbrain.workflows.result import Run
-from infantbrain.workflows.visits import Loaded
 
 _BRIGHTNESS = 1000  # the template-like image has no unit
 _FAR_MM = 20.0
@@ -33,13 +31,13 @@ _FAR_MM = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Predicted:
-    loaded: Loaded
+    loaded: Scan
     choice: Choice
     prediction: Prediction
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.loaded.given.warnings, *self.choice.warnings]
+        return [*self.loaded.warnings, *self.choice.warnings]
 
 
 class ForestResult(RegistrationResult):
@@ -57,10 +55,10 @@ class ForestResult(RegistrationResult):
         other: Predicted | None,
         found: Finished,
     ) -> None:
-        prediction, own = scan.prediction, scan.loaded.visit.scan
-        template = space.given.channel(space.template.modalities.index(prediction.modality))
-        fixed = template if other is None else other.loaded.given
-        super().__init__(run, parameters, fixed, scan.loaded.given, found.registration)
+        prediction, own = scan.prediction, scan.loaded.image
+        template = space.visit.channel(space.template.modalities.index(prediction.modality))
+        fixed = template if other is None else other.loaded
+        super().__init__(run, parameters, fixed, scan.loaded, found.registration)
         self._scan, self._initial = scan, found.initial
         self._like = Volume(np.maximum(prediction.on_scan(prediction.appearance), 0), own.grid)
         self._confidence = Volume(np.minimum(prediction.on_scan(prediction.confidence), 1), own.grid)
@@ -121,17 +119,6 @@ class ForestResult(RegistrationResult):
         return outputs
 
     def _report(self) -> tuple[str, list[Picture | Table]]:
-        scan, fixed = self._scan.loaded.visit.scan, self._fixed.scan()
-        shown = replace(self._registration, pair=Pair(fixed, scan, self._registration.pair.affine))
-        rows = [
-            (Volume(scan.intensities[0], scan.grid), self._registration.fixed_to_moving),
-            (self._like, self._registration.fixed_to_moving),
-            (Volume(fixed.intensities[0], fixed.grid), None),
-        ]
-        caption = "The registered scan, how it should look at the template's age, and the fixed scan."
-        return "Registration by forests", [
-            stacked("Predicted appearance", caption, rows, fixed),
-            value_map("Confidence", "1 where the trees agree.", self._confidence, scan.mask, scan, "viridis"),
-            *overlays(shown, "fixed", "new"),
-            self._jacobian_picture(),
-        ]
+        images = self._fixed.cropped(), self._scan.loaded.image
+        pictures = forest_pictures(self._registration, *images, self._like, self._confidence)
+        return "Registration by forests", [*pictures, self._jacobian_picture()]

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from infantbrain.domain.ages import Age, parse_ages
 from infantbrain.errors import InputError
-from infantbrain.io.ages import Age, parse_ages
-from infantbrain.io.manifests import MODEL_NAME, ModelAge, ModelManifest
+from infantbrain.io.results.manifests import MODEL_NAME, ModelAge, ModelManifest
 from infantbrain.io.tables import Row
 from infantbrain.library.credits import CREDITS_NAME
 from infantbrain.library.store import Library
@@ -15,12 +15,13 @@ from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.forest.training import train_forests
 from infantbrain.parameters import ForestTrainingParameters
 from infantbrain.progress import Progress
+from infantbrain.report.learning import credit_tables
 from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import Runner, StoredResult, Task
+from infantbrain.runner import Runner, StoredResult, Task
+from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.library import resolved_first
-from infantbrain.workflows.library.public import credit_tables
 from infantbrain.workflows.library.tasks import copy_files, write_text
-from infantbrain.workflows.result import Folder, Run, choose_parameters
+from infantbrain.workflows.result import choose_parameters
 
 _CHOICES = {"t1w": ("t1w",), "t2w": ("t2w",), "both": ("t1w", "t2w")}
 

@@ -3,24 +3,25 @@
 from pathlib import Path
 from typing import Any
 
-from infantbrain.io.ages import Age
-from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.derivatives import Naming
-from infantbrain.io.images import ImageSource
-from infantbrain.io.labels import Scheme, SchemeSource, given_scheme
+from infantbrain.domain.ages import Age
+from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.images.reading import ImageSource
+from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.library.references import preparation_by
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import register_pair
 from infantbrain.parameters import JointParameters
+from infantbrain.preprocessing.loading import load
 from infantbrain.progress import Progress
-from infantbrain.workflows.cohort import CohortResult
+from infantbrain.runner import CohortResult
+from infantbrain.runner.record import Folder
 from infantbrain.workflows.joint.result import JointResult
-from infantbrain.workflows.joint.scan import NewScan
+from infantbrain.workflows.joint.scan import Findings
 from infantbrain.workflows.joint.template import FixedTemplate
 from infantbrain.workflows.library import resolved_first
 from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
-from infantbrain.workflows.references import preparation_with
-from infantbrain.workflows.result import Folder, choose_parameters
-from infantbrain.workflows.visits import load
+from infantbrain.workflows.result import choose_parameters, write_result
 
 
 def joint(
@@ -140,15 +141,15 @@ def _joint(
 ) -> JointResult:
     """The second session, if there is one, is the fixed scan."""
     run = run_on(sessions, {"library": library} if library else {})
-    reading, *parts, pairing, checking = progress.split(
-        [1, *[20] * len(sessions), 4 * len(sessions) - 3.99, 1]
+    reading, segmenting, pairing, checking = progress.stages(
+        reading=1, segmenting=20 * len(sessions), pairing=4 * len(sessions) - 3.99, checking=1
     )
-    preparation = preparation_with(parameters, library)
+    preparation = preparation_by(parameters, library)
     scan, *others = scans = [
-        NewScan.of(load(session, scheme, preparation, reading), library, parameters.atlases)
+        Findings.of(load(session, scheme, preparation, reading), library, parameters.atlases)
         for session in sessions
     ]
-    for each, part in zip(scans, parts, strict=True):
+    for each, part in zip(scans, segmenting.split([1] * len(scans)), strict=True):
         each.run(parameters, part, to_template=not others)
     other, registration, same_child = next(iter(others), None), scan.joint.registration, scan.joint.same_child
     if other is not None:
@@ -169,10 +170,15 @@ def _joint_task(
     progress: Progress,
 ) -> dict[str, Any]:
     result = _joint([session], Library(files[0].parent) if files else None, scheme, parameters, progress)
-    result._template_outputs = {}  # the cohort's folder has one copy
-    result._write(stage / session.folder, Naming.of(session, fixed="template"))
+    # The cohort's folder has the one copy of the built-in template.
+    write_result(
+        result,
+        stage / session.folder,
+        Naming.of(session, fixed="template"),
+        without=("template", "template_labels"),
+    )
     return {
-        "volumes": result._scan.volumes(),
+        "volumes": result.volumes,
         "tissue_volumes": [result.measures["volume_ml"]],
         "dice": [result.measures["dice"]] if "dice" in result.measures else [],
         "warnings": result.warnings,

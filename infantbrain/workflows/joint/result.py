@@ -1,31 +1,29 @@
 """What `joint` finds for one scan, or for a pair."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.io.images import to_image
-from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.images.reading import to_image
+from infantbrain.io.results.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
-from infantbrain.io.tissues import TISSUES
 from infantbrain.methods.joint.alternation import through_template
 from infantbrain.parameters import JointParameters
 from infantbrain.registration.pairwise import Registration
-from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.tissue_maps import leading_key_points
-from infantbrain.report.alignment import overlays
-from infantbrain.report.maps import tissue_map, value_map
+from infantbrain.report.learning import image_overlays, joint_sections
+from infantbrain.report.maps import tissue_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.segmentation import segmentation_pictures
+from infantbrain.runner.record import Run
 from infantbrain.segmentation.overlap import carried_dice
-from infantbrain.workflows.joint.scan import NewScan
+from infantbrain.workflows.joint.scan import Findings
 from infantbrain.workflows.new_scans import all_warnings
 from infantbrain.workflows.register import RegistrationResult
-from infantbrain.workflows.result import Run
 
 _KEY_POINTS = 200
 
@@ -40,8 +38,8 @@ class JointResult(RegistrationResult):
         self,
         run: Run,
         parameters: JointParameters,
-        scan: NewScan,
-        other: NewScan | None,
+        scan: Findings,
+        other: Findings | None,
         registration: Registration,
         same_child: bool,
     ) -> None:
@@ -50,9 +48,9 @@ class JointResult(RegistrationResult):
             template = scan.template
             fixed, theirs, self._template_outputs = template.given, template.labels, template.outputs
         else:
-            fixed, theirs, self._template_outputs = other.loaded.given, other.given, {}
-        super().__init__(run, parameters, fixed, scan.loaded.given, registration)
-        self._scan, self._other, self._own = scan, other, scan.outputs()
+            fixed, theirs, self._template_outputs = other.loaded, other.given, {}
+        super().__init__(run, parameters, fixed, scan.loaded, registration)
+        self._scan, self._other, self._own, self.volumes = scan, other, scan.outputs(), scan.volumes()
         self.measures = {**scan.measures(), "same_child": same_child, **self.measures}
         if scan.given is not None and theirs is not None:
             self.measures["registration_dice"] = carried_dice(
@@ -111,30 +109,17 @@ class JointResult(RegistrationResult):
         return [{"name": f"K{n}", **dict(zip(columns, row, strict=True))} for n, row in enumerate(places, 1)]
 
     def _report(self) -> tuple[str, list[Picture | Table]]:
-        scan, tissues, uncertainty = (
-            self._scan.loaded.visit.scan,
-            self._scan.tissues,
-            self._own["uncertainty"],
-        )
+        scan, fixed, uncertainty = self._scan, self._fixed.cropped(), self._own["uncertainty"]
         assert isinstance(uncertainty, Volume)
-        found, volumes = self._scan.found, self._scan.volumes()
-        source = "From the built-in segmentation." if found else f"From {len(self._scan.atlases)} atlases."
-        sections: list[Picture | Table] = [
-            tissue_map("Tissues", source, Volume(tissues.labels, scan.grid), scan),
+        new, found = scan.loaded.image, scan.found
+        source = "From the built-in segmentation." if found else f"From {len(scan.atlases)} atlases."
+        sections = [
+            tissue_map("Tissues", source, Volume(scan.tissues.labels, new.grid), new),
             *(segmentation_pictures(found.named, self._moving.volumes, found.to_frame) if found else ()),
-            Table("Volumes", "In millilitres.", volumes),
-            value_map("Uncertainty", "0 is certain.", uncertainty, self._moving.mask, scan, "magma"),
+            *joint_sections(new, self._moving.mask, self.volumes, uncertainty, scan.stages),
         ]
-        if self._scan.stages:
-            caption = "Mean Dice of the three tissues: with your labels, and of yours with the template's."
-            sections.append(Table("Each stage against your labels", caption, self._scan.stages))
-        fixed = self._fixed.scan()
         if self._other is not None:
             theirs = Volume(self._other.tissues.labels, fixed.grid)
             sections.append(tissue_map("The fixed scan's tissues", "", theirs, fixed))
-        shown = replace(self._registration, pair=Pair(fixed, scan, self._registration.pair.affine))
-        return "Segmentation and registration", [
-            *sections,
-            *overlays(shown, "fixed", "new"),
-            self._jacobian_picture(),
-        ]
+        overlays = image_overlays(self._registration, fixed, new)
+        return "Segmentation and registration", [*sections, *overlays, self._jacobian_picture()]

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.domain.tissues import CSF, TISSUES
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Transform
-from infantbrain.io.manifests import LibraryScan
-from infantbrain.io.modalities import MODALITY_NAMES
-from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.results.manifests import LibraryScan
+from infantbrain.io.results.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
-from infantbrain.io.tissues import CSF, TISSUES
 from infantbrain.library.store import Library
 from infantbrain.methods.automatic import segment_visit
 from infantbrain.methods.joint.alternation import Joint, segment_and_register
 from infantbrain.methods.joint.builtin import refine_and_register
 from infantbrain.methods.pairs import of_template
-from infantbrain.methods.visit import Visit
 from infantbrain.parameters import JointParameters
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.segmentation.builtin.naming import relabelled
 from infantbrain.segmentation.builtin.segmenting import Segmented
@@ -28,14 +28,13 @@ from infantbrain.segmentation.overlap import carried_dice, tissue_dice
 from infantbrain.segmentation.tissues import Tissues
 from infantbrain.workflows.joint.template import FixedTemplate
 from infantbrain.workflows.new_scans import given_tissues
-from infantbrain.workflows.visits import Loaded
 
 
 @dataclass(eq=False)
-class NewScan:
+class Findings:
     """The user's labels serve only to score the result."""
 
-    loaded: Loaded
+    loaded: Scan
     library: Library | None
     modalities: tuple[str, ...]
     atlases: list[LibraryScan]
@@ -47,14 +46,12 @@ class NewScan:
     tissues: Tissues = field(init=False)  # on the scan's own voxels
 
     @classmethod
-    def of(cls, loaded: Loaded, library: Library | None, at_most: int) -> "NewScan":
+    def of(cls, loaded: Scan, library: Library | None, at_most: int) -> "Findings":
         session = loaded.session
         if library is None:
-            return cls(
-                loaded, None, tuple(session.images), [], list(loaded.given.warnings), given_tissues(loaded)
-            )
+            return cls(loaded, None, tuple(session.images), [], list(loaded.warnings), given_tissues(loaded))
         modalities, atlases = library.atlases_for(session.age, tuple(session.images), at_most)
-        warnings = [*loaded.given.warnings, *library.age_warnings(session.age, atlases), *library.cautions]
+        warnings = [*loaded.warnings, *library.age_warnings(session.age, atlases), *library.cautions]
         warnings += [
             f"{MODALITY_NAMES[modality]} was left out: too few of the library's scans of that age have it."
             for modality in session.images
@@ -64,7 +61,7 @@ class NewScan:
 
     def run(self, parameters: JointParameters, progress: Progress, *, to_template: bool = True) -> None:
         """Unless the result is `to_template`, that is only a step on the way to another scan."""
-        visit = self.loaded.visit.keeping(self.modalities)
+        visit = self.loaded.keeping(self.modalities)
         if self.library is None:
             self._run_builtin(visit, parameters, progress, to_template)
             return
@@ -80,10 +77,10 @@ class NewScan:
         self.tissues = self._on_own_voxels(self.joint.tissues)
 
     def _run_builtin(
-        self, visit: Visit, parameters: JointParameters, progress: Progress, to_template: bool
+        self, visit: Scan, parameters: JointParameters, progress: Progress, to_template: bool
     ) -> None:
-        segmenting, refining = progress.split([1, 1])
-        automatic = segment_visit(visit, "network", self.loaded.given.names[0], progress=segmenting)
+        segmenting, refining = progress.stages(segmenting=1, refining=1)
+        automatic = segment_visit(visit, "network", self.loaded.names[0], progress=segmenting)
         assert automatic.segmented is not None
         self.found, self.warnings = automatic.segmented, [*self.warnings, *automatic.warnings]
         self.joint = refine_and_register(
@@ -110,9 +107,7 @@ class NewScan:
             "volumes": self.volumes(),
         }
         if (structures := self._structures()) is not None:
-            outputs["structures"] = LabelMap(
-                loaded.restored(structures).values, loaded.given.grid, self._names()
-            )
+            outputs["structures"] = LabelMap(loaded.restored(structures).values, loaded.grid, self._names())
         if self.stages:
             outputs["stages"] = self.stages
         return outputs
@@ -121,7 +116,10 @@ class NewScan:
         """Of the labels, so that they agree with what other tools measure in the label map."""
         voxel_ml, structures = self.tissues.grid.voxel_volume / 1000, self._structures()
         counts = np.bincount(self.tissues.labels.ravel(), minlength=4)
-        found = [("brain", None, counts[1:].sum()), *((name, None, counts[n]) for name, n in TISSUES.items())]
+        found: list[tuple[str, int | None, int]] = [
+            ("brain", None, counts[1:].sum()),
+            *((name, None, counts[n]) for name, n in TISSUES.items()),
+        ]
         if structures is not None:
             names = self._names()
             counts = np.bincount(structures.ravel(), minlength=max(names) + 1)
@@ -152,11 +150,11 @@ class NewScan:
             return self.found.named.structures
         if self.joint.structures is None:
             return None
-        scan, found = self.loaded.visit.scan, Volume(self.joint.structures, self.joint.tissues.grid)
+        scan, found = self.loaded.image, Volume(self.joint.structures, self.joint.tissues.grid)
         return resample(found, scan.grid, interpolation="label", where=scan.mask)
 
     def _on_own_voxels(self, tissues: Tissues) -> Tissues:
-        scan = self.loaded.visit.scan
+        scan = self.loaded.image
         shares = tissues.onto(scan.grid).shares
         shares[CSF - 1] += np.float32(1e-4)
         return Tissues(shares / shares.sum(axis=0) * scan.mask, scan.grid)

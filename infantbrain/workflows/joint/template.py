@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.outputs import LabelMap, Output
+from infantbrain.io.results.outputs import LabelMap, Output
 from infantbrain.library.store import Library
-from infantbrain.preprocessing.scans import Input
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.segmentation.builtin.atlas import TEMPLATE_MONTHS
 from infantbrain.segmentation.builtin.painting import painted, template_tissues
 
@@ -17,7 +17,7 @@ _CORTEX = 100  # its intensity
 
 @dataclass(frozen=True, eq=False)
 class FixedTemplate:
-    given: Input
+    given: Scan
     labels: Volume
     outputs: dict[str, Output]  # the built-in one is written with the result, since the user has no copy
 
@@ -34,5 +34,5 @@ class FixedTemplate:
             painted(tissues, modality, TEMPLATE_MONTHS).values,
         )
         image = Volume(np.rint(_CORTEX * values * (labels.values > 0)).astype(np.uint8), tissues.grid)
-        given = Input([image], [], ["the built-in template"], labels.values > 0, "given")
+        given = Scan([image], [], ["the built-in template"], labels.values > 0, "given")
         return cls(given, labels, {"template": image, "template_labels": labels})

@@ -7,23 +7,28 @@ from pathlib import Path
 from typing import Any
 
 from infantbrain.errors import InputError
-from infantbrain.io.cohorts import CohortSource, Session
-from infantbrain.io.labels import SchemeSource, given_scheme
-from infantbrain.io.manifests import LIBRARY_NAME, LibraryManifest, LibraryScan
+from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.images.reading import ImageSource
+from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.public_libraries import PUBLIC_LIBRARIES, cache_folder, is_cached, public_library
+from infantbrain.io.results.manifests import LIBRARY_NAME, LibraryManifest, LibraryScan
 from infantbrain.io.staging import check_writable
 from infantbrain.library.credits import CREDITS_NAME, Credit, credits_json
+from infantbrain.library.references import BrainReference, preparation_by
 from infantbrain.library.store import Library
-from infantbrain.parameters import LibraryParameters
+from infantbrain.parameters import InputParameters, LibraryParameters
+from infantbrain.preprocessing.preparation import Preparation
+from infantbrain.preprocessing.scans import as_channels
 from infantbrain.progress import Progress
+from infantbrain.report.learning import credit_tables
 from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import Runner, StoredResult, Task
-from infantbrain.workflows.cohort.checking import checked_cohort
+from infantbrain.runner import Runner, StoredResult, Task
+from infantbrain.runner.checking import checked_cohort
+from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.library.plan import Plan
-from infantbrain.workflows.library.public import credit_tables, credits_of, fetch_cohort
+from infantbrain.workflows.library.public import credits_of, fetch_cohort
 from infantbrain.workflows.library.tasks import write_text
-from infantbrain.workflows.references import BrainReference, preparation_with
-from infantbrain.workflows.result import Folder, Run, choose_parameters
+from infantbrain.workflows.result import choose_parameters
 
 _TEMPLATE_MONTHS = 12.0
 
@@ -46,7 +51,7 @@ def get_library(
     It stays in the user's cache, and `out` gets a copy. `measures["credits"]` has its licence and citation.
     """
     series, folder = public_library(name), cache_folder(name)
-    fetching, building = (progress or Progress()).split([1, 3])
+    fetching, building = (progress or Progress()).stages(fetching=1, building=3)
     if out is not None:
         check_writable(Path(out))
     if not is_cached(name):
@@ -88,8 +93,29 @@ def resolve_library(source: Folder, progress: Progress | None = None) -> Path:
 def resolved_first(source: Folder, progress: Progress | None) -> tuple[Path, Progress]:
     """`resolve_library`, and what is left of `progress`: all of it, unless there was something to fetch."""
     name = _public_name(source)
-    fetching, rest = (progress or Progress()).split([2 if name and not is_cached(name) else 0, 1])
+    fetching, rest = (progress or Progress()).stages(
+        fetching=2 if name and not is_cached(name) else 0, rest=1
+    )
     return resolve_library(source, fetching), rest
+
+
+def preparation_with(
+    parameters: InputParameters, brain_reference: BrainReference | None, progress: Progress | None = None
+) -> Preparation:
+    """A user's `brain_reference` may name libraries, of which a public one is fetched if need be."""
+
+    def opened(source: ImageSource) -> ImageSource | Library:
+        if not isinstance(source, str | os.PathLike):
+            return source
+        name, exists = os.fspath(source), os.path.exists  # unlike Path's, it takes any text
+        is_library = exists(Path(name, LIBRARY_NAME)) or (
+            name.lower() in PUBLIC_LIBRARIES and not exists(name)
+        )
+        return Library(resolve_library(name, progress)) if is_library else source
+
+    return preparation_by(
+        parameters, *map(opened, [] if brain_reference is None else as_channels(brain_reference))
+    )
 
 
 def _public_name(source: Folder) -> str | None:
@@ -139,7 +165,9 @@ def build_library(
         )
     inputs = [*table.files, *run.files, *(plan.base.files if plan.base else [])]
     sources = {"library to extend": plan.base.folder} if plan.base else {}
-    preparing, mapping = (progress or Progress()).split([len(table.sessions), 2 * len(table.subjects)])
+    preparing, mapping = (progress or Progress()).stages(
+        preparing=len(table.sessions), mapping=2 * len(table.subjects)
+    )
     with Runner(
         out, "library build", inputs=inputs, sources=sources, jobs=jobs, scheduler=scheduler
     ) as runner:

@@ -5,14 +5,14 @@ from dataclasses import asdict, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from infantbrain.io.cohorts import Session
-from infantbrain.io.labels import Scheme, read_scheme
-from infantbrain.io.manifests import LibraryScan
-from infantbrain.io.sessions import kept_apart
+from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.cohorts.sessions import kept_apart
+from infantbrain.io.labels.schemes import Scheme, read_scheme
+from infantbrain.io.results.manifests import LibraryScan
 from infantbrain.library.store import Library
 from infantbrain.parameters import LibraryParameters
 from infantbrain.preprocessing.preparation import Preparation
-from infantbrain.workflows.cohort import Task
+from infantbrain.runner import Task
 from infantbrain.workflows.library.tasks import copy_files, copy_template, map_to_template, prepare_subject
 
 _SAME_AGE_MONTHS = 1e-3

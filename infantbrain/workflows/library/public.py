@@ -1,7 +1,6 @@
 """From a public series on TemplateFlow to a cohort, and the credit that a library owes it."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,9 @@ from infantbrain.io.faults import writing
 from infantbrain.io.lock import locked
 from infantbrain.io.public_libraries import PublicLibrary, download_folder, server, templateflow_home
 from infantbrain.library.credits import Credit
+from infantbrain.library.probabilities import labelled_average
 from infantbrain.library.store import Library
 from infantbrain.progress import Progress
-from infantbrain.report.page import Table
-from infantbrain.workflows.library.probabilities import labelled_average
 
 _REMEDY = "set INFANTBRAIN_TEMPLATEFLOW_URL to a mirror or TEMPLATEFLOW_HOME to a folder that has the file"
 
@@ -28,10 +26,10 @@ class PublicCohort(list[dict[str, Any]]):
 
 def fetch_cohort(series: PublicLibrary, progress: Progress) -> PublicCohort:
     """All the files are fetched before any is worked on."""
-    fetching, *parts = progress.split([4 * len(series.ages), *[1] * len(series.ages)])
+    fetching, reading = progress.stages(fetching=4, reading=1)
     paths = _fetched(series, fetching)
     rows = []
-    for (cohort, age), part in zip(series.ages.items(), parts, strict=True):
+    for (cohort, age), part in zip(series.ages.items(), reading.split([1] * len(series.ages)), strict=True):
         part.report(0.0, "Reading the templates")
         files = {role: paths[name] for role, name in series.files(cohort).items()}
         columns = labelled_average(files, part) if "GM" in files else files
@@ -43,14 +41,6 @@ def fetch_cohort(series: PublicLibrary, progress: Progress) -> PublicCohort:
 def credits_of(cohort: object, base: Library | None) -> list[Credit]:
     """Those of a library of this cohort that extends `base`."""
     return [*(base.credits if base else []), *([cohort.credit] if isinstance(cohort, PublicCohort) else [])]
-
-
-def credit_tables(credits: list[Credit]) -> list[Table]:
-    """For a report."""
-    rows = [{key: asdict(credit)[key] for key in ("title", "licence", "citation")} for credit in credits]
-    return (
-        [Table("Public images", "Cite them with any result that they helped to make.", rows)] if rows else []
-    )
 
 
 def _fetched(series: PublicLibrary, progress: Progress) -> dict[str, Path]:

@@ -8,34 +8,35 @@ from typing import Any
 
 import numpy as np
 
+from infantbrain.domain.ages import age_gap, since_conception
+from infantbrain.domain.modalities import modalities_in
 from infantbrain.domain.structures import STRUCTURES
+from infantbrain.domain.tissues import CSF, GM, TISSUES
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Transform
-from infantbrain.io.ages import age_gap, since_conception
-from infantbrain.io.cohorts import Session
-from infantbrain.io.images import ImageSource, describe, read_channels, read_volume
-from infantbrain.io.labels import Scheme
-from infantbrain.io.modalities import modalities_in
-from infantbrain.io.outputs import LabelMap, Output, write_outputs
-from infantbrain.io.tissues import CSF, GM, TISSUES
+from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.images.reading import ImageSource, describe, read_channels, read_volume
+from infantbrain.io.labels.schemes import Scheme
+from infantbrain.io.results.outputs import LabelMap, Output, write_outputs
 from infantbrain.library.files import load_transform, save_transform, stored_images
 from infantbrain.methods.automatic import segment_visit
 from infantbrain.methods.labelling import completed, routes_to
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
+from infantbrain.preprocessing.loading import check_series, inputs_of, load
 from infantbrain.preprocessing.preparation import Preparation
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.groupwise import register_groupwise
 from infantbrain.registration.invertible import with_inverse
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pairwise import align
-from infantbrain.registration.scan import Scan
 from infantbrain.registration.tissue_maps import TWO_CHILDREN, register_tissue_maps
 from infantbrain.report.maps import tissue_map
+from infantbrain.runner.record import write_record
 from infantbrain.segmentation.em import segment_em
 from infantbrain.segmentation.tissues import Tissues
-from infantbrain.workflows.result import write_record
-from infantbrain.workflows.visits import Loaded, check_series, inputs_of, load
 
 _ANCHOR_MONTHS = 12.0
 _ISOINTENSE_MONTHS = (3.5, 8.5)
@@ -59,7 +60,9 @@ def prepare_subject(
     progress: Progress,
 ) -> dict[str, Any]:
     """Labels for every scan, and the trajectories through them."""
-    labelling, following = progress.split([1 if all(s.labels is not None for s in sessions) else 10, 8])
+    labelling, following = progress.stages(
+        labelling=1 if all(s.labels is not None for s in sessions) else 10, following=8
+    )
     labelling.report(0.0, "Reading the scans")
     if len(sessions) > 1:
         check_series(sessions)
@@ -69,7 +72,7 @@ def prepare_subject(
     warnings: list[str] = []
     labels = _labels(scans, segmentation, warnings, labelling)
     maps = [
-        Tissues.of_labels(each.tissues, scan.visit.scan.grid).scan
+        Tissues.of_labels(each.tissues, scan.image.grid).image
         for scan, each in zip(scans, labels, strict=True)
     ]
     anchor = int(np.argmin([age_gap(session.age, _ANCHOR_MONTHS) for session in sessions]))
@@ -84,10 +87,8 @@ def prepare_subject(
 
     entries, pictures = [], []
     for scan, each, (from_mean, to_mean) in zip(scans, labels, ways, strict=True):
-        session, grid = scan.session, scan.visit.scan.grid
-        images: dict[str, Output] = dict(
-            zip(scan.visit.modalities, stored_images(scan.visit.scan), strict=True)
-        )
+        session, grid = scan.session, scan.image.grid
+        images: dict[str, Output] = dict(zip(scan.modalities, stored_images(scan.image), strict=True))
         images["tissues"] = tissues = LabelMap(each.tissues, grid)
         finer = _structures(each)
         if finer and each.structures is not None:
@@ -106,9 +107,9 @@ def prepare_subject(
         entries.append({"entry": {**entry, "automatic": session.labels is None}, "structures": finer})
         caption = "The labels are automatic." if session.labels is None else "The labels were given."
         pictures.append(
-            tissue_map(f"{session.session}, {session.age:.3g} months", caption, tissues, scan.visit.scan)
+            tissue_map(f"{session.session}, {session.age:.3g} months", caption, tissues, scan.image)
         )
-        warnings += scan.given.warnings
+        warnings += scan.warnings
     write_record(
         stage / sessions[0].folder.parent,
         command="library build",
@@ -138,10 +139,10 @@ def map_to_template(
     if own:
         to_mean, to_template = map(load_transform, own)
     else:
-        aligning, deforming = progress.split([1, 8])
+        aligning, deforming = progress.stages(aligning=1, deforming=8)
         labels, shares = read_volume(template), read_channels(mean)
-        moving = Scan.of_shares(Volume(shares.values / np.float32(255), shares.grid))
-        pair = align(Tissues.of_labels(labels.values, labels.grid).scan, moving, progress=aligning)
+        moving = MaskedImage.of_shares(Volume(shares.values / np.float32(255), shares.grid))
+        pair = align(Tissues.of_labels(labels.values, labels.grid).image, moving, progress=aligning)
         spline = register_tissue_maps(pair, polish=TWO_CHILDREN if polish else None, progress=deforming)
         forward, inverse = with_inverse(spline, pair.fixed.points, refine=False)
         to_mean, to_template = forward.then(pair.affine), pair.affine.inverse().then(inverse)
@@ -175,48 +176,46 @@ def write_text(stage: Path, *, name: str, text: str, progress: Progress) -> None
     (stage / name).write_text(text, encoding="utf-8")
 
 
-def _labels(scans: list[Loaded], segmentation: str, warnings: list[str], progress: Progress) -> list[_Labels]:
+def _labels(scans: list[Scan], segmentation: str, warnings: list[str], progress: Progress) -> list[_Labels]:
     """Each scan's own; or else those of the nearest scan that has any, carried to it."""
     known = {scan: _given(scan) for scan in scans if scan.labels is not None}
-    segmenting, carrying = progress.split([1e-3 if known else 1, 1])
+    segmenting, carrying = progress.stages(segmenting=1e-3 if known else 1, carrying=1)
     known = known or _automatic(scans, segmentation, warnings, segmenting)
     nearest = {
-        scan: min(known, key=lambda source: age_gap(source.visit.age, scan.visit.age))
+        scan: min(known, key=lambda source: age_gap(source.age, scan.age))
         for scan in scans
         if scan not in known
     }
     sources = list(dict.fromkeys(nearest.values()))
     for source, part in zip(sources, carrying.split([1] * len(sources)) if sources else [], strict=True):
-        labels, grid = known[source], source.visit.scan.grid
+        labels, grid = known[source], source.image.grid
         tissues, others = (
             Tissues.of_labels(labels.tissues, grid),
             [scan for scan in nearest if nearest[scan] is source],
         )
-        routes = routes_to(
-            replace(source.visit, tissues=tissues), [scan.visit for scan in others], progress=part
-        )
+        routes = routes_to(replace(source, tissues=tissues), others, progress=part)
         for scan, route in zip(others, routes, strict=True):
-            onto, structures = scan.visit.scan, labels.structures
+            onto, structures = scan.image, labels.structures
             if structures is not None:
                 structures = resample(
                     Volume(structures, grid), onto.grid, route, interpolation="label", where=onto.mask
                 )
             carried = tissues.onto(onto.grid, route).labels
-            if labels.tissues[source.visit.scan.mask].all():
+            if labels.tissues[source.image.mask].all():
                 carried[carried == 0] = CSF
             known[scan] = _Labels(carried * onto.mask, structures, labels.scheme)
     return [known[scan] for scan in scans]
 
 
 def _automatic(
-    scans: list[Loaded], segmentation: str, warnings: list[str], progress: Progress
-) -> dict[Loaded, _Labels]:
+    scans: list[Scan], segmentation: str, warnings: list[str], progress: Progress
+) -> dict[Scan, _Labels]:
     """The network's labels, except for an isointense scan with a clear later one. Or EM's of the oldest."""
-    oldest, found = scans[-1].visit, {}
+    oldest, found = scans[-1], dict[Scan, _Labels]()
     start, end = _ISOINTENSE_MONTHS
-    chosen = [scan for scan in scans[::-1] if oldest.age < end or not start < scan.visit.age < end]
+    chosen = [scan for scan in scans[::-1] if oldest.age < end or not start < scan.age < end]
     for scan, part in zip(chosen, progress.split([1] * len(chosen)), strict=True):
-        automatic = segment_visit(scan.visit, segmentation, scan.session.name, progress=part)
+        automatic = segment_visit(scan, segmentation, scan.session.name, progress=part)
         if automatic.segmented is None:
             warnings += automatic.warnings if not found else []
             break
@@ -231,11 +230,11 @@ def _automatic(
             f"Its automatic labels come from a scan at {oldest.age:.3g} months, "
             "when contrast is weak: check them."
         )
-    tissues = segment_em(oldest.scan, oldest.modalities, progress=progress).tissues
+    tissues = segment_em(oldest.image, oldest.modalities, progress=progress).tissues
     return {scans[-1]: _Labels(tissues.labels, None, None)}
 
 
-def _given(scan: Loaded) -> _Labels:
+def _given(scan: Scan) -> _Labels:
     assert scan.labels is not None and scan.scheme is not None and scan.session.labels is not None
     tissues = scan.scheme.to_tissues(scan.labels)
     if not (tissues == GM).any():
@@ -244,7 +243,7 @@ def _given(scan: Loaded) -> _Labels:
             "Check --label-scheme."
         )
     unknown = (scan.labels > 0) & ~np.isin(scan.labels, list(scan.scheme.tissues))
-    return _Labels(completed(tissues, unknown, scan.visit.scan.mask), scan.labels, scan.scheme)
+    return _Labels(completed(tissues, unknown, scan.image.mask), scan.labels, scan.scheme)
 
 
 def _structures(labels: _Labels) -> list[dict[str, Any]]:

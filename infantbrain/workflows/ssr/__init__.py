@@ -5,21 +5,23 @@ from typing import Any
 
 import SimpleITK as sitk
 
+from infantbrain.domain.ages import Age, parse_age, parse_ages
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
-from infantbrain.io.ages import Age, parse_age, parse_ages
-from infantbrain.io.cohorts import CohortSource
-from infantbrain.io.images import read_channels, to_image
-from infantbrain.io.intensity_model import predict
-from infantbrain.io.labels import SchemeSource, given_scheme
+from infantbrain.io.cohorts.reading import CohortSource
+from infantbrain.io.images.reading import read_channels, to_image
+from infantbrain.io.labels.schemes import SchemeSource, given_scheme
+from infantbrain.io.results.intensity_model import predict
 from infantbrain.io.tables import Row
+from infantbrain.library.references import BrainReference
 from infantbrain.parameters import SSRParameters
 from infantbrain.progress import Progress
 from infantbrain.report.page import Table
-from infantbrain.workflows.cohort import CohortResult, Runner, Task
-from infantbrain.workflows.cohort.checking import checked_cohort
-from infantbrain.workflows.references import BrainReference, preparation_with
-from infantbrain.workflows.result import Folder, Run, choose_parameters
+from infantbrain.runner import CohortResult, Runner, Task
+from infantbrain.runner.checking import checked_cohort
+from infantbrain.runner.record import Folder, Run
+from infantbrain.workflows.library import preparation_with
+from infantbrain.workflows.result import choose_parameters
 from infantbrain.workflows.ssr.subject import register_subject
 
 
@@ -67,7 +69,7 @@ def ssr(
         cohort=cohort, target_age_months=months, label_scheme=label_scheme, brain_reference=brain_reference
     )
     table = checked_cohort(cohort)
-    fetching, working = (progress or Progress()).split([1, 20])
+    fetching, working = (progress or Progress()).stages(fetching=1, working=20)
     shared = {
         "preparation": preparation_with(parameters, brain_reference, fetching),
         "target_age": months,

@@ -8,31 +8,33 @@ from typing import Any
 
 import numpy as np
 
+from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.domain.tissues import WM
 from infantbrain.geometry.transforms import Affine
-from infantbrain.io.cohorts import Session
-from infantbrain.io.derivatives import Naming
-from infantbrain.io.intensity_model import TERMS
-from infantbrain.io.labels import Scheme
-from infantbrain.io.landmarks import paired, read_landmarks
-from infantbrain.io.modalities import MODALITY_NAMES
-from infantbrain.io.outputs import Output
+from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.labels.landmarks import paired, read_landmarks
+from infantbrain.io.labels.schemes import Scheme
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.results.intensity_model import TERMS
+from infantbrain.io.results.outputs import Output
 from infantbrain.io.tables import Row
-from infantbrain.io.tissues import WM
 from infantbrain.methods.automatic import segment_visit
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS, needs_segmenting, tissue_source
 from infantbrain.methods.ssr.model import FEWEST_SCANS
 from infantbrain.methods.ssr.series import RegisteredSeries, register_series
 from infantbrain.parameters import SSRParameters
+from infantbrain.preprocessing.loading import check_series, check_shared, inputs_of, load
 from infantbrain.preprocessing.plausibility import growth_warnings
 from infantbrain.preprocessing.preparation import Preparation
+from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import Pair
 from infantbrain.report.myelination import curve_rows, myelination_sections
 from infantbrain.report.page import Table
+from infantbrain.runner.record import Run, write_record
 from infantbrain.workflows.register import RegistrationResult
-from infantbrain.workflows.result import Run, write_record
-from infantbrain.workflows.visits import Loaded, check_series, check_shared, inputs_of, load
+from infantbrain.workflows.result import write_result
 
 _Landmarks = dict[
     str, tuple[list[str], np.ndarray, np.ndarray]
@@ -46,6 +48,10 @@ class _ScanResult(RegistrationResult):
 
     def _outputs(self) -> dict[str, Output]:
         return super()._outputs() | self.more
+
+    @property
+    def volume_ratio(self) -> float:
+        return float(self._jacobian.values[self._brain].mean())
 
 
 def register_subject(
@@ -61,7 +67,9 @@ def register_subject(
 ) -> dict[str, Any]:
     started = time.perf_counter()
     warnings: list[str] = []
-    reading, segmenting, registering, writing = progress.split([1, 3, 10, 3])
+    reading, segmenting, registering, writing = progress.stages(
+        reading=1, segmenting=3, registering=10, writing=3
+    )
     reading.report(0.0, f"Reading {sessions[0].subject}")
     check_series(sessions)
     chosen = min(reversed(sessions), key=lambda session: abs(session.age - target_age))
@@ -75,13 +83,13 @@ def register_subject(
         load(s if s is labelled else replace(s, labels=None), scheme, preparation, reading) for s in sessions
     ]
     target = next(scan for scan in scans if scan.session.age == chosen.age)
-    others = [scan.visit for scan in scans if scan is not target]
+    others = [scan for scan in scans if scan is not target]
     if len(sessions) < FEWEST_SCANS[parameters.model]:
         warnings.append(f"Two scans are too few for the {parameters.model} model: the linear one was used.")
         parameters = replace(parameters, model="linear")
-    source, found = tissue_source(target.visit, others), None
+    source, found = tissue_source(target, others), None
     if needs_segmenting(source):
-        name = next(scan.session.name for scan in scans if scan.visit is source)
+        name = next(scan.session.name for scan in scans if scan is source)
         automatic = segment_visit(source, parameters.segmentation, name, progress=segmenting)
         found = automatic.segmented.named.tissues if automatic.segmented else None
         warnings += automatic.warnings
@@ -91,19 +99,19 @@ def register_subject(
             "check the tissue map, or give labels."
         )
 
-    series = register_series(target.visit, others, parameters, found=found, progress=registering)
+    series = register_series(target, others, parameters, found=found, progress=registering)
 
     for number, scan in enumerate(scans):
         writing.report(number / (len(scans) + 1), f"Writing {scan.session.name}")
         result = _scan_result(scan, target, series, parameters)
-        result._write(stage / scan.session.folder, Naming.of(scan.session, fixed="target"))
+        write_result(result, stage / scan.session.folder, Naming.of(scan.session, fixed="target"))
         warnings += [f"{scan.session.session}: {text}" for text in result.warnings]
     errors = [row for session in sessions for row in _landmark_errors(session, landmarks, series)]
     white = series.tissues.share(WM) > 0.5
     outputs = dict(_maps(target, series, parameters.model, predict_ages))
     outputs["curves"] = curves = curve_rows(series, white)
     sections = myelination_sections(
-        series, target.visit.scan, white, curves, logistic=parameters.model == "logistic"
+        series, target.image, white, curves, logistic=parameters.model == "logistic"
     )
     if errors:
         outputs["landmark_errors"] = errors
@@ -176,30 +184,28 @@ def _landmark_errors(session: Session, landmarks: _Landmarks, series: Registered
 
 
 def _scan_result(
-    scan: Loaded, target: Loaded, series: RegisteredSeries, parameters: SSRParameters
+    scan: Scan, target: Scan, series: RegisteredSeries, parameters: SSRParameters
 ) -> _ScanResult:
-    age, fixed = scan.session.age, target.visit.scan
+    age, fixed = scan.session.age, target.image
     registration = series.registrations.get(age) or Registration.of(Pair(fixed, fixed, Affine()), None)
     run = Run(fixed=inputs_of(target.session), moving=inputs_of(scan.session))
     # What there is to say of the target is said once, in its own result.
-    result = _ScanResult(
-        run, parameters, replace(target.given, warnings=(), steps={}), scan.given, registration
-    )
+    result = _ScanResult(run, parameters, replace(target, warnings=(), steps={}), scan, registration)
     if scan is not target:
-        ratio, younger = float(result._jacobian.values[result._brain].mean()), age < target.session.age
+        ratio, younger = result.volume_ratio, age < target.session.age
         result.warnings += growth_warnings(
             1 / ratio if younger else ratio, *sorted((age, target.session.age))
         )
     result.measures["age_months"] = age
     result.more = {}
-    for modality in scan.visit.modalities:
+    for modality in scan.modalities:
         result.more[f"normalised_{modality}"] = target.restored(series.images[modality][age])
         result.more[f"predicted_{modality}"] = target.restored(series.model.at(modality, age))
     return result
 
 
 def _maps(
-    target: Loaded, series: RegisteredSeries, kind: str, ages: Sequence[float]
+    target: Scan, series: RegisteredSeries, kind: str, ages: Sequence[float]
 ) -> Iterator[tuple[str, Output]]:
     white = series.tissues.share(WM) > 0.5
     yield "white_matter", target.restored(white)

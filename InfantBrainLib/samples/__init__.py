@@ -1,0 +1,1 @@
+"""Sample data, and the base of the modules' self-tests."""

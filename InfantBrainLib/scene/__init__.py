@@ -1,0 +1,1 @@
+"""Slicer's nodes: copying inputs, reading results, display and saved state."""

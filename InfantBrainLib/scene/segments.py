@@ -1,0 +1,57 @@
+"""Label files as segmentation nodes with 3D surfaces."""
+
+import colorsys
+from collections.abc import Generator, Mapping
+from pathlib import Path
+
+import numpy as np
+import slicer
+import vtk
+
+from InfantBrainLib.scene.display import Colour
+from InfantBrainLib.scene.outputs import read_labels
+
+_GOLDEN_TURN = 0.618034
+
+
+def coloured(names: Mapping[int, str]) -> dict[int, tuple[str, Colour]]:
+    """A colour follows from the label alone, and labels that are near get hues that are far apart."""
+    return {
+        label: (
+            name,
+            colorsys.hsv_to_rgb(label * _GOLDEN_TURN % 1, 0.65 - label % 3 / 8, 0.95 - label % 2 / 5),
+        )
+        for label, name in names.items()
+    }
+
+
+def read_segmentation(
+    path: Path, *, labels: Mapping[int, tuple[str, Colour]]
+) -> Generator[None, None, slicer.vtkMRMLSegmentationNode]:
+    """A segment for each of `labels` that the file has. It yields before each surface, which is slow."""
+    volume, image, ijk_to_ras = read_labels(path), slicer.vtkOrientedImageData(), vtk.vtkMatrix4x4()
+    volume.GetIJKToRASMatrix(ijk_to_ras)
+    image.ShallowCopy(volume.GetImageData())
+    image.SetImageToWorldMatrix(ijk_to_ras)
+    present = np.flatnonzero(np.bincount(slicer.util.arrayFromVolume(volume).ravel())).tolist()
+
+    node, converter = slicer.vtkMRMLSegmentationNode(), slicer.vtkSegmentationConverter
+    segmentation = node.GetSegmentation()
+    segmentation.SetConversionParameter(
+        converter.GetReferenceImageGeometryParameterName(), converter.SerializeImageGeometry(image)
+    )
+    surfaces = slicer.vtkBinaryLabelmapToClosedSurfaceConversionRule()
+    for label in (label for label in present if label in labels):
+        yield
+        segment, (name, colour) = slicer.vtkSegment(), labels[label]
+        segment.SetName(name)
+        segment.SetColor(colour)
+        segment.SetLabelValue(label)
+        segment.AddRepresentation(converter.GetBinaryLabelmapRepresentationName(), image)
+        surfaces.Convert(segment)
+        segmentation.AddSegment(segment, segment_id(label))
+    return node
+
+
+def segment_id(label: int) -> str:
+    return f"Label_{label}"

@@ -1,0 +1,1 @@
+"""The process that does the work, its installation and its jobs."""

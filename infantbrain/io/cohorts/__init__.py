@@ -1,0 +1,1 @@
+"""Cohorts: tables and BIDS folders, and the ages in them."""

@@ -1,0 +1,1 @@
+"""Label maps, their codings, and landmarks."""

@@ -1,0 +1,1 @@
+"""What a run writes: its record, its outputs, and the manifests of libraries and models."""

@@ -1,0 +1,82 @@
+"""Writing a run's files by their type."""
+
+import gzip
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import SimpleITK as sitk
+
+from infantbrain._kernels import threaded
+from infantbrain.domain.tissues import TISSUES
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.transforms import Transform
+from infantbrain.io.images.reading import to_image
+from infantbrain.io.integrity import itk_messages_hidden, itk_path
+from infantbrain.io.tables import Row, write_table
+from infantbrain.io.transforms.files import write_transform
+
+
+@dataclass(frozen=True, eq=False)
+class LabelMap(Volume):
+    """Written with its lookup table beside it."""
+
+    names: Mapping[int, str] = field(default_factory=lambda: {code: name for name, code in TISSUES.items()})
+    tissues: Mapping[int, int] | None = None  # for structures whose names may not tell theirs
+
+
+Output = Volume | Transform | str | Sequence[Row]
+
+
+def extension_of(output: Output) -> str:
+    kinds = ((Volume, ".nii.gz"), (Transform, ".h5"), (str, ".html"))
+    return next((suffix for kind, suffix in kinds if isinstance(output, kind)), ".tsv")
+
+
+def write_outputs(outputs: Mapping[Path, Output]) -> None:
+    """Raises OSError on any failure."""
+    items = list(outputs.items())
+    try:
+        with itk_messages_hidden():
+            for path, output in items:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                if isinstance(output, Transform):  # HDF5 is not safe on several threads
+                    write_transform(output, path)
+                elif isinstance(output, str):
+                    path.write_text(output, encoding="utf-8", errors="replace")
+                elif isinstance(output, LabelMap):
+                    write_table(
+                        path.with_name(path.name.removesuffix(".nii.gz") + ".tsv"), _lookup_rows(output)
+                    )
+                elif not isinstance(output, Volume):
+                    write_table(path, output)
+            images = [(path, output) for path, output in items if isinstance(output, Volume)]
+            threaded(lambda start, stop: _write_images(images[start:stop]), len(images))
+    except RuntimeError as error:
+        raise OSError("ITK could not write a file") from error
+
+
+def _lookup_rows(labels: LabelMap) -> list[Row]:
+    rows: list[Row] = [{"index": index, "name": name} for index, name in labels.names.items()]
+    if labels.tissues is None:
+        return rows
+    words = {0: "background", **{code: name for name, code in TISSUES.items()}}
+    tissues = [words.get(labels.tissues.get(index, -1)) for index in labels.names]
+    return [{**row, "tissue": tissue} for row, tissue in zip(rows, tissues, strict=True)]
+
+
+def _write_images(images: Sequence[tuple[Path, Volume]]) -> None:
+    for path, volume in images:
+        if not path.name.lower().endswith((".nii", ".nii.gz")):
+            sitk.WriteImage(to_image(volume), itk_path(path, str(path)), useCompression=True)
+            continue
+        # ITK always packs NIfTI at a slow setting, and does not notice a full disk.
+        plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+        sitk.WriteImage(to_image(volume), itk_path(plain, str(path)))
+        if not plain.exists() or plain.stat().st_size < 352 + volume.values.nbytes:
+            raise OSError("an image was cut short")
+        if plain != path:
+            with plain.open("rb") as source, gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) as target:
+                shutil.copyfileobj(source, target, 1 << 22)
+            plain.unlink()

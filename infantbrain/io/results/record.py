@@ -1,0 +1,69 @@
+"""result.json, the record of a run. Slicer imports this module: standard library only."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from infantbrain._version import VERSION
+from infantbrain.errors import InputError
+from infantbrain.io.integrity import lies_within
+from infantbrain.io.limits import read_json
+
+FORMAT = 1
+RECORD_NAME = "result.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    format: int = FORMAT
+    version: str = VERSION
+    command: str
+    parameters: dict[str, Any]
+    inputs: dict[str, Any]
+    outputs: dict[str, str] = field(default_factory=dict)  # role to a path relative to the record
+    measures: dict[str, Any]
+    warnings: list[str]
+    seconds: float
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=2, allow_nan=False) + "\n"
+
+
+def read_record(folder: Path) -> Record:
+    path = folder / RECORD_NAME
+    try:
+        content = read_json(path)
+        newer = content["format"] > FORMAT
+        if not newer:
+            record = Record(**{item.name: content[item.name] for item in fields(Record)})
+            outside = [name for name in record.outputs.values() if not lies_within(folder, name)]
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {path}: {error.strerror}. Choose the folder of a finished run."
+        ) from error
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{path} is damaged or is not an InfantBrain result: run the command again."
+        ) from error
+    if newer:
+        raise InputError(f"{path} has format {content['format']}, newer than {FORMAT}: update InfantBrain.")
+    if outside:
+        raise InputError(
+            f"{path} names {outside[0]!r}, which lies outside its folder. "
+            "Copy the results with files in place of links, or run the command again."
+        )
+    return record
+
+
+def check_not_anothers(folder: Path, command: str) -> None:
+    """A cohort's results, a library or a model are replaced only by the command that made them."""
+    try:
+        record = read_record(folder)
+    except InputError:
+        return
+    if record.command != command and isinstance(record.measures, dict) and "scans" in record.measures:
+        raise InputError(
+            f"Cannot write into {folder}: it holds the results of `{record.command}`, which would be lost. "
+            "Choose another output, or delete that folder."
+        )

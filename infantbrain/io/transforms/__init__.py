@@ -1,0 +1,1 @@
+"""Transform files: ours, and other tools'."""

@@ -1,0 +1,23 @@
+"""The tables of `evaluate`'s report."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from infantbrain.io.tables import Row
+from infantbrain.report.page import Table
+
+
+def overview(rows: Sequence[Row]) -> list[Table]:
+    """From the summary: for each measure and region, methods down and time points across."""
+    points, tables = (
+        sorted({float(row["time_point"] or 0) for row in rows}),
+        dict[str, dict[Any, dict[str, Any]]](),
+    )
+    for row in rows:
+        title = f"{'Dice' if row['measure'] == 'dice' else 'Surface distance in mm'}: {row['region']}"
+        empty = {"method": row["method"], **{f"{point:g} months": None for point in points}}
+        line = tables.setdefault(title, {}).setdefault(row["method"], empty)
+        line[f"{row['time_point']:g} months"] = f"{row['mean']:.3f}" + (
+            "" if row["sd"] is None else f" ± {row['sd']:.3f}"
+        )
+    return [Table(title, "Mean and SD.", [*lines.values()]) for title, lines in tables.items()]

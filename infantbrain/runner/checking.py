@@ -1,0 +1,45 @@
+"""Looking over a whole cohort before any long work."""
+
+import logging
+from dataclasses import replace
+
+from infantbrain.errors import InputError
+from infantbrain.io.cohorts.reading import Cohort, CohortSource, Session, read_cohort
+from infantbrain.io.images.reading import check_image
+from infantbrain.io.labels.landmarks import read_landmarks
+from infantbrain.io.spreadsheets import refuse
+
+_MOST_SHOWN = 100
+
+
+def checked_cohort(source: CohortSource) -> Cohort:
+    return checked(read_cohort(source))
+
+
+def checked(cohort: Cohort) -> Cohort:
+    """All problems that headers show are told at once. They are an error only if no scan is free of them."""
+    found = [_problems(session) for session in cohort.sessions]
+    problems = [problem for each in found for problem in each]
+    if all(found):
+        refuse("any subject of the cohort", problems)
+    if problems:
+        listed = "".join(f"\n  {problem}" for problem in problems[:_MOST_SHOWN])
+        logging.getLogger("infantbrain").warning(
+            "%d of the cohort's files cannot be used. The work goes on without their subjects.%s",
+            len(problems),
+            listed,
+        )
+    return replace(cohort, warnings=list(dict.fromkeys([*cohort.warnings, *problems])))
+
+
+def _problems(session: Session) -> list[str]:
+    problems = []
+    for column, source in session.sources.items():
+        try:
+            if column == "landmarks":
+                read_landmarks(source)
+            else:
+                check_image(source, f"{column} of {session.name},")
+        except InputError as error:
+            problems.append(str(error))
+    return problems

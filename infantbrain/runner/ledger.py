@@ -1,0 +1,193 @@
+"""Which task made which files of a run's folder, and every change to those files.
+
+An entry is written without its fingerprint before any of its files moves, listing both the old and the
+new ones, and completed afterwards. So after a kill the task is redone, and no file is unaccounted for.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+from infantbrain.errors import InputError
+from infantbrain.io.faults import writing
+from infantbrain.io.lock import HOME_NAME, locked
+from infantbrain.io.results.record import RECORD_NAME
+from infantbrain.io.staging import check_writable, new_folder
+from infantbrain.runner.fingerprint import Fingerprints
+from infantbrain.runner.task import Done
+
+LEDGER_NAME = HOME_NAME
+
+_FORMAT = 1
+_SCRATCH = "scratch-"
+
+
+class _File(NamedTuple):
+    path: str
+    digest: str
+    size: int
+    modified: int  # ns
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    fingerprint: str | None
+    files: list[_File]
+    value: Any = None
+    format: int = _FORMAT
+
+
+class Ledger:
+    def __init__(self, folder: Path, scratch: Path, inputs: Iterable[Path]) -> None:
+        self.folder, self.scratch, self.fingerprints = folder, scratch, Fingerprints()
+        self.owners: dict[str, str] = {}  # each file of this run to its task
+        self._inputs = set(map(_identity, inputs)) - {None}
+        self._current: set[Path] = set()  # the entries of this run
+
+    def reuse(self, name: str, fingerprint: str) -> Entry | None:
+        """The task's entry if it is finished and its files are intact, which makes them part of this run."""
+        entry = self._read(self._place(name))
+        if entry is None or entry.fingerprint != fingerprint or not all(map(self._intact, entry.files)):
+            return None
+        self._claim(name, [file.path for file in entry.files])
+        for file in entry.files:
+            self.fingerprints.remember(self.folder / file.path, file.digest)
+        return entry
+
+    def commit(self, name: str, fingerprint: str | None, done: Done) -> None:
+        """Move a task's files in, in place of those that it made before."""
+        self.check(done.digests)
+        self._claim(name, done.digests)
+        earlier = self._read(self._place(name))
+        old = earlier.files if earlier else []
+        new = [_File(path, digest, *_stamp(done.stage / path)) for path, digest in done.digests.items()]
+        self._write(Entry(name, None, [*old, *new]))
+        self._withdraw(done.digests)
+        self._remove(old)
+        self.move_in(done.stage, done.digests)
+        self._write(Entry(name, fingerprint, new, done.value))
+        for file in new:
+            self.fingerprints.remember(self.folder / file.path, file.digest)
+
+    def move_in(self, stage: Path, paths: Collection[str]) -> None:
+        """Records go first and return last, so that none vouches for a mixture of old and new files."""
+        self._withdraw(paths)
+        for path in sorted(paths, key=lambda path: (_is_record(path), -path.count("/"))):
+            (self.folder / path).parent.mkdir(parents=True, exist_ok=True)
+            (stage / path).replace(self.folder / path)
+        shutil.rmtree(stage, ignore_errors=True)
+
+    def check(self, paths: Iterable[str]) -> None:
+        """Refuse before anything has changed."""
+        for target in (self.folder / path for path in (*paths, RECORD_NAME)):
+            if target.is_dir():
+                raise InputError(f"Cannot write {target}: a folder has that name. Choose another output.")
+            if _identity(target) in self._inputs:
+                raise InputError(
+                    f"Will not overwrite {target}: it is an input of this run. Choose another output."
+                )
+
+    def sweep(self) -> None:
+        """Remove what is left of the tasks that are not part of this run."""
+        for place in sorted(set((self.folder / LEDGER_NAME).glob("*.json")) - self._current):
+            self._withdraw()
+            if entry := self._read(place):
+                self._remove(entry.files)
+            place.unlink()
+
+    def _claim(self, name: str, paths: Iterable[str]) -> None:
+        self._current.add(self._place(name))
+        for path in paths:
+            if self.owners.setdefault(path, name) != name:
+                raise RuntimeError(f"The tasks {self.owners[path]!r} and {name!r} both write {path}.")
+
+    def _withdraw(self, paths: Iterable[str] = ()) -> None:
+        """Remove the record of the whole run, and the records among `paths`."""
+        for path in (RECORD_NAME, *filter(_is_record, paths)):
+            (self.folder / path).unlink(missing_ok=True)
+
+    def _remove(self, files: list[_File]) -> None:
+        """A file that was changed since is the user's, and stays."""
+        for file in sorted(files, key=lambda file: not _is_record(file.path)):
+            path = self.folder / file.path
+            if file.path in self.owners or not path.resolve().is_relative_to(self.folder.resolve()):
+                continue
+            if _identity(path) not in self._inputs and self._intact(file):
+                path.unlink()
+            for parent in PurePosixPath(file.path).parents[:-1]:
+                with suppress(OSError):
+                    (self.folder / parent).rmdir()  # only if it is empty
+
+    def _intact(self, file: _File) -> bool:
+        path = self.folder / file.path
+        try:
+            return (
+                _stamp(path) == (file.size, file.modified) or self.fingerprints.of_file(path) == file.digest
+            )
+        except OSError:
+            return False
+
+    def _place(self, name: str) -> Path:
+        digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()
+        return self.folder / LEDGER_NAME / f"{digest[:32]}.json"
+
+    def _read(self, place: Path) -> Entry | None:
+        """None if it is absent, damaged or of another format, or points out of the folder."""
+        try:
+            content = json.loads(place.read_text(encoding="utf-8"))
+            entry = Entry(**content | {"files": [_File(*file) for file in content["files"]]})
+            paths = [Path(file.path) for file in entry.files]
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        inside = not any(path.anchor or ".." in path.parts for path in paths)
+        return entry if inside and entry.format == _FORMAT else None
+
+    def _write(self, entry: Entry) -> None:
+        draft = self.scratch / "entry"
+        draft.write_text(json.dumps(asdict(entry)), encoding="utf-8")
+        draft.replace(self._place(entry.name))
+
+
+@contextmanager
+def opened(folder: Path, inputs: Iterable[Path]) -> Iterator[Ledger]:
+    """The ledger of `folder`, for this run alone. A run that made nothing leaves no new folder."""
+    check_writable(folder)
+    home = folder / LEDGER_NAME
+    with locked(folder):
+        try:
+            with writing(folder):
+                _clear_scratch(home)
+                scratch = new_folder(home, _SCRATCH)
+            yield Ledger(folder, scratch, inputs)
+        finally:
+            _clear_scratch(home)
+
+
+def _clear_scratch(home: Path) -> None:
+    for scratch in home.glob(f"{_SCRATCH}*"):
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _is_record(path: str) -> bool:
+    return PurePosixPath(path).name == RECORD_NAME
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _identity(path: Path) -> tuple[int, int] | str | None:
+    """The same for every name of one file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(path.resolve())

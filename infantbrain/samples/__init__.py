@@ -1,0 +1,1 @@
+"""Simulated scans, for the demo, the sample data and the tests."""
