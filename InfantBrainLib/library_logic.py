@@ -20,9 +20,39 @@ class LibraryLogic(Logic):
     def build_library(
         self, cohort: CohortSource, *, progress: Progress | None = None, **options: Any
     ) -> BuiltLibrary:
-        """Build a library, and wait for it. The arguments are those of `start_build_library`.
+        """Build a library from a cohort, and wait for the result.
 
-        >>> library = logic.build_library("cohort.tsv", out="library")
+        Parameters
+        ----------
+        cohort : path, CohortTable, table node or list of dict
+            A table file, a BIDS folder, a table in the scene, or one dictionary of nodes and values for
+            each scan.
+        progress : infantbrain.Progress, optional
+            It hears how far the work has come, and can cancel it.
+        **options
+            The arguments of `start_build_library`.
+
+        Returns
+        -------
+        BuiltLibrary
+            The library. It can be given wherever a path is wanted.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        References
+        ----------
+        Dong et al., Neurocomputing 229, 54 (2017).
+
+        Examples
+        --------
+        >>> result = logic.build_library(cohort, out="library")
         """
         return self.start_build_library(cohort, **options).wait(progress)
 
@@ -38,12 +68,44 @@ class LibraryLogic(Logic):
         preset: str = "default",
         **parameters: Any,
     ) -> Job[BuiltLibrary]:
-        """Copy any input nodes as the views show them, and return a job to poll, wait for or cancel.
+        """Build a library from a cohort in the background.
 
-        `cohort` is a table file, a BIDS folder, a `CohortTable` or its node, or a list with one dict
-        of nodes and values for each scan. `out` becomes the library, and a later run there redoes
-        only what is missing or changed. `template` is "SUBJECT/SESSION". `brain_reference` is a library
-        or a stripped image, for whole heads. Other keywords are fields of `LibraryParameters`.
+        Any input nodes are copied as the views show them, so they may be changed meanwhile.
+
+        Parameters
+        ----------
+        cohort : path, CohortTable, table node or list of dict
+            A table file, a BIDS folder, a table in the scene, or one dictionary of nodes and values for
+            each scan.
+        out : path
+            The folder that keeps the files. A later run there does only what is missing or has changed.
+        template : str, optional
+            The template, as ``"SUBJECT/SESSION"``. By default it is the labelled scan nearest 12 months.
+        label_scheme : str or path, optional
+            The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+        brain_reference : library, or stripped images, optional
+            Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+        jobs : int, optional
+            How many tasks run at once on this machine.
+        preset : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **parameters
+            Any fields of `infantbrain.LibraryParameters`.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `build_library`.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+
+        Examples
+        --------
+        >>> job = logic.start_build_library(cohort, out="library")
+        >>> job.cancel()
         """
         folder, copied = library_folder(out), copy_cohort(cohort, label_scheme)
         arguments = given_only(
@@ -57,9 +119,59 @@ class LibraryLogic(Logic):
         return start_building(self.scene, self.worker, folder, arguments, copied.warnings)
 
     def sample_data(self, **options: Any) -> SampleData:
-        """Add made-up scans to the scene. The arguments are those of `start_sample_data`."""
+        """Add a simulated, labelled cohort and one more scan to the scene, and wait for the result.
+
+        Parameters
+        ----------
+        **options
+            The arguments of `start_sample_data`.
+
+        Returns
+        -------
+        SampleData
+            The ``cohort`` at 2 weeks, 6 and 12 months, and the ``t1w``, ``t2w`` and ``labels`` of another
+            child at 6 months.
+
+        Raises
+        ------
+        InputError
+            If the number of children or the voxel size is out of range.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        Examples
+        --------
+        >>> result = logic.sample_data(children=1, spacing=3.0)
+        """
         return self.start_sample_data(**options).wait()
 
     def start_sample_data(self, *, children: int = 3, spacing: float = 2.0) -> Job[SampleData]:
-        """A cohort of labelled phantoms at 2 weeks, 6 and 12 months, and one more child at 6 months."""
+        """Add a simulated, labelled cohort and one more scan to the scene in the background.
+
+        The images are simulated.
+
+        Parameters
+        ----------
+        children : int, optional
+            How many children to simulate.
+        spacing : float, optional
+            The size of the voxels, in millimetres.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `sample_data`.
+
+        Raises
+        ------
+        InputError
+            If the number of children or the voxel size is out of range.
+
+        Examples
+        --------
+        >>> job = logic.start_sample_data(children=1, spacing=3.0)
+        >>> job.cancel()
+        """
         return start_sample_data(self.scene, self.worker, children=children, spacing=spacing)

@@ -13,7 +13,7 @@ from InfantBrainLib.scene.outputs import read_labels, read_volume
 
 @dataclass(frozen=True)
 class Stored:
-    """It stands for its folder wherever a path is wanted."""
+    """A library or a model, which stands for its folder wherever a path is wanted."""
 
     folder: Path
     manifest: LibraryManifest | ModelManifest

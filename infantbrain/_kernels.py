@@ -52,7 +52,7 @@ def thread_count() -> int:
 
 @cache
 def _pool(helpers: int, process: int) -> ThreadPoolExecutor:
-    """Keyed by process, because threads do not survive a fork."""
+    """A pool of threads for each process, because threads do not survive a fork."""
     return ThreadPoolExecutor(helpers, thread_name_prefix="infantbrain")
 
 

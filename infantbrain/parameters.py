@@ -4,7 +4,9 @@ Slicer imports this module, so it uses the standard library alone.
 """
 
 import dataclasses
+import inspect
 import math
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -55,6 +57,8 @@ def _number(default: float, minimum: float, maximum: float, help: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Parameters:
+    """A method's parameters. Each field's help serves the command line, the panel and the docstring."""
+
     _PAPER: ClassVar[Mapping[str, Any]] = {}
 
     def __post_init__(self) -> None:
@@ -63,7 +67,25 @@ class Parameters:
 
     @classmethod
     def preset(cls, name: str = "default", **changes: Any) -> Self:
-        """The best measured values (`default`) or the published ones (`paper`), with any changes."""
+        """Make the parameters of a preset, with any changes.
+
+        Parameters
+        ----------
+        name : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **changes
+            Fields whose values are to differ from the preset.
+
+        Returns
+        -------
+        Parameters
+            An instance of this class.
+
+        Raises
+        ------
+        InputError
+            If the preset or a field is unknown, or a value is out of range.
+        """
         if name not in PRESETS:
             raise InputError(f"There is no preset {name!r}: choose {' or '.join(PRESETS)}.")
         known = [option.name for option in cls._options()]
@@ -88,6 +110,28 @@ def options_of(kind: type[Parameters]) -> list[Option]:
     return kind._options()
 
 
+def _documented(kind: type[Chosen]) -> type[Chosen]:
+    """Add Parameters and Raises to the docstring, from the fields' help."""
+    summary, examples, rest = inspect.cleandoc(kind.__doc__ or "").partition("Examples\n")
+    lines = [summary.strip(), "", "Parameters", "----------"]
+    for option in kind._options():
+        choices = "{" + ", ".join(f'"{choice}"' for choice in option.choices) + "}"
+        limits = f" From {option.minimum:g} to {option.maximum:g}." * (option.kind in (int, float))
+        lines.append(
+            f"{option.name} : {choices if option.choices else option.kind.__name__}, default {option.default!r}"
+        )
+        lines += textwrap.wrap(option.help + limits, 100, initial_indent="    ", subsequent_indent="    ")
+    lines += [
+        "",
+        "Raises",
+        "------",
+        "InputError",
+        "    If a value is not a choice, or is out of range.",
+    ]
+    kind.__doc__ = "\n".join([*lines, "", examples + rest])
+    return kind
+
+
 _WHEN = ("auto", "yes", "no")
 _BIAS = "Correct the bias field by N4. auto does so for a whole head without a mask, or a strong field."
 
@@ -103,24 +147,27 @@ class InputParameters(Parameters):
     bias_correction: str = _choice("auto", _WHEN, _BIAS)
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class PreparationParameters(InputParameters):
-    """Parameters of `prepare`."""
+    """The parameters of `prepare`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.PreparationParameters(align="no")
+    """
 
     bias_correction: str = _choice("yes", _WHEN, _BIAS)
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class SegmentationParameters(InputParameters):
-    """Parameters of `segment`.
+    """The parameters of `segment`.
 
-    Attributes
-    ----------
-    brain_extraction, align, bias_correction : str
-        ``"auto"``, ``"yes"`` or ``"no"``, as for `prepare`. With ``brain_extraction="no"``, all of a
-        stripped image is labelled.
-    passes : int
-        How often the atlas is registered and the network run. One pass is faster, and a little rougher.
+    Examples
+    --------
+    >>> parameters = infantbrain.SegmentationParameters(passes=1)
     """
 
     passes: int = _number(2, 1, 4, "How often the atlas is registered and the network run.")
@@ -136,7 +183,7 @@ def _segmentation() -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class EngineParameters(Parameters):
-    """Those of the engines that register images by their intensities."""
+    """The parameters of the engines that register images by their intensities."""
 
     method: str = _choice("ffd", ("affine", "ffd", "demons", "elastic"), "The transform model.")
     metric: str = _choice(
@@ -174,9 +221,15 @@ _SAME_CHILD = "Whether the fixed scan or template is the same child's. auto deci
 _POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class RegistrationParameters(InputParameters, EngineParameters):
-    """Parameters of `register` and `growth`."""
+    """The parameters of `register` and `growth`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.RegistrationParameters(method="demons")
+    """
 
     method: str = _choice(
         "ffd",
@@ -188,9 +241,15 @@ class RegistrationParameters(InputParameters, EngineParameters):
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "polish": False}
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class SSRParameters(InputParameters, EngineParameters):
-    """Parameters of `ssr`."""
+    """The parameters of `ssr`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.SSRParameters(model="linear")
+    """
 
     match_contrast: bool = _switch(False, "Also match what contrast the model misses, region by region.")
     model: str = _choice(
@@ -223,9 +282,15 @@ class SSRParameters(InputParameters, EngineParameters):
     }
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class DBMParameters(InputParameters, EngineParameters):
-    """Parameters of `dbm`."""
+    """The parameters of `dbm`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.DBMParameters(atlas_rounds=1)
+    """
 
     atlas_rounds: int = _number(
         3, 1, 20, "How often the scans are registered and averaged. All but the last are coarse."
@@ -240,9 +305,15 @@ class DBMParameters(InputParameters, EngineParameters):
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "atlas_rounds": 1, "segmentation": "em"}
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class LibraryParameters(InputParameters):
-    """Parameters of `build_library`."""
+    """The parameters of `build_library`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.LibraryParameters(polish=False)
+    """
 
     polish: bool = _switch(True, _POLISH)
     segmentation: str = _segmentation()
@@ -250,9 +321,15 @@ class LibraryParameters(InputParameters):
     _PAPER: ClassVar[Mapping[str, Any]] = {"polish": False, "segmentation": "em"}
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class JointParameters(InputParameters):
-    """Parameters of `joint`."""
+    """The parameters of `joint`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.JointParameters(atlases=4)
+    """
 
     atlases: int = _number(8, 1, 100, "The most library scans to use, nearest in age first.")
     patch_radius: int = _number(1, 1, 4, "A patch is twice this many voxels wide, plus one.")
@@ -278,9 +355,15 @@ class JointParameters(InputParameters):
     }
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class ForestTrainingParameters(Parameters):
-    """Parameters of `train_forest`."""
+    """The parameters of `train_forest`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.ForestTrainingParameters(trees=20)
+    """
 
     modalities: str = _choice(
         "all", ("all", "t1w", "t2w", "both"), "What new scans will have. all trains for each of the others."
@@ -318,9 +401,15 @@ class ForestTrainingParameters(Parameters):
     }
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class ForestParameters(InputParameters):
-    """Parameters of `forest_register`."""
+    """The parameters of `forest_register`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.ForestParameters(finish="demons")
+    """
 
     finish: str = _choice(
         "ffd",
@@ -335,9 +424,15 @@ class ForestParameters(InputParameters):
     _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "same_child": "no"}
 
 
+@_documented
 @dataclass(frozen=True, kw_only=True)
 class EvaluationParameters(InputParameters):
-    """Parameters of `evaluate`."""
+    """The parameters of `evaluate`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.EvaluationParameters(joint=False)
+    """
 
     design: str = _choice(
         "leave-one-out",

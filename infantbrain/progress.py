@@ -9,10 +9,17 @@ from infantbrain.errors import Cancelled
 
 
 class Progress:
-    """Passes `(fraction, message)` to a listener, and stops the run once `cancel` is called.
+    """Follows how far a long function has come, and can cancel it.
 
-    The fraction runs from 0 to 1 and never falls. `cancel` may be called from any thread, or from
-    the listener: the run then raises `Cancelled` at its next report.
+    Parameters
+    ----------
+    listener : callable, optional
+        It is called with the fraction that is done, which runs from 0 to 1 and never falls, and with a
+        message.
+
+    Examples
+    --------
+    >>> progress = infantbrain.Progress(lambda fraction, message: print(f"{fraction:.0%} {message}"))
     """
 
     def __init__(self, listener: Callable[[float, str], None] | None = None) -> None:
@@ -22,10 +29,26 @@ class Progress:
         self._start, self._stop, self._message = 0.0, 1.0, ""
 
     def cancel(self) -> None:
+        """Stop the run, which raises `Cancelled` at its next report. Any thread or the listener may call
+        it.
+        """
         self._cancelled.set()
 
     def report(self, fraction: float, message: str | None = None) -> None:
-        """Say that `fraction` of this piece of work is done."""
+        """Tell the listener how much of this piece of work is done.
+
+        Parameters
+        ----------
+        fraction : float
+            From 0 to 1.
+        message : str, optional
+            What is being done. The default is the last message.
+
+        Raises
+        ------
+        Cancelled
+            If `cancel` has been called.
+        """
         if self._cancelled.is_set():
             raise Cancelled("The run was cancelled.")
         if message is not None:
@@ -35,7 +58,18 @@ class Progress:
             self._listener(self._furthest[0], self._message)
 
     def split(self, weights: Sequence[float]) -> list["Progress"]:
-        """One `Progress` for each consecutive step, sized by its expected cost."""
+        """Divide this piece of work into consecutive steps.
+
+        Parameters
+        ----------
+        weights : list of float
+            Each step's expected cost.
+
+        Returns
+        -------
+        list of Progress
+            One for each step.
+        """
         total = sum(weights)
         parts = []
         for start, stop in pairwise([0.0, *accumulate(weights)]):

@@ -101,9 +101,8 @@ class Heads:
                 Rotation.random(rng=chance.rng).as_matrix() if chance.happens(0.6) else chance.linear(20.0, 0)
             )
             linear = linear @ turn * np.exp(chance.normal(0.13))
-        centre = chance.rng.normal(
-            *(((0, 0, -6), (9, 16, 16)) if chance.happens(0.8) else ((0, -10, -35), 30))
-        )
+        middle, spread = ((0, 0, -6), (9, 16, 16)) if chance.happens(0.8) else ((0, -10, -35), (30, 30, 30))
+        centre = chance.rng.normal(middle, spread, 3)
         points = (LOCATOR_MM * linear).astype(_F) @ offsets(SIZE) + centre[:, None].astype(_F)
         points += chance.vectors(7.0, chance.between(0.5, 3.0))
         at = indices(_GRID.to_world, points)

@@ -68,7 +68,7 @@ def sample_subject(child: int) -> str:
 def add_sample_scan(
     folder: Folder, loaded: ReadResult, child: int, age: float
 ) -> dict[str, slicer.vtkMRMLNode]:
-    """Gives whichever of `t1w`, `t2w` and `labels` were read."""
+    """Add one sample scan's nodes, and return whichever of `t1w`, `t2w` and `labels` were read."""
     nodes = {}
     for kind, title in _KINDS.items():
         if (node := loaded.outputs.get(f"{child}_{age:g}_{kind}")) is None:

@@ -140,7 +140,7 @@ def _add_scale(
     low: float,
     high: float,
 ) -> slicer.vtkMRMLDisplayNode:
-    """Gives the legend."""
+    """Add a colour legend for the node, and return it."""
     display = _add_display(volume, "vtkMRMLScalarVolumeDisplayNode", scale)
     display.SetAutoWindowLevel(False)
     display.SetWindowLevelMinMax(low, high)

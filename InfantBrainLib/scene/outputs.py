@@ -153,7 +153,7 @@ def _table(
 
 
 def rows_of(table: slicer.vtkMRMLTableNode) -> list[dict[str, Any]]:
-    """Of a table from `read_table`."""
+    """The rows of a table node that `read_table` made."""
     columns = [table.GetTable().GetColumn(index) for index in range(table.GetNumberOfColumns())]
     return [
         {column.GetName(): column.GetValue(row) for column in columns}

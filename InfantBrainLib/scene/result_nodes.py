@@ -80,7 +80,7 @@ class ScanNodes(ResultNodes):
 
     @property
     def nodes(self) -> dict[str, slicer.vtkMRMLNode]:
-        """By the core's output roles."""
+        """The scan's result nodes, by their names in result.json."""
         return self._groups()[self.GROUP]
 
     @property
@@ -95,7 +95,7 @@ class ScanNodes(ResultNodes):
         return next((inputs[key] for key in MODALITY_NAMES if key in inputs), None)
 
     def keep_inputs(self, nodes: Mapping[str, slicer.vtkMRMLNode]) -> None:
-        """Those that were deleted during the run are left out."""
+        """Remember the input nodes, except those that were deleted during the run."""
         for role, node in nodes.items():
             if self.node.GetScene().IsNodePresent(node):
                 self.keep(f"{self.GROUP}{_INPUT}", role, node)

@@ -39,7 +39,7 @@ class State:
         return [part.strip() for part in re.split(separator, self.get(key, "")) if part.strip()]
 
     def ages(self, key: str) -> list[str]:
-        """As `items`. "12 mo" is one age, and "12mo 24mo" is two."""
+        """A typed list of ages. "12 mo" is one age, and "12mo 24mo" is two."""
         return self.items(key, r"[,;]|(?<=[a-zA-Z])\s")
 
     def path(self, key: str, name: str) -> str | None:

@@ -48,7 +48,7 @@ class Visit:
         return {prefix + key: value for key, value in {"age": self.age, **self.images}.items()}
 
     def copy(self, name: str) -> "Visit":
-        """As the views show it. Errors call it `name`."""
+        """Copy the scan as the views show it. Errors call it `name`."""
         nodes = self.nodes
         if not nodes.keys() & MODALITY_NAMES:
             raise InputError(f"The {name} has no image: give its T1w, its T2w or both.")

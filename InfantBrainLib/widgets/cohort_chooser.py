@@ -13,7 +13,7 @@ _SOURCES = {"file": "Table file", "bids": "BIDS folder", "scene": "Volumes in th
 
 
 class CohortChooser:
-    """Its `sampleButton` is left for the module to bind."""
+    """Chooses where a cohort comes from. Its `sampleButton` is left for the module to bind."""
 
     def __init__(self, panel: Panel, area: qt.QWidget) -> None:
         self._panel, ui = panel, panel.ui

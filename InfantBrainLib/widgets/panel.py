@@ -105,7 +105,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.bind_view(draw)
 
     def bind_folder(self, key: str, edit: qt.QWidget) -> None:
-        """As `bind_path`, with a dialog that chooses folders."""
+        """Bind a path to the state, with a dialog that chooses folders."""
         edit.filters = ctk.ctkPathLineEdit.Dirs
         self.bind_path(key, edit)
 
@@ -143,7 +143,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         return current
 
     def bind_choice(self, key: str, box: qt.QComboBox, choices: Mapping[str, str]) -> None:
-        """As `bind_list`, for choices that never change."""
+        """Bind a box whose choices never change to the state."""
         self.bind_list(key, box, lambda: choices)
 
     def bind_parameters(

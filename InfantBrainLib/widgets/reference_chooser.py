@@ -17,7 +17,7 @@ _TIP = (
 
 class ReferenceChooser:
     def __init__(self, panel: Panel, layout: qt.QFormLayout, name: str) -> None:
-        """Its widgets are named `<name>Edit` and `<name>GetButton`."""
+        """Build the row, whose widgets are named `<name>Edit` and `<name>GetButton`."""
         self._panel = panel
         edit, row = ctk.ctkPathLineEdit(), qt.QHBoxLayout()
         edit.objectName, edit.toolTip, edit.showHistoryButton = f"{name}Edit", _TIP, False

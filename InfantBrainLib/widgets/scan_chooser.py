@@ -52,7 +52,7 @@ class FixedScanChooser:
         panel.bind_view(lambda: self._scan.widget.setVisible(self._kind() == "scan"))
 
     def chosen(self) -> dict[str, Any]:
-        """As keywords such as `fixed_t1w`. The template has none."""
+        """The fixed scan, as keywords such as `fixed_t1w`. The template has none."""
         if self._kind() == "template":
             return {}
         return {f"fixed_{key}": value for key, value in self._scan.chosen().items()}

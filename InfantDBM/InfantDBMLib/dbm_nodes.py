@@ -62,5 +62,5 @@ class DBMNodes(ResultNodes):
         return self._groups()["text"].get("report")
 
     def atlas(self, age: Age | None = None) -> AtlasNodes:
-        """Of the time point nearest `age`, or of the first."""
+        """The atlas of the time point nearest `age`, or of the first."""
         return min(self.atlases, key=lambda atlas: 0 if age is None else abs(atlas.age - parse_age(age)))

@@ -36,9 +36,40 @@ class InfantDBMLogic(Logic):
         progress: Progress | None = None,
         **options: Any,
     ) -> GrowthNodes:
-        """Measure growth, and wait for the result. The arguments are those of `start_growth`.
+        """Measure growth between two scans, and wait for the result.
 
-        >>> result = InfantDBMLogic().growth(earlier, later, ages=("12mo", "24mo"))
+        Parameters
+        ----------
+        earlier, later : volume node, or a list of them
+            Two scans of one child. A list has one node for each contrast.
+        ages : pair of str or float
+            The age at each scan, such as ``("2wk", "1y")``. A number is months after term.
+        progress : infantbrain.Progress, optional
+            It hears how far the work has come, and can cancel it.
+        **options
+            The arguments of `start_growth`.
+
+        Returns
+        -------
+        GrowthNodes
+            The new nodes, such as ``growth`` and ``transform``.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        References
+        ----------
+        Aljabar et al., NeuroImage 39, 348 (2008).
+
+        Examples
+        --------
+        >>> result = logic.growth(earlier, later, ages=("12mo", "24mo"))
         >>> later.SetAndObserveTransformNodeID(result.transform.GetID())
         """
         return self.start_growth(earlier, later, ages=ages, **options).wait(progress)
@@ -56,12 +87,41 @@ class InfantDBMLogic(Logic):
         preset: str = "default",
         **parameters: Any,
     ) -> Job[GrowthNodes]:
-        """Copy the inputs as the views show them, and return a job to poll, wait for or cancel.
+        """Measure growth between two scans in the background.
 
-        A scan is a volume node, or a list of them such as [T1w, T2w]. An age is text with a unit, or
-        a number of months. `labels` are regions of the earlier scan; they and the brain masks are
-        label maps or segmentations. `brain_reference` is a library or a stripped image, for whole
-        heads without a mask. Other keywords are fields of `PairParameters`.
+        Any input nodes are copied as the views show them, so they may be changed meanwhile.
+
+        Parameters
+        ----------
+        earlier, later : volume node, or a list of them
+            Two scans of one child. A list has one node for each contrast.
+        ages : pair of str or float
+            The age at each scan, such as ``("2wk", "1y")``. A number is months after term.
+        labels : volume or segmentation node, optional
+            Regions of the earlier scan. Each gets a growth factor.
+        earlier_mask, later_mask : volume or segmentation node, optional
+            Your own brain masks.
+        brain_reference : library, or stripped images, optional
+            Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+        preset : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **parameters
+            Any fields of `infantbrain.RegistrationParameters`.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `growth`.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+
+        Examples
+        --------
+        >>> job = logic.start_growth(earlier, later, ages=("12mo", "24mo"))
+        >>> job.cancel()
         """
         before, after = copy_scan(earlier, "earlier scan"), copy_scan(later, "later scan")
         if len(before) != len(after):
@@ -106,10 +166,40 @@ class InfantDBMLogic(Logic):
         )
 
     def dbm(self, cohort: CohortSource, *, progress: Progress | None = None, **options: Any) -> DBMNodes:
-        """Make a cohort's atlases, and wait for the result. The arguments are those of `start_dbm`.
+        """Make a cohort's atlases, and wait for the result.
 
-        >>> result = InfantDBMLogic().dbm("cohort.tsv", out="results", test="group")
-        >>> result.atlas("12mo").maps["growth"], result.failed
+        Parameters
+        ----------
+        cohort : path, CohortTable, table node or list of dict
+            A table file, a BIDS folder, a table in the scene, or one dictionary of nodes and values for
+            each scan.
+        progress : infantbrain.Progress, optional
+            It hears how far the work has come, and can cancel it.
+        **options
+            The arguments of `start_dbm`.
+
+        Returns
+        -------
+        DBMNodes
+            The atlases' maps, the tables and the charts.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        References
+        ----------
+        Aljabar et al., NeuroImage 39, 348 (2008).
+
+        Examples
+        --------
+        >>> result = logic.dbm(cohort, test="group")
+        >>> growth = result.atlas("12mo").maps["growth"]
         """
         return self.start_dbm(cohort, **options).wait(progress)
 
@@ -129,12 +219,52 @@ class InfantDBMLogic(Logic):
         preset: str = "default",
         **parameters: Any,
     ) -> Job[DBMNodes]:
-        """Copy any input nodes as the views show them, and return a job to poll, wait for or cancel.
+        """Make a cohort's atlases in the background.
 
-        `cohort` is a table file, a BIDS folder, a `CohortTable` or its node, or a list with one dict
-        of nodes and values for each scan. `out` is a folder that keeps every file, so that a later
-        run redoes only what is missing or changed. The rest is as for `infantbrain.dbm`, and other
-        keywords are fields of `DBMParameters`.
+        Any input nodes are copied as the views show them, so they may be changed meanwhile.
+
+        Parameters
+        ----------
+        cohort : path, CohortTable, table node or list of dict
+            A table file, a BIDS folder, a table in the scene, or one dictionary of nodes and values for
+            each scan.
+        out : path, optional
+            The folder that keeps the files. A later run there does only what is missing or has changed.
+        ages : list of str or float, optional
+            The ages of the atlases. Without them, the scans' ages are clustered.
+        reference : str, optional
+            The subject that each atlas starts from.
+        test : str, optional
+            A column with two groups or with numbers. Its effect on growth is tested at each voxel.
+        covariates : list of str, optional
+            Columns that the test allows for.
+        label_scheme : str or path, optional
+            The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+        brain_reference : library, or stripped images, optional
+            Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+        jobs : int, optional
+            How many tasks run at once on this machine.
+        scheduler : str, optional
+            The address of a Dask scheduler, whose workers then run the tasks.
+        preset : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **parameters
+            Any fields of `infantbrain.DBMParameters`.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `dbm`.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+
+        Examples
+        --------
+        >>> job = logic.start_dbm(cohort, test="group")
+        >>> job.cancel()
         """
         checked = parameter_arguments(DBMParameters, preset, parameters)
         folder = None if out is None else output_folder(out, "dbm")
@@ -163,10 +293,58 @@ class InfantDBMLogic(Logic):
         )
 
     def load_dbm(self, out: str | os.PathLike[str]) -> DBMNodes:
-        """Load the folder of a finished run, made here or by `infantbrain dbm`. It needs no worker."""
+        """Load a finished run of `dbm`, and wait for the result.
+
+        Parameters
+        ----------
+        out : path
+            The folder of a run that was made here or by ``infantbrain dbm``.
+
+        Returns
+        -------
+        DBMNodes
+            The atlases' maps, the tables and the charts.
+
+        Raises
+        ------
+        InputError
+            If the folder holds no finished run.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        Examples
+        --------
+        >>> result = logic.load_dbm(finished_run)
+        """
         return self.start_load_dbm(out).wait()
 
     def start_load_dbm(self, out: str | os.PathLike[str]) -> Job[DBMNodes]:
+        """Load a finished run of `dbm` in the background.
+
+        Nothing is computed, so no packages need to be installed.
+
+        Parameters
+        ----------
+        out : path
+            The folder of a run that was made here or by ``infantbrain dbm``.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `load_dbm`.
+
+        Raises
+        ------
+        InputError
+            If the folder holds no finished run.
+
+        Examples
+        --------
+        >>> job = logic.start_load_dbm(finished_run)
+        >>> job.cancel()
+        """
         record = read_record(folder := whole_path(out))
         if record.command != "dbm" or "atlases" not in record.measures:
             raise InputError(
@@ -176,9 +354,58 @@ class InfantDBMLogic(Logic):
         return Job(self.scene, self.worker, None, {}, readers=DBM_READERS, finish=finish, out=folder)
 
     def sample_cohort(self, **options: Any) -> CohortTable:
-        """Add a made-up cohort to the scene. The arguments are those of `start_sample_cohort`."""
+        """Add simulated children at 12 and 24 months to the scene, and wait for the result.
+
+        Parameters
+        ----------
+        **options
+            The arguments of `start_sample_cohort`.
+
+        Returns
+        -------
+        CohortTable
+            Their table. Those whose ``group`` is "faster" grow more at one spot.
+
+        Raises
+        ------
+        InputError
+            If the number of children or the voxel size is out of range.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        Examples
+        --------
+        >>> result = logic.sample_cohort(children=4, spacing=4.0)
+        """
         return self.start_sample_cohort(**options).wait()
 
     def start_sample_cohort(self, *, children: int = 10, spacing: float = 3.0) -> Job[CohortTable]:
-        """Phantoms at 12 and 24 months. Those in the `group` "faster" grow more at one spot."""
+        """Add simulated children at 12 and 24 months to the scene in the background.
+
+        The images are simulated.
+
+        Parameters
+        ----------
+        children : int, optional
+            How many children to simulate.
+        spacing : float, optional
+            The size of the voxels, in millimetres.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `sample_cohort`.
+
+        Raises
+        ------
+        InputError
+            If the number of children or the voxel size is out of range.
+
+        Examples
+        --------
+        >>> job = logic.start_sample_cohort(children=4, spacing=4.0)
+        >>> job.cancel()
+        """
         return start_sample_cohort(self.scene, self.worker, children=children, spacing=spacing)

@@ -35,9 +35,38 @@ class InfantForestRegLogic(LibraryLogic):
     def train(
         self, library: LibrarySource, *, progress: Progress | None = None, **options: Any
     ) -> TrainedModel:
-        """Train a model, and wait for it. The arguments are those of `start_train`.
+        """Train a model on a library, and wait for the result.
 
-        >>> model = InfantForestRegLogic().train("library", out="model", ages=["2wk", "6mo"])
+        Parameters
+        ----------
+        library : path or Library
+            A library, or its folder.
+        progress : infantbrain.Progress, optional
+            It hears how far the work has come, and can cancel it.
+        **options
+            The arguments of `start_train`.
+
+        Returns
+        -------
+        TrainedModel
+            The model. It can be given wherever a path is wanted.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        References
+        ----------
+        Hu et al., Medical Physics 44, 158 (2017).
+
+        Examples
+        --------
+        >>> result = logic.train(library, out="model", ages=["6mo"])
         """
         return self.start_train(library, **options).wait(progress)
 
@@ -51,10 +80,39 @@ class InfantForestRegLogic(LibraryLogic):
         preset: str = "default",
         **parameters: Any,
     ) -> Job[TrainedModel]:
-        """Return a job to poll, wait for or cancel.
+        """Train a model on a library in the background.
 
-        `out` becomes the model, and a later run there redoes only what is missing or changed. Without
-        `ages`, all of the library's are trained. Other keywords are fields of `ForestTrainingParameters`.
+        The model holds a copy of the template, so it does not need the library afterwards.
+
+        Parameters
+        ----------
+        library : path or Library
+            A library, or its folder.
+        out : path
+            The folder that keeps the files. A later run there does only what is missing or has changed.
+        ages : list of str or float, optional
+            The ages that get forests. The default is all of the library's.
+        jobs : int, optional
+            How many tasks run at once on this machine.
+        preset : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **parameters
+            Any fields of `infantbrain.ForestTrainingParameters`.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `train`.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+
+        Examples
+        --------
+        >>> job = logic.start_train(library, out="model", ages=["6mo"])
+        >>> job.cancel()
         """
 
         def finish(loaded: ReadResult) -> TrainedModel:
@@ -81,9 +139,38 @@ class InfantForestRegLogic(LibraryLogic):
     def register(
         self, model: ModelSource, *, progress: Progress | None = None, **options: Any
     ) -> ForestNodes:
-        """Register a scan, and wait for the result. The arguments are those of `start_register`.
+        """Register a scan to a model's template or a fixed scan, and wait for the result.
 
-        >>> result = InfantForestRegLogic().register("model", t1w=scan, age="2wk")
+        Parameters
+        ----------
+        model : path
+            The folder of a trained model.
+        progress : infantbrain.Progress, optional
+            It hears how far the work has come, and can cancel it.
+        **options
+            The arguments of `start_register`.
+
+        Returns
+        -------
+        ForestNodes
+            The new nodes, such as ``transform`` and ``warped``.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        References
+        ----------
+        Hu et al., Medical Physics 44, 158 (2017).
+
+        Examples
+        --------
+        >>> result = logic.register(model, t1w=scan, age="6mo")
         >>> scan.SetAndObserveTransformNodeID(result.transform.GetID())
         """
         return self.start_register(model, **options).wait(progress)
@@ -106,11 +193,45 @@ class InfantForestRegLogic(LibraryLogic):
         preset: str = "default",
         **parameters: Any,
     ) -> Job[ForestNodes]:
-        """Copy the inputs as the views show them, and return a job to poll, wait for or cancel.
+        """Register a scan to a model's template or a fixed scan in the background.
 
-        A scan is `t1w`, `t2w` or both, with its `age`. Without a fixed scan, it is registered to the
-        model's template. `labels` do not change the result: they score it, and give the surface. Other
-        keywords are fields of `ForestParameters`.
+        Any input nodes are copied as the views show them, so they may be changed meanwhile.
+
+        Parameters
+        ----------
+        model : path
+            The folder of a trained model.
+        t1w, t2w : volume node, optional
+            The images of one visit. Give either or both.
+        age : str or float, optional
+            The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
+        mask : volume or segmentation node, optional
+            Your own brain mask. Without one, the brain is found.
+        labels : volume or segmentation node, optional
+            Your own labels. They do not change the result: it is scored against them.
+        fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : as above, optional
+            The same for a fixed scan, which takes the template's place.
+        label_scheme : str or path, optional
+            The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+        preset : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **parameters
+            Any fields of `infantbrain.ForestParameters`.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `register`.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+
+        Examples
+        --------
+        >>> job = logic.start_register(model, t1w=scan, age="6mo")
+        >>> job.cancel()
         """
         checked, opened = parameter_arguments(ForestParameters, preset, parameters), ForestModel.read(model)
         scan = Visit(t1w, t2w, age, mask, labels)

@@ -26,7 +26,7 @@ class ForestModel(Stored):
 
     @property
     def ages(self) -> list[float]:
-        """In months, youngest first."""
+        """The ages that have forests, in months, youngest first."""
         return sorted({forest.age_months for forest in self.manifest.forests})
 
     def summary(self) -> str:

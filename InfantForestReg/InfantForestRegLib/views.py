@@ -6,7 +6,7 @@ from InfantForestRegLib.forest_nodes import ForestNodes
 
 
 def views_of(result: ForestNodes) -> dict[str, View]:
-    """Those whose node is in the scene."""
+    """The views whose node is in the scene."""
     fixed, nodes = result.fixed_image, result.nodes
     views = {
         "warped": ("Registered scan", fixed),

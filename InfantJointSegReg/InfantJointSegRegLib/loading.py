@@ -156,7 +156,7 @@ def _points(rows: Sequence[Mapping[str, Any]], prefix: str) -> slicer.vtkMRMLMar
 
 
 def _name_regions(table: slicer.vtkMRMLTableNode, library: Library | None) -> None:
-    """As the segments are named."""
+    """Name the table's regions as the segments are named."""
     tissues = {name: display.TISSUE_LABELS[label][0] for name, label in TISSUES.items()}
     structures = {str(label): name for label, (name, _) in _structures(library).items()}
     regions, labels = (table.GetTable().GetColumnByName(name) for name in ("region", "label"))

@@ -32,7 +32,7 @@ class InfantJointSegRegLogic(LibraryLogic):
 
         Parameters
         ----------
-        progress : Progress, optional
+        progress : infantbrain.Progress, optional
             It hears how far the work has come, and can cancel it.
         **options
             The arguments of `start_segment`.
@@ -42,10 +42,23 @@ class InfantJointSegRegLogic(LibraryLogic):
         SegmentNodes
             The new nodes, such as ``structures`` and the table ``volumes``.
 
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        References
+        ----------
+        Billot et al., Medical Image Analysis 86 (2023), for training on painted label maps.
+
         Examples
         --------
-        >>> result = InfantJointSegRegLogic().segment(t1w=scan, age="6mo")
-        >>> result.structures, result.volume_ml["WM"]
+        >>> result = logic.segment(t1w=scan, age="6mo")
+        >>> white_matter_ml = result.volume_ml["WM"]
         """
         return self.start_segment(**options).wait(progress)
 
@@ -59,28 +72,37 @@ class InfantJointSegRegLogic(LibraryLogic):
         preset: str = "default",
         **parameters: Any,
     ) -> Job[SegmentNodes]:
-        """Copy a scan as the views show it, and start segmenting it. No library is needed.
+        """Label a scan's tissues and structures in the background.
+
+        Any input nodes are copied as the views show them, so they may be changed meanwhile.
 
         Parameters
         ----------
-        t1w, t2w : vtkMRMLScalarVolumeNode, optional
+        t1w, t2w : volume node, optional
             The images of one visit. Give either or both.
-        age : str or float
-            The age at the scan, such as ``"2wk"``. A number is months after term.
-        mask : label map or segmentation node, optional
-            Your own brain mask.
-        preset, **parameters
-            As for `infantbrain.segment`.
+        age : str or float, optional
+            The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
+        mask : volume or segmentation node, optional
+            Your own brain mask. Without one, the brain is found.
+        preset : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **parameters
+            Any fields of `infantbrain.SegmentationParameters`.
 
         Returns
         -------
         Job
-            Poll it, wait for it or cancel it.
+            Poll it, wait for it or cancel it. Its result is that of `segment`.
 
         Raises
         ------
         InputError
-            If an image or the age is missing, or a parameter is wrong.
+            If an input is missing or unusable, or a parameter is wrong.
+
+        Examples
+        --------
+        >>> job = logic.start_segment(t1w=scan, age="6mo")
+        >>> job.cancel()
         """
         checked, scan = (
             parameter_arguments(SegmentationParameters, preset, parameters),
@@ -102,10 +124,39 @@ class InfantJointSegRegLogic(LibraryLogic):
     def joint(
         self, library: LibrarySource | None = None, *, progress: Progress | None = None, **options: Any
     ) -> JointNodes:
-        """Segment and register a scan, and wait for the result. The arguments are those of `start_joint`.
+        """Segment a scan and register it to a template or a fixed scan, and wait for the result.
 
-        >>> result = InfantJointSegRegLogic().joint("library", t1w=scan, age="6mo")
-        >>> result.segmentation, result.volume_ml["WM"]
+        Parameters
+        ----------
+        library : path or Library, optional
+            The library to learn from. Without one, the built-in atlas is used.
+        progress : infantbrain.Progress, optional
+            It hears how far the work has come, and can cancel it.
+        **options
+            The arguments of `start_joint`.
+
+        Returns
+        -------
+        JointNodes
+            The new nodes, such as ``segmentation`` and ``transform``.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        References
+        ----------
+        Dong et al., Neurocomputing 229, 54 (2017).
+
+        Examples
+        --------
+        >>> result = logic.joint(library, t1w=scan, age="6mo")
+        >>> white_matter_ml = result.volume_ml["WM"]
         """
         return self.start_joint(library, **options).wait(progress)
 
@@ -127,11 +178,45 @@ class InfantJointSegRegLogic(LibraryLogic):
         preset: str = "default",
         **parameters: Any,
     ) -> Job[JointNodes]:
-        """Copy the inputs as the views show them, and return a job to poll, wait for or cancel.
+        """Segment a scan and register it to a template or a fixed scan in the background.
 
-        A scan is `t1w`, `t2w` or both, with its `age`. Without a fixed scan, it is registered to the
-        library's template, or without a `library` to the built-in one. `labels` do not change the
-        result: it is scored against them. Other keywords are fields of `JointParameters`.
+        Any input nodes are copied as the views show them, so they may be changed meanwhile.
+
+        Parameters
+        ----------
+        library : path or Library, optional
+            The library to learn from. Without one, the built-in atlas is used.
+        t1w, t2w : volume node, optional
+            The images of one visit. Give either or both.
+        age : str or float, optional
+            The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
+        mask : volume or segmentation node, optional
+            Your own brain mask. Without one, the brain is found.
+        labels : volume or segmentation node, optional
+            Your own labels. They do not change the result: it is scored against them.
+        fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : as above, optional
+            The same for a fixed scan, which takes the template's place.
+        label_scheme : str or path, optional
+            The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+        preset : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **parameters
+            Any fields of `infantbrain.JointParameters`.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `joint`.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+
+        Examples
+        --------
+        >>> job = logic.start_joint(library, t1w=scan, age="6mo")
+        >>> job.cancel()
         """
         checked = parameter_arguments(JointParameters, preset, parameters)
         opened = None if library is None else Library.read(library)
@@ -154,10 +239,35 @@ class InfantJointSegRegLogic(LibraryLogic):
     def add_to_library(
         self, library: LibrarySource, *, progress: Progress | None = None, **options: Any
     ) -> BuiltLibrary:
-        """Add a labelled scan to a copy of a library. The arguments are those of `start_add_to_library`.
+        """Add a labelled scan to a copy of a library, and wait for the result.
 
-        >>> logic.add_to_library(
-        ...     "library", out="library-2", subject="sub-07", age="6mo", t1w=scan, labels=result.segmentation
+        Parameters
+        ----------
+        library : path or Library
+            A library, or its folder.
+        progress : infantbrain.Progress, optional
+            It hears how far the work has come, and can cancel it.
+        **options
+            The arguments of `start_add_to_library`.
+
+        Returns
+        -------
+        BuiltLibrary
+            The new library.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        Examples
+        --------
+        >>> result = logic.add_to_library(
+        ...     library, out="larger", subject="sub-07", age="6mo", t1w=scan, labels=labels
         ... )
         """
         return self.start_add_to_library(library, **options).wait(progress)
@@ -177,10 +287,49 @@ class InfantJointSegRegLogic(LibraryLogic):
         preset: str = "default",
         **parameters: Any,
     ) -> Job[BuiltLibrary]:
-        """Copy the inputs as the views show them, and return a job to poll, wait for or cancel.
+        """Add a labelled scan to a copy of a library in the background.
 
-        `out` becomes a library with all of `library`, which is left as it is, and this scan. The scan
-        replaces one of the same subject and age. Other keywords are fields of `LibraryParameters`.
+        Any input nodes are copied as the views show them, so they may be changed meanwhile.
+
+        Parameters
+        ----------
+        library : path or Library
+            A library, or its folder.
+        out : path
+            A new folder. It gets all of `library`, which is left as it is, and this scan.
+        subject : str
+            The child's name. The scan replaces one of the same subject and age.
+        age : str or float
+            The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
+        labels : volume or segmentation node
+            The corrected tissues or structures.
+        t1w, t2w : volume node, optional
+            The images of one visit. Give either or both.
+        mask : volume or segmentation node, optional
+            Your own brain mask. Without one, the brain is found.
+        label_scheme : str or path, optional
+            The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+        preset : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **parameters
+            Any fields of `infantbrain.LibraryParameters`.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `add_to_library`.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+
+        Examples
+        --------
+        >>> job = logic.start_add_to_library(
+        ...     library, out="larger", subject="sub-07", age="6mo", t1w=scan, labels=labels
+        ... )
+        >>> job.cancel()
         """
         opened, folder = Library.read(library), library_folder(out)
         if os.path.exists(folder / LIBRARY_NAME):  # noqa: PTH110 (Path raises on long text)

@@ -29,7 +29,7 @@ class ResultSection:
         self.runs.choose(result)
 
     def _scans(self) -> dict[str, TissueNodes]:
-        """By the word that their titles start with."""
+        """The result's scans, by the word that their titles start with."""
         if (result := self.runs.chosen()) is None:
             return {}
         return {"Scan": result, **({"Fixed scan": result.fixed} if result.fixed else {})}

@@ -6,7 +6,7 @@ from InfantJointSegRegLib.titles import OF_A_SCAN
 
 
 def views_of(result: JointNodes) -> dict[str, View]:
-    """Those whose node is in the scene, the tissues first, or without a library the structures."""
+    """The views whose node is in the scene, the tissues first, or without a library the structures."""
     fixed = result.fixed
     behind = result.template if fixed is None else fixed.image
     across = {

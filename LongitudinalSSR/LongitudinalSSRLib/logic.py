@@ -32,10 +32,40 @@ class LongitudinalSSRLogic(Logic):
         follow_points(self.scene)
 
     def ssr(self, t1w: Series | None = None, *, progress: Progress | None = None, **options: Any) -> SSRNodes:
-        """Register the scans, and wait for the result. The arguments are those of `start_ssr`.
+        """Register one child's scans through myelination, and wait for the result.
 
-        >>> result = LongitudinalSSRLogic().ssr([first, second, third], ages=["2wk", "6mo", "12mo"])
-        >>> first.SetAndObserveTransformNodeID(result.transforms[0].GetID())
+        Parameters
+        ----------
+        t1w : list, dict or sequence node, optional
+            The T1w scans: a list that follows `ages` and has None for a gap, a dictionary by age, or a
+            sequence.
+        progress : infantbrain.Progress, optional
+            It hears how far the work has come, and can cancel it.
+        **options
+            The arguments of `start_ssr`.
+
+        Returns
+        -------
+        SSRNodes
+            The new nodes, such as ``transforms`` and ``onset``.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+        WorkerError
+            If the process that does the work fails, or lacks its packages.
+        Cancelled
+            If the run is cancelled.
+
+        References
+        ----------
+        Csapo et al., MICCAI (2012).
+
+        Examples
+        --------
+        >>> result = logic.ssr(scans, ages=["0.5mo", "4mo", "8mo", "12mo"])
+        >>> scans[0].SetAndObserveTransformNodeID(result.transforms[0].GetID())
         """
         return self.start_ssr(t1w, **options).wait(progress)
 
@@ -54,13 +84,46 @@ class LongitudinalSSRLogic(Logic):
         preset: str = "default",
         **parameters: Any,
     ) -> Job[SSRNodes]:
-        """Copy the inputs as the views show them, and return a job to poll, wait for or cancel.
+        """Register one child's scans through myelination in the background.
 
-        Each series is a list that follows `ages` and has None for a gap, a dictionary by age, or a
-        sequence node. The target is the scan nearest `target_age`, or 12 months. `labels` are its
-        tissues, or another scan's if given as `{age: node}`. Without a `label_scheme` they are known
-        by their names. `brain_reference` is a library or a stripped image, for whole heads without a
-        mask. Other keywords are fields of `SSRParameters`.
+        Any input nodes are copied as the views show them, so they may be changed meanwhile.
+
+        Parameters
+        ----------
+        t1w : list, dict or sequence node, optional
+            The T1w scans: a list that follows `ages` and has None for a gap, a dictionary by age, or a
+            sequence.
+        t2w, masks, landmarks : list, dict or sequence node, optional
+            The T2w scans, the brain masks and the point lists, given in the same way.
+        ages : list of str or float, optional
+            The age at each scan. A number is months after term.
+        target_age : str or float, optional
+            Each child's scan nearest this age is the fixed one. The default is 12 months.
+        labels : volume or segmentation node, or dict, optional
+            The target scan's tissues, or another scan's as ``{age: node}``.
+        label_scheme : str or path, optional
+            The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+        brain_reference : library, or stripped images, optional
+            Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+        preset : {"default", "paper"}, optional
+            The best measured values, or the published ones.
+        **parameters
+            Any fields of `infantbrain.SSRParameters`.
+
+        Returns
+        -------
+        Job
+            Poll it, wait for it or cancel it. Its result is that of `ssr`.
+
+        Raises
+        ------
+        InputError
+            If an input is missing or unusable, or a parameter is wrong.
+
+        Examples
+        --------
+        >>> job = logic.start_ssr(scans, ages=["0.5mo", "4mo", "8mo", "12mo"])
+        >>> job.cancel()
         """
         checked = parameter_arguments(SSRParameters, preset, parameters)
         wanted = 12.0 if target_age is None else parse_age(target_age)

@@ -1,5 +1,6 @@
 """The manual's examples, run in order on miniature phantoms."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -10,15 +11,29 @@ import SimpleITK as sitk
 import typer
 from typer.testing import CliRunner
 
+import infantbrain
 from infantbrain.cli.app import _one_age_each, app
 from infantbrain.parameters import Parameters, options_of
+from Testing.docstrings import example_of, undocumented
 from Testing.heads import in_head
 from Testing.support import ROOT, scan, write
 
-PAGES = ("register", "files", "library", "prepare", "ssr", "dbm", "joint", "forest", "cohorts")
+PAGES = (
+    "tutorial",
+    "segment",
+    "register",
+    "files",
+    "library",
+    "prepare",
+    "ssr",
+    "dbm",
+    "joint",
+    "forest",
+    "cohorts",
+)
 AGES = {"2wk": 0.5, "3mo": 3, "12mo": 12, "24mo": 24}
-# These need a download or a cluster, which other tests stand in for. Their options are still checked.
-ELSEWHERE = re.compile(r"mni-infant|unc-infant|bobsrepository|--scheduler|SLURMCluster")
+# These need a download, a cluster or minutes: other tests cover them. Their options are checked.
+ELSEWHERE = re.compile(r"mni-infant|unc-infant|bobsrepository|demo\(|--scheduler|SLURMCluster")
 # What is tested here is that the examples run, so they make little effort.
 BRIEF = {
     "iterations": 3,
@@ -32,6 +47,7 @@ BRIEF = {
     "atlases": 1,
     "search_radius": 1,
     "polish": False,
+    "passes": 1,
 }
 
 
@@ -97,11 +113,29 @@ def test_examples(page, folder, monkeypatch):
     monkeypatch.chdir(folder)
     shutil.copyfile("five.tsv" if page == "dbm" else "two.tsv", "cohort.tsv")  # a group test needs five
     text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"^```(sh|python)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    blocks = re.findall(r"^ *```(sh|python)\n(.*?)^ *```", text, re.MULTILINE | re.DOTALL)
     assert blocks
     for language, code in blocks:
         if language == "sh":
-            for line in re.findall(r"^infantbrain .*", code, re.MULTILINE):
+            for line in re.findall(r"^ *(infantbrain .*)", code, re.MULTILINE):
                 run_line(line)
         elif not ELSEWHERE.search(code):
             exec(code, {})
+
+
+@pytest.mark.parametrize("name", [name for name in infantbrain.__all__ if name.islower() and name[0] != "_"])
+def test_a_function_is_documented_and_its_example_runs(name, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    function = getattr(infantbrain, name)
+    assert undocumented(function) == []
+    assert "\nReturns\n" in inspect.getdoc(function)
+    if not ELSEWHERE.search(code := example_of(function)):
+        exec(code, {"infantbrain": infantbrain})
+
+
+@pytest.mark.parametrize("name", [name for name in infantbrain.__all__ if name.endswith("Parameters")])
+def test_a_parameter_class_is_documented_and_its_example_runs(name):
+    kind, names = getattr(infantbrain, name), {"infantbrain": infantbrain}
+    exec(example_of(kind), names)
+    assert undocumented(kind) == []
+    assert names["parameters"] != kind()

@@ -13,7 +13,7 @@ from Testing.shipping.packages import MODULES, SCRIPTED, contents, package, pack
     [([], ""), (["--macos", "34567"], "Slicer.app/Contents/Extensions-34567/InfantBrain/")],
 )
 def test_it_holds_every_file_where_slicer_looks_and_nothing_else(source, tmp_path, arguments, inside):
-    expected = {"LICENSE": (source / "LICENSE").read_bytes()}
+    expected = {name: (source / name).read_bytes() for name in ("LICENSE", "NOTICE")}
     for name in ("infantbrain", "InfantBrainLib", *MODULES):
         prefix = "" if name in MODULES else f"{name}/"
         expected |= {prefix + place: data for place, data in contents(source / name).items()}

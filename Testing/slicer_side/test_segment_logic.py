@@ -6,16 +6,16 @@ import slicer
 from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes, SegmentNodes
 
 from InfantBrainLib import Worker
-from InfantBrainLib.scene.outputs import read_volume, rows_of
+from InfantBrainLib.scene.outputs import rows_of
+from Testing.docstrings import example_of
+from Testing.slicer_side import scenes
 from Testing.slicer_side.panels import press
-from Testing.support import sample, write
+from Testing.support import sample
 
 
 @pytest.fixture
-def newborn(scene, tmp_path):
-    return scene.AddNode(
-        read_volume(write(sample(0.5, (3.0, 3.0, 3.0))[0]["t2w"], tmp_path / "newborn.nii.gz"))
-    )
+def newborn(scene):
+    return scenes.add_volume(scene, sample(0.5, (3.0, 3.0, 3.0))[0]["t2w"], "newborn")
 
 
 def assert_named_and_coloured(result):
@@ -27,15 +27,18 @@ def assert_named_and_coloured(result):
     thalamus.GetBounds(bounds)
     assert bounds[:2].mean() < -5  # Slicer's x runs to the right
     rows = {row["region"]: row["volume_ml"] for row in rows_of(result.volumes)}
-    assert 1.5 < rows["Left-Thalamus"] < 5
+    assert 1.5 < rows["Left-Thalamus"] < 7
     assert rows["white matter"] == pytest.approx(result.volume_ml["WM"], rel=1e-3)
 
 
-def test_the_logic_segments(scene, newborn):
-    result = InfantJointSegRegLogic(scene).segment(t2w=newborn, age="2wk", passes=1)
+def test_the_example_of_the_logic_segments(scene):
+    scan = scenes.add_volume(scene, sample(6, (3.0, 3.0, 3.0))[0]["t1w"], "infant")
+    names = {"logic": InfantJointSegRegLogic(scene), "scan": scan}
+    exec(example_of(InfantJointSegRegLogic.segment), names)
+    result = names["result"]
     assert_named_and_coloured(result)
     assert (SegmentNodes.all_in(scene), JointNodes.all_in(scene)) == ([result], [])
-    assert result.image is newborn
+    assert result.image is scan
 
 
 def test_the_panel_opens_ready(scene, newborn, open_panel):

@@ -47,7 +47,7 @@ def _scans(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Only its signature is used."""
+    """The options of one scan. Only this function's signature is used."""
 
 
 def one_or_many(one: str, many: str, out: Path, options: dict[str, Any]) -> None:

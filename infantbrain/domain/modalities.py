@@ -6,7 +6,7 @@ MODALITY_NAMES = {"t1w": "T1w", "t2w": "T2w"}
 
 
 def modalities_in(keys: Container[str]) -> tuple[str, ...]:
-    """In the order of a scan's channels."""
+    """The modalities among the keys, in the order of a scan's channels."""
     return tuple(modality for modality in MODALITY_NAMES if modality in keys)
 
 

@@ -20,7 +20,7 @@ class Grid:
     def of(
         cls, size: ArrayLike, spacing: ArrayLike, origin: ArrayLike, direction: ArrayLike | None = None
     ) -> "Grid":
-        """From ITK's description, with `size` in (x, y, z) order."""
+        """A grid from ITK's description, with `size` in (x, y, z) order."""
         to_world = np.eye(4)
         axes = np.eye(3) if direction is None else np.reshape(direction, (3, 3))
         to_world[:3, :3], to_world[:3, 3] = axes * np.asarray(spacing, float), origin

@@ -150,7 +150,7 @@ class BSpline(Deformation):
 
     @classmethod
     def through(cls, displacements: np.ndarray, grid: Grid) -> Self:
-        """By inverse filtering (Unser 1999)."""
+        """The spline through these displacements, by inverse filtering (Unser 1999)."""
         vectors = np.empty(displacements.shape, np.float32)
 
         def fit(start: int, stop: int) -> None:

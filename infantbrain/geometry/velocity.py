@@ -20,7 +20,7 @@ def logarithm(displacement: np.ndarray, spacing: float) -> np.ndarray:
 
 
 def exponential(velocity: np.ndarray, spacing: float) -> np.ndarray:
-    """By scaling and squaring, from steps of at most half a voxel."""
+    """A velocity's displacement, by scaling and squaring from steps of at most half a voxel."""
     longest = max(float(velocity.max()), -float(velocity.min())) / spacing
     squarings = int(np.ceil(np.log2(2 * longest))) if longest > 0.5 else 0
     step = velocity / _F(2**squarings) if squarings else velocity

@@ -45,7 +45,7 @@ class Library:
         ]
 
     def without(self, subjects: Collection[str]) -> "Library":
-        """For cross-validation. The template stays the template."""
+        """The library without some subjects, for cross-validation. The template stays the template."""
         fewer = copy.copy(self)
         fewer.scans = [scan for scan in self.scans if scan.subject not in subjects]
         return fewer
@@ -80,14 +80,14 @@ class Library:
         return self._volume(entry, "structures") if "structures" in entry.files else None
 
     def to_template(self, entry: LibraryScan) -> Transform:
-        """From the scan's points, along its subject's trajectory."""
+        """The transform from a scan's points to the template's, along its subject's trajectory."""
         return self._transform(entry.files["to_mean"]).then(self._of_subject(entry, "mean_to_template"))
 
     def from_template(self, entry: LibraryScan) -> Transform:
         return self._of_subject(entry, "template_to_mean").then(self._transform(entry.files["from_mean"]))
 
     def trajectory(self, start: LibraryScan, end: LibraryScan) -> Transform:
-        """Between two scans of one subject."""
+        """The transform between two scans of one subject."""
         return self._transform(start.files["to_mean"]).then(self._transform(end.files["from_mean"]))
 
     def at_template_age(self, subject: str) -> LibraryScan:

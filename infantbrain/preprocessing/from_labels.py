@@ -59,7 +59,7 @@ def _beyond_closed(labelled: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def _distance_to(region: np.ndarray, grid: Grid) -> np.ndarray:
-    """ITK's takes a fraction of the time and memory of SciPy's."""
+    """Each voxel's distance to the region. ITK's filter is much faster and lighter than SciPy's."""
     image = sitk.GetImageFromArray(region.astype(np.uint8))
     image.SetSpacing(grid.spacing.tolist())
     distances = sitk.SignedMaurerDistanceMap(image, squaredDistance=False, useImageSpacing=True)

@@ -33,7 +33,7 @@ def prepared(
     dated: bool = True,
     check_modality: bool = True,
 ) -> Scan:
-    """Its warnings say what is implausible."""
+    """Read and prepare a session's images. The scan's warnings say what is implausible."""
     return _prepared(
         aligned_session(replace(session, labels=None), preparation, progress),
         preparation,
@@ -145,7 +145,7 @@ def one_session(
 
 
 def inputs_of(session: Session) -> dict[str, Any]:
-    """As result.json records them."""
+    """A session's inputs, as result.json records them."""
     return {**session.images, "labels": session.labels, "mask": session.mask, "age_months": session.age}
 
 

@@ -26,7 +26,7 @@ _SCALP = 0.07  # the least that lies between the brain and the air, in those rad
 
 
 def rough_brain(image: Volume, foreground: np.ndarray) -> np.ndarray:
-    """Star-shaped, so it bridges the hollows under the brain."""
+    """A rough brain mask. It is star-shaped, so it bridges the hollows under the brain."""
     rays = _searched(image, foreground)
     part = Volume(foreground, image.grid).cropped(bounding_box(foreground))
     grid = part.grid.coarsened(np.maximum(rays.lengths.mean() / 16 / part.grid.spacing, 1))

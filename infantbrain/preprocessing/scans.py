@@ -85,7 +85,7 @@ class Scan:
         return int(np.count_nonzero(self.mask)) * self.grid.voxel_volume / 1000
 
     def channel(self, number: int) -> "Scan":
-        """That image alone. The mask is still on the first one's grid."""
+        """The scan with that image alone. The mask is still on the first one's grid."""
         one = slice(number, number + 1)
         return replace(
             self, volumes=self.volumes[one], sources=self.sources[one], names=self.names[one], ready=None
@@ -106,7 +106,7 @@ class Scan:
         return Scan.of_image(self.age, self.only(modalities), modalities)
 
     def restored(self, values: np.ndarray) -> Volume:
-        """From the grid of `image` to the user's."""
+        """Put values back from the grid of `image` onto the user's grid."""
         return Volume(values, self.image.grid).placed_on(self.grid)
 
     def label_map(self, tissues: np.ndarray) -> LabelMap:

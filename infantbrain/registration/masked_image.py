@@ -20,7 +20,7 @@ class MaskedImage:
 
     @classmethod
     def of_shares(cls, shares: Volume) -> "MaskedImage":
-        """With tissues for channels."""
+        """An image whose channels are the shares of tissues."""
         return cls(shares.values, shares.values.sum(axis=0) > 0.5, shares.grid)
 
     @property
@@ -29,7 +29,7 @@ class MaskedImage:
         return (self.channels - _PEDESTAL) / (1 - _PEDESTAL) * self.mask if self.stripped else self.channels
 
     def showing(self, intensities: np.ndarray) -> "MaskedImage":
-        """The same outline with other contents."""
+        """An image with the same outline and other intensities."""
         channels = (_PEDESTAL + (1 - _PEDESTAL) * intensities) * self.mask if self.stripped else intensities
         return replace(self, channels=channels.astype(np.float32, copy=False))
 
@@ -43,7 +43,7 @@ class MaskedImage:
 
     @cached_property
     def volume(self) -> float:
-        """Of the mask, in cubic millimetres."""
+        """The volume of the mask, in cubic millimetres."""
         return int(np.count_nonzero(self.mask)) * self.grid.voxel_volume
 
     @cached_property

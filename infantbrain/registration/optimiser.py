@@ -79,7 +79,7 @@ def _direction(
 
 @kernel
 def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Not BLAS, whose sums depend on its number of threads."""
+    """The dot product. It avoids BLAS, whose sums depend on its number of threads."""
     total = 0.0
     for i in range(a.size):
         total += np.float64(a[i]) * b[i]

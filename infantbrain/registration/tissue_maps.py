@@ -68,7 +68,7 @@ def polished(
     coarse: bool = False,
     progress: Progress,
 ) -> BSpline:
-    """With `coarse`, a level of half the resolution goes first."""
+    """A free-form fit to every voxel's tissues. With `coarse`, a level of half the resolution goes first."""
     finest = pair.finest_spacing
     spacings = [max(NODE_VOXELS * finest / 2, min(NODE_VOXELS * finest, 2.5))]
     spacings = [2 * spacings[0], *spacings] if coarse else spacings

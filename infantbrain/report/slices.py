@@ -45,7 +45,7 @@ class Cuts:
 
 
 def grey(cut: np.ndarray) -> np.ndarray:
-    """Of values from 0 to 1."""
+    """A grey picture of values from 0 to 1."""
     return np.repeat(np.clip(cut, 0, 1)[..., None], 3, axis=2)
 
 

@@ -24,7 +24,19 @@ class TemporaryFolder:
 
 
 class FolderResult:
-    """`measures` and `warnings` are as in its result.json; `outputs` maps roles to absolute paths."""
+    """The files of one scan, one child or one atlas within a cohort's result.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        Where the files are.
+    outputs : dict of pathlib.Path
+        The path of each output, by its name in result.json.
+    measures : dict
+        The figures of result.json.
+    warnings : list of str
+        Whatever is doubtful about the input or the result.
+    """
 
     def __init__(self, folder: Path, temporary: TemporaryFolder | None = None) -> None:
         record = read_record(folder)
@@ -35,7 +47,23 @@ class FolderResult:
 
 
 class CohortResult(FolderResult):
-    """`failed` maps each subject that is left out to the reason."""
+    """What a function found for a cohort. The results are files, so they take little memory.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        Where the files are.
+    outputs : dict of pathlib.Path
+        The path of each output, by its name in result.json.
+    measures : dict
+        The figures of result.json.
+    warnings : list of str
+        Whatever is doubtful about the input or the result.
+    failed : dict of str
+        Each subject that was left out, with the cause.
+    parameters : dataclass
+        The parameters that were used.
+    """
 
     def __init__(
         self,
@@ -50,16 +78,68 @@ class CohortResult(FolderResult):
         self.failed: dict[str, str] = self.measures["failed"]
 
     def scan(self, subject: str, session: str) -> FolderResult:
+        """Open the results of one scan.
+
+        Parameters
+        ----------
+        subject : str
+            The name of the child.
+        session : str
+            The name of the visit. Where the cohort has none, it is the age, such as ``"12mo"``.
+
+        Returns
+        -------
+        FolderResult
+            That scan's files and measures.
+
+        Raises
+        ------
+        InputError
+            If there is no such scan, or its subject failed.
+        """
         folders = self._folders(subject)
         if session not in folders:
             raise InputError(f"{subject} has no session {session!r}: choose from {', '.join(folders)}.")
         return FolderResult(self.folder / folders[session], self._temporary)
 
     def subject(self, subject: str) -> FolderResult:
+        """Open the results that belong to one child as a whole, such as the maps of `ssr`.
+
+        Parameters
+        ----------
+        subject : str
+            The name of the child.
+
+        Returns
+        -------
+        FolderResult
+            That child's files and measures.
+
+        Raises
+        ------
+        InputError
+            If there is no such subject, or it failed.
+        """
         return FolderResult(self.folder / next(iter(self._folders(subject).values())).parent, self._temporary)
 
     def save(self, folder: Folder) -> Path:
-        """Copy the results, unless `folder` is where they are. Returns the path of result.json."""
+        """Copy the results into a folder, unless they are there already.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be.
+
+        Returns
+        -------
+        pathlib.Path
+            The path of result.json.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, or holds another kind of result.
+        """
         target = Path(folder)
         if target.exists() and self.folder.exists() and target.samefile(self.folder):
             return target / RECORD_NAME

@@ -210,5 +210,5 @@ def _outline(mask: np.ndarray) -> np.ndarray:
 
 
 def _neighbour_mean(shares: np.ndarray) -> np.ndarray:
-    """Of the 26 voxels around each one, the nearer counting more."""
+    """The mean of the 26 voxels around each one, the nearer counting more."""
     return (convolve(shares, [(0.25, 0.5, 0.25)] * 3) - shares / 8) * np.float32(8 / 7)

@@ -11,7 +11,7 @@ from infantbrain.geometry.transforms import Transform
 
 
 def dice(one: np.ndarray, other: np.ndarray) -> float:
-    """Of two masks. Two empty ones agree."""
+    """The Dice overlap of two masks. Two empty ones agree."""
     sizes = np.count_nonzero(one) + np.count_nonzero(other)
     return float(2 * np.count_nonzero(one & other) / sizes) if sizes else 1.0
 
@@ -34,7 +34,7 @@ def surface_distance(one: np.ndarray, other: np.ndarray, grid: Grid) -> float:
 
 
 def distance_to_surface(mask: np.ndarray, grid: Grid) -> np.ndarray:
-    """In mm: positive outside the mask, and negative within."""
+    """The distance to a mask's surface in mm: positive outside the mask, and negative within."""
     spacing, half = grid.spacing[::-1], grid.spacing.min() / 2
     outside, inside = (ndimage.distance_transform_edt(each, spacing) for each in (~mask, mask))
     return np.where(mask, half - inside, outside - half).astype(np.float32)

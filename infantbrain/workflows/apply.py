@@ -33,7 +33,21 @@ _WHOLE = 1e-4
 
 
 class ApplyResult(Result):
-    """What `apply` returns. `warped` is the image on the reference's grid."""
+    """What `apply` made.
+
+    Attributes
+    ----------
+    warped : SimpleITK.Image
+        The image on the reference's grid.
+    interpolation : str
+        The interpolation that was used.
+    measures : dict
+        The figures that `save` writes to result.json.
+    warnings : list of str
+        Whatever is doubtful about the input or the result.
+    parameters : dataclass
+        The parameters that were used.
+    """
 
     _command = "apply"
 
@@ -53,7 +67,7 @@ class ApplyResult(Result):
 
     @property
     def interpolation(self) -> str:
-        """The one that was used."""
+        """The interpolation that was used: linear, nearest or label."""
         return cast(ApplyParameters, self.parameters).interpolation
 
     @cached_property
@@ -61,7 +75,23 @@ class ApplyResult(Result):
         return to_image(self._warped)
 
     def save(self, folder: Folder) -> Path:
-        """Given an image's file name, write that file alone; given a folder, a report and result.json too."""
+        """Write the image to a file, or into a folder with a report and result.json.
+
+        Parameters
+        ----------
+        folder : path
+            A folder, or the name of a .nii.gz, .nii, .nrrd or .mha file.
+
+        Returns
+        -------
+        pathlib.Path
+            The path of the image, or of result.json.
+
+        Raises
+        ------
+        InputError
+            If the place cannot be written, or is an input.
+        """
         path = Path(folder)
         if not is_image_name(path):
             return super().save(path)
@@ -122,6 +152,11 @@ def apply(
     InputError
         If a file cannot be read, a transform is in a convention that is not supported, or the image
         holds vectors or tensors, which would have to be reoriented.
+
+    Examples
+    --------
+    >>> carried = infantbrain.apply("aligned/transform.h5", "2wk_dseg.nii.gz", reference="12mo_T1w.nii.gz")
+    >>> labels = carried.warped
     """
     further = list(then) if isinstance(then, Sequence) and not isinstance(then, str) else [then]
     run = Run(transform=transform, then=further or None, image=image, reference=reference)

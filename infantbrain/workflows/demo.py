@@ -34,7 +34,15 @@ _AGES = (0.5, 3.0, 6.0, 12.0, 24.0)
 
 
 class DemoResult(Result):
-    """`measures` holds each method's estimate beside the phantom's truth."""
+    """What `demo` found. Its ``save(folder)`` gives each method a folder with a report.
+
+    Attributes
+    ----------
+    measures : dict
+        For each method, its estimates beside the phantom's truth.
+    warnings : list of str
+        Whatever is doubtful about the input or the result.
+    """
 
     _command = "demo"
 
@@ -77,7 +85,22 @@ class _Step:
 
 
 def demo(*, progress: Progress | None = None) -> DemoResult:
-    """Run every method on simulated children. Nothing is downloaded."""
+    """Run the four methods on small simulated children. Nothing is downloaded.
+
+    Parameters
+    ----------
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+
+    Returns
+    -------
+    DemoResult
+        Each method's result, with its estimates beside the truth.
+
+    Examples
+    --------
+    >>> record = infantbrain.demo().save("infantbrain-demo")
+    """
     run = Run()
     making, pairs, series, cohort, learning = (progress or Progress()).stages(
         making=1, pairs=3, series=3, cohort=8, learning=10

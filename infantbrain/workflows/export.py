@@ -25,7 +25,17 @@ _POINTS = 20_000
 
 
 class ExportResult(Result):
-    """What `export` returns. `save(folder)` writes ANTs' three files."""
+    """What `export` made. Its ``save(folder)`` writes ANTs' affine file, warp and inverse warp.
+
+    Attributes
+    ----------
+    measures : dict
+        The figures that `save` writes to result.json.
+    warnings : list of str
+        Whatever is doubtful about the input or the result.
+    parameters : dataclass
+        The parameters that were used.
+    """
 
     _command = "export"
 
@@ -95,6 +105,10 @@ def export(
     ------
     InputError
         If a file cannot be read, or the transform is not an ITK one.
+
+    Examples
+    --------
+    >>> record = infantbrain.export("aligned/transform.h5", reference="12mo_T1w.nii.gz").save("for-ants")
     """
     run, progress = Run(transform=transform, reference=reference), progress or Progress()
     progress.report(0.0, "Reading")

@@ -28,7 +28,18 @@ from infantbrain.workflows.result import choose_parameters
 
 
 class GrowthResult(RegistrationResult):
-    """A registration with the earlier scan as the fixed one: a Jacobian above 1 is growth."""
+    """What `growth` found: a `RegistrationResult` whose fixed scan is the earlier one.
+
+    A Jacobian above 1 is growth.
+
+    Attributes
+    ----------
+    growth_factor : dict of float
+        The later volume over the earlier one: of ``"brain"``, of each label by its number, and of any known
+        tissues.
+    jacobian_per_year : SimpleITK.Image
+        The Jacobian that a year at this rate would give.
+    """
 
     _command = "growth"
     _roles = ("earlier", "later")
@@ -111,10 +122,51 @@ def growth(
     progress: Progress | None = None,
     **changes: Any,
 ) -> GrowthResult:
-    """Measure growth between two scans of one child, given as for `register`.
+    """Measure how much each part of one child's brain grew between two scans.
 
-    `ages` are text with a unit, such as `("2wk", "1y")`, or numbers of months. `labels` is a label
-    map of the earlier scan; `label_scheme` names its coding, and adds totals for GM, WM and CSF.
+    Parameters
+    ----------
+    earlier, later : path or SimpleITK.Image, or a list of them
+        Two scans of one child. A list has one image for each contrast, such as ``[t1w, t2w]``, in the same
+        order for both scans.
+    ages : pair of str or float
+        The age at each scan, such as ``("2wk", "1y")``. A number is months after term.
+    labels : path or SimpleITK.Image, optional
+        A label map of the earlier scan. Each label gets a growth factor, and with a `label_scheme` so does
+        each tissue.
+    label_scheme : str or path, optional
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+    earlier_mask, later_mask : path or SimpleITK.Image, optional
+        Your own brain masks.
+    brain_reference : library, or stripped images, optional
+        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+    parameters : RegistrationParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `RegistrationParameters`.
+
+    Returns
+    -------
+    GrowthResult
+        Its ``growth_factor["brain"]`` is the later volume of the brain over the earlier one.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or the ages are not in order.
+
+    References
+    ----------
+    Aljabar et al., NeuroImage 39, 348 (2008).
+
+    Examples
+    --------
+    >>> grown = infantbrain.growth("12mo_T1w.nii.gz", "24mo_T1w.nii.gz", ages=("12mo", "24mo"))
+    >>> assert grown.growth_factor["brain"] > 1
     """
     months = parse_interval(ages)
     masks = {"earlier_mask": earlier_mask, "later_mask": later_mask, "brain_reference": brain_reference}
@@ -143,7 +195,7 @@ def measure_growth(
     *,
     progress: Progress,
 ) -> GrowthResult:
-    """Of scans that are prepared."""
+    """Measure growth between two scans that are prepared already."""
     registering, measuring = progress.stages(registering=12, measuring=1)
     earlier_to_later = register_inputs(
         *inputs, parameters, same_subject=True, scheme=scheme, progress=registering

@@ -35,7 +35,21 @@ from infantbrain.workflows.result import Result, choose_parameters, write_result
 
 
 class PreparationResult(Result):
-    """The images are stripped, and on the first one's grid. One that was not given is None."""
+    """What `prepare` made. Every image is on the grid of the first one that was given.
+
+    Attributes
+    ----------
+    t1w, t2w : SimpleITK.Image or None
+        The stripped, aligned and corrected images. One that was not given is None.
+    mask : SimpleITK.Image
+        The brain.
+    measures : dict
+        The figures that `save` writes to result.json.
+    warnings : list of str
+        Whatever is doubtful about the input or the result.
+    parameters : dataclass
+        The parameters that were used.
+    """
 
     _command = "prepare"
 
@@ -110,11 +124,47 @@ def prepare(
     progress: Progress | None = None,
     **changes: Any,
 ) -> PreparationResult:
-    """Extract the brain unless it is stripped or has a `mask`, align T2w with T1w, and remove the bias field.
+    """Strip a scan, align its T2w with its T1w, and remove the bias field.
 
-    `brain_reference` is a library, the name of a public one, or one or more stripped images. `age` chooses
-    among a library's scans, and is checked against the scan. Other keywords are fields of
-    `PreparationParameters`.
+    Every method does this by itself where it is needed. Use `prepare` to check the step first.
+
+    Parameters
+    ----------
+    t1w, t2w : path or SimpleITK.Image, optional
+        The images of one visit. Give either or both.
+    age : str or float, optional
+        The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
+    mask : path or SimpleITK.Image, optional
+        Your own brain mask. Without one, the brain is found.
+    brain_reference : library, or stripped images, optional
+        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+    parameters : PreparationParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `PreparationParameters`.
+
+    Returns
+    -------
+    PreparationResult
+        The prepared images and the brain mask.
+
+    Raises
+    ------
+    InputError
+        If no image is given, a file cannot be read, or no brain is found.
+
+    References
+    ----------
+    The bias field is found by N4: Tustison et al., IEEE Transactions on Medical Imaging 29 (2010).
+
+    Examples
+    --------
+    >>> prepared = infantbrain.prepare(t1w="head_T1w.nii.gz", age="6mo")
+    >>> record = prepared.save("prepared")
     """
     parameters = choose_parameters(PreparationParameters, parameters, preset, changes)
     session = one_session("scan", t1w, t2w, 0.0 if age is None else age, mask, None)
@@ -142,7 +192,46 @@ def prepare_cohort(
     progress: Progress | None = None,
     **changes: Any,
 ) -> CohortResult:
-    """Run `prepare` on every scan. The output `cohort` is a table of the results, for any other method."""
+    """Run `prepare` on every scan of a cohort.
+
+    Parameters
+    ----------
+    cohort : path or list of dict
+        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
+        "t1w": path}``.
+    out : path, optional
+        The folder for the results. A later run there does only what is missing or has changed. Without it,
+        the results last as long as the returned object.
+    brain_reference : library, or stripped images, optional
+        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+    jobs : int, optional
+        How many tasks run at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the tasks.
+    parameters : PreparationParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `PreparationParameters`.
+
+    Returns
+    -------
+    CohortResult
+        Its output ``cohort`` is a table of the prepared scans, which any other method takes.
+
+    Raises
+    ------
+    InputError
+        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
+        result's ``failed``, and the others go on.
+
+    Examples
+    --------
+    >>> table = infantbrain.prepare_cohort("cohort.tsv", out="stripped").outputs["cohort"]
+    """
     parameters = choose_parameters(PreparationParameters, parameters, preset, changes)
     run, table = Run(cohort=cohort, brain_reference=brain_reference), checked_cohort(cohort)
     fetching, working = (progress or Progress()).stages(fetching=1, working=9)

@@ -35,7 +35,23 @@ from infantbrain.workflows.result import Result, choose_parameters
 
 
 class RegistrationResult(Result):
-    """The images are on the fixed image's grid."""
+    """What `register` found. Its images are on the fixed image's grid.
+
+    Attributes
+    ----------
+    transform, inverse_transform : SimpleITK.Transform
+        From fixed points to moving points, and back, in LPS millimetres.
+    warped : SimpleITK.Image
+        The first moving image, brought onto the fixed one.
+    jacobian : SimpleITK.Image
+        The moving volume over the fixed volume at each voxel.
+    measures : dict
+        The figures that `save` writes to result.json.
+    warnings : list of str
+        Whatever is doubtful about the input or the result.
+    parameters : dataclass
+        The parameters that were used.
+    """
 
     _command = "register"
     _roles = ("fixed", "moving")
@@ -128,12 +144,49 @@ def register(
     progress: Progress | None = None,
     **changes: Any,
 ) -> RegistrationResult:
-    """Find the transform from the fixed scan's points to the moving scan's.
+    """Align two scans: find the transform from the fixed scan's points to the moving scan's.
 
-    A scan is a path or a SimpleITK image, or a list of them with one for each channel, such as
-    `[t1w, t2w]`. The masks are brain masks. A whole head without one is prepared as by `prepare`. Any field
-    of `RegistrationParameters` can be given as a keyword, such as `method="demons"`. With
-    `method="hammer"` the scans are tissue label maps, whose coding `label_scheme` may name.
+    The scans may be of different ages and of different children. With ``method="hammer"`` they are
+    tissue label maps.
+
+    Parameters
+    ----------
+    fixed, moving : path or SimpleITK.Image, or a list of them
+        The scan that stays in place, and the one that is brought onto it. A list has one image for each
+        contrast, such as ``[t1w, t2w]``, in the same order for both scans.
+    fixed_mask, moving_mask : path or SimpleITK.Image, optional
+        Your own brain masks.
+    brain_reference : library, or stripped images, optional
+        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+    label_scheme : str or path, optional
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+    parameters : RegistrationParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `RegistrationParameters`.
+
+    Returns
+    -------
+    RegistrationResult
+        The transform, its inverse, the warped scan and the Jacobian.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or the scans have different numbers of images.
+
+    References
+    ----------
+    Rueckert et al., IEEE Transactions on Medical Imaging 18 (1999), for the free-form deformation.
+
+    Examples
+    --------
+    >>> aligned = infantbrain.register("12mo_T1w.nii.gz", "2wk_T1w.nii.gz")
+    >>> record = aligned.save("aligned")
     """
     masks = {"fixed_mask": fixed_mask, "moving_mask": moving_mask, "brain_reference": brain_reference}
     run = Run(fixed=fixed, moving=moving, **masks, label_scheme=label_scheme)

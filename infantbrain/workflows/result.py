@@ -42,7 +42,17 @@ def contents_of(result: "Result") -> tuple[dict[str, Output], str]:
 
 
 class Result(ABC):
-    """`measures` and `warnings` are as in result.json."""
+    """What a function found for one scan or one pair. It stays in memory until it is saved.
+
+    Attributes
+    ----------
+    measures : dict
+        The figures that `save` writes to result.json.
+    warnings : list of str
+        Whatever is doubtful about the input or the result.
+    parameters : dataclass
+        The parameters that were used.
+    """
 
     _command: ClassVar[str]
 
@@ -53,7 +63,24 @@ class Result(ABC):
         self._run, self._seconds = run, time.perf_counter() - run.started
 
     def save(self, folder: Folder) -> Path:
-        """Write every output and the report, then result.json, whose path is returned."""
+        """Write every output and the report into a folder, and then result.json.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be.
+
+        Returns
+        -------
+        pathlib.Path
+            The path of result.json.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, holds another kind of result, or an output would replace an
+            input.
+        """
         check_not_anothers(Path(folder), self._command)
         with staged(Path(folder), inputs=self._run.files) as stage:
             self._write(stage)
@@ -94,7 +121,7 @@ class Result(ABC):
 
     @abstractmethod
     def _outputs(self) -> dict[str, Output]:
-        """By role."""
+        """The outputs, by their names in result.json."""
 
     @abstractmethod
     def _report(self) -> tuple[str, list[Picture | Table]]:

@@ -147,16 +147,16 @@ def segment(
     ----------
     t1w, t2w : path or SimpleITK.Image, optional
         The images of one visit. Give either or both.
-    age : str or float
+    age : str or float, optional
         The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
     mask : path or SimpleITK.Image, optional
         Your own brain mask. Every voxel in it gets a label, and no other does.
-    sample : bool
+    sample : bool, optional
         Segment a simulated brain in place of your images. Its `age` is 2 weeks unless you give one.
     parameters : SegmentationParameters, optional
         All the parameters at once, in place of a `preset`.
-    preset : str
-        ``"default"`` and ``"paper"`` are the same here.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
     progress : Progress, optional
         It hears how far the work has come, and can cancel it.
     **changes
@@ -165,7 +165,7 @@ def segment(
     Returns
     -------
     SegmentationResult
-        The label maps, probabilities, volumes and warnings. Its ``save(folder)`` writes them with a report.
+        The label maps, probabilities, volumes and warnings.
 
     Raises
     ------
@@ -174,12 +174,13 @@ def segment(
 
     References
     ----------
-    The networks learned from images painted from label maps: Billot et al., Medical Image Analysis 86 (2023).
+    Billot et al., Medical Image Analysis 86 (2023), for training on painted label maps.
 
     Examples
     --------
-    >>> result = infantbrain.segment(t1w="T1w.nii.gz", age="6mo")
-    >>> result.volume_ml["Left-Hippocampus"]
+    >>> result = infantbrain.segment(t2w="2wk_T2w.nii.gz", age="2wk", passes=1)
+    >>> white_matter_ml = result.volume_ml["WM"]
+    >>> record = result.save("segmented")
     """
     parameters = choose_parameters(SegmentationParameters, parameters, preset, changes)
     if sample:
@@ -210,26 +211,39 @@ def segment_cohort(
     Parameters
     ----------
     cohort : path or list of dict
-        A BIDS folder, or a table with the columns ``subject``, ``age_months``, and ``t1w`` or ``t2w``.
+        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
+        "t1w": path}``.
     out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed.
-    jobs : int
-        How many scans are segmented at once on this machine.
+        The folder for the results. A later run there does only what is missing or has changed. Without it,
+        the results last as long as the returned object.
+    jobs : int, optional
+        How many tasks run at once on this machine.
     scheduler : str, optional
-        The address of a Dask scheduler, to use its workers instead.
-    parameters, preset, progress, **changes
-        As for `segment`.
+        The address of a Dask scheduler, whose workers then run the tasks.
+    parameters : SegmentationParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `SegmentationParameters`.
 
     Returns
     -------
     CohortResult
-        Its output ``volumes`` has a row for each scan and region. ``scan(subject, session)`` gives one
-        scan's files.
+        Its output ``volumes`` has a row for each scan and region, in millilitres.
 
     Raises
     ------
     InputError
-        If the cohort cannot be read. A scan that fails is listed in the result, and the others go on.
+        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
+        result's ``failed``, and the others go on.
+
+    Examples
+    --------
+    >>> rows = [{"subject": "sub-01", "age": "2wk", "t2w": "2wk_T2w.nii.gz"}]
+    >>> table = infantbrain.segment_cohort(rows, out="volumes", passes=1).outputs["volumes"]
     """
     return each_scan(
         cohort,

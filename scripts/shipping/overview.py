@@ -1,4 +1,6 @@
-"""The README's picture: what `segment` makes of the simulated sample brain, as its white matter changes."""
+"""The manual's pictures of what `segment` makes of the simulated sample brain."""
+
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -7,18 +9,19 @@ from PIL import Image
 
 from infantbrain import Progress
 from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.transforms import Affine
 from infantbrain.preprocessing.recognition import shown_images
 from infantbrain.preprocessing.scans import read_scan
 from infantbrain.report.segmentation import segmentation_rows
 from infantbrain.samples.anatomical import sample_scan
-from infantbrain.segmentation.builtin.segmenting import locate_stripped, segment_located
+from infantbrain.segmentation.builtin.segmenting import Segmented, locate_stripped, segment_located
 
 _AGES = {0.5: "2 weeks", 6: "6 months", 18: "18 months"}
 _TEXT, _FAINT = "#f0f2f5", "#a9b1bd"
 
 
-def _tiles(months: float) -> list[np.ndarray]:
-    """T1w and T2w through the nuclei, and the structures in three planes."""
+def _segmented(months: float) -> tuple[Segmented, list[Volume]]:
     made = sample_scan(months)
     images, mask = shown_images(read_scan([made.t1w, made.t2w], "sample"))
     location = locate_stripped(images, mask, Progress())
@@ -31,6 +34,25 @@ def _tiles(months: float) -> list[np.ndarray]:
         trust_mask=False,
         progress=Progress(),
     )
+    return found, images
+
+
+def overlays() -> Image.Image:
+    """For the page on reading results: the sample's white matter, and the same blurred and shifted."""
+    found, images = _segmented(0.5)
+    tissues = found.named.tissues.smoothed(1.6).onto(
+        found.named.tissues.grid, Affine.of(np.eye(3), onto=(2, 3, 2))
+    )
+    rows = [
+        segmentation_rows(each, images, found.to_frame)[1][1]
+        for each in (found.named, replace(found.named, tissues=tissues))
+    ]
+    return Image.fromarray((255 * np.vstack(rows)).astype(np.uint8))
+
+
+def _tiles(months: float) -> list[np.ndarray]:
+    """T1w and T2w through the nuclei, and the structures in three planes."""
+    found, images = _segmented(months)
     plain, _, coloured = segmentation_rows(found.named, images, found.to_frame)
     return [*(np.hsplit(image, 4)[1] for image in plain), *np.hsplit(coloured, 4)[1:]]
 

@@ -9,6 +9,7 @@ import pytest
 from PIL import Image, ImageQt
 from PySide6 import QtCore, QtWidgets
 
+from infantbrain.samples.anatomical import sample_scan
 from Testing.slicer_side import application, panels, scenes
 from Testing.slicer_side.pythonqt import unwrap
 
@@ -25,10 +26,9 @@ def _press(panel: Any, *buttons: str) -> None:
 
 
 def _joint(panel: Any) -> None:
-    _press(panel, "sample")
-    panel.ui.buildFolderEdit.currentPath = "~/library"
-    _press(panel, "build")
-    panel.state.set("tab", "segment")
+    scan = scenes.add_volume(panel.logic.scene, sample_scan(3).t2w, "Simulated T2w")
+    panel.ui.movingT2wSelector.setCurrentNode(scan)
+    panel.ui.movingAgeEdit.text = "3mo"
     _press(panel, "joint")
 
 

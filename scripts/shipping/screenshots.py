@@ -4,11 +4,12 @@ import argparse
 from pathlib import Path
 
 from shipping.icon import icon
-from shipping.overview import overview
+from shipping.overview import overlays, overview
 from shipping.panel_shots import RUNS, panel_shot
 
 ROOT = Path(__file__).resolve().parents[2]
-_NAMES = ("icon", "overview", *RUNS)
+_DRAWN = {"icon": icon, "overview": overview, "overlays": overlays}
+_NAMES = (*_DRAWN, *RUNS)
 
 
 def main() -> None:
@@ -16,7 +17,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=_NAMES, default=_NAMES)
     for name in parser.parse_args().only:
         path = ROOT / ("InfantBrain.png" if name == "icon" else f"docs/images/{name}.png")
-        picture = icon() if name == "icon" else overview() if name == "overview" else panel_shot(name)
+        picture = _DRAWN[name]() if name in _DRAWN else panel_shot(name)
         picture.save(path, optimize=True)
         print(path, flush=True)
 

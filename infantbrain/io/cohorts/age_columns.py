@@ -126,7 +126,7 @@ def _cells(row: Mapping[str, Any], described: Mapping[str, Heading], order: Sequ
 
 
 def _is_dhcps(cell: Cell, row: Mapping[str, Any]) -> bool:
-    """Its scan_age is in postmenstrual weeks."""
+    """Whether the table is dHCP's, whose scan_age is in postmenstrual weeks."""
     return (
         cell.column.replace(" ", "_") == "scan_age"
         and cell.heading in (("plain", ""), ("plain", "wk"))

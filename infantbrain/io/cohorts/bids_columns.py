@@ -24,7 +24,7 @@ _Columns = dict[str, dict[str, str]]  # each column's fields, in lower case
 
 
 class Sidecars:
-    """Each one that is read is added to `files`."""
+    """Reads the tables' JSON sidecars. Each one that is read is added to `files`."""
 
     def __init__(self, root: Path, files: list[Path]) -> None:
         self._root, self._files = root, files

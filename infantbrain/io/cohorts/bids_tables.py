@@ -265,7 +265,7 @@ def _of_birth(rows: list[_Row]) -> dict[str, str]:
 
 
 def _kind(row: _Row) -> str:
-    """Its table's name, the same for every subject."""
+    """The name of a table, without the subject in it."""
     return row.table.name.rpartition("_")[2]
 
 

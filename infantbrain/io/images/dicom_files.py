@@ -58,7 +58,7 @@ def is_dicom(path: Path) -> bool:
 
 
 def describe_file(path: Path, name: str) -> DicomFile:
-    """Without reading the pixels."""
+    """Describe a DICOM file without reading its pixels."""
     with _parsing(name):
         data = pydicom.dcmread(path, defer_size=1024, force=True)
         key = next((key for key in _PIXELS if key in data), None)
@@ -86,7 +86,7 @@ def describe_file(path: Path, name: str) -> DicomFile:
 
 
 def read_pixels(file: DicomFile, name: str) -> np.ndarray:
-    """As stored, in the order (frame, row, column)."""
+    """A DICOM file's pixels as stored, in the order (frame, row, column)."""
     with _parsing(name):
         data = pydicom.dcmread(file.path, force=True)
         if "TransferSyntaxUID" not in data.file_meta:
@@ -170,7 +170,7 @@ def _holds(data: Dataset, key: str, needed: int, path: Path) -> bool:
 
 
 def _decompressed(data: Dataset, name: str) -> np.ndarray:
-    """By ITK, which has the JPEG codecs that scanners use.
+    """The pixels as decoded by ITK, which has the JPEG codecs that scanners use.
 
     It would scale all frames as the first, so it gets a copy that holds nothing but the pixels.
     """

@@ -68,7 +68,7 @@ def partner_of(path: Path) -> Path | None:
 
 
 def _files(path: Path, name: str) -> tuple[Path, Path]:
-    """Those of the header and of the voxels."""
+    """The files that hold the header and the voxels."""
     if (partner := partner_of(path)) is None:
         return path, path
     check_file(partner, f"{partner.name}, the other half of {name}")

@@ -59,7 +59,7 @@ def check_image(source: ImageSource, role: str = "image") -> None:
 
 
 def read_grid(source: ImageSource, role: str = "image") -> Grid:
-    """As the header gives it, without reading the voxels."""
+    """An image's grid as its header gives it, without reading the voxels."""
     return _scalar_header(source, role)[1]
 
 

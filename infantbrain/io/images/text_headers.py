@@ -79,7 +79,7 @@ def _nrrd(path: Path, name: str) -> _Text:
 
 
 def _read(path: Path, separator: bytes, last: bytes) -> _Text:
-    """As far as the first line that matches `last`."""
+    """Read a text header as far as the first line that matches `last`."""
     fields = {}
     with path.open("rb") as file:
         while line := file.readline(_LONGEST_HEADER - file.tell()):
@@ -107,7 +107,7 @@ def _needed(size: list[int], kind: str, is_text: bool, name: str) -> int:
 
 
 def _files(text: _Text, source: str | None, name: str) -> list[tuple[Path, int]]:
-    """Those that hold the voxels, and where in each they begin."""
+    """The files that hold the voxels, and where in each they begin."""
     if source is None:
         return [(text.path, text.end)]
     names = [source]

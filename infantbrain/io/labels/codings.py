@@ -159,7 +159,7 @@ def _is_a_brain(labels: np.ndarray, scheme: Scheme) -> bool:
 
 
 def _is_white_alone(region: np.ndarray, brain: np.ndarray) -> bool:
-    """Not the whole brain, nor its cortex, nor one small structure."""
+    """Whether one label is white matter, rather than the whole brain, its cortex or a small structure."""
     if not 0.1 < region[brain].mean() < 0.7:
         return False
     depth = ndimage.distance_transform_edt(brain)

@@ -24,7 +24,7 @@ class Segment:
 
 
 def segments_of(source: object, name: str) -> list[Segment]:
-    """In their order. Any other image has none."""
+    """The segments of a Slicer segmentation, in order. Any other image has none."""
     if not isinstance(source, str | os.PathLike) or Path(source).suffix.lower() not in (".nrrd", ".nhdr"):
         return []
     with Path(source).open("rb") as file:

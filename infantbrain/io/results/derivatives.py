@@ -39,7 +39,7 @@ _IN_FIXED_SPACE = ("jacobian", "warped_", "normalised_", "predicted_", "white_ma
 
 @dataclass(frozen=True)
 class Naming:
-    """For the files in one scan's folder, or one subject's."""
+    """Gives BIDS names to the files in one scan's folder, or one subject's."""
 
     prefix: str
     own: str  # the scan's space is named after its first image

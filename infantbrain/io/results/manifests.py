@@ -154,7 +154,7 @@ def read_manifest(folder: Path, name: str, kind: str, known_format: int) -> dict
 
 
 def check_files(folder: Path, kind: str, names: list[str]) -> None:
-    """Each is there, and lies within the folder."""
+    """Check that each file is there, and lies within the folder."""
     for name in names:
         if not lies_within(folder, name):
             raise damaged(folder, kind, f"it names {name!r}, which lies outside its folder")

@@ -28,13 +28,13 @@ class AtlasSpace:
         self.inside = resample(mask, coarse) > 0.5
 
     def smoothed(self, values: np.ndarray, sigma_mm: float) -> np.ndarray:
-        """From the atlas's grid to the coarse grid's part of the brain."""
+        """Smooth a map, and take it from the atlas's grid to the coarse grid's part of the brain."""
         return resample(Volume(smooth(values, sigma_mm / self.grid.spacing), self.grid), self.coarse)[
             self.inside
         ]
 
     def fine(self, values: np.ndarray, interpolation: Interpolation = "linear") -> Volume:
-        """From the coarse grid's part of the brain to the atlas's grid."""
+        """Interpolate a map from the coarse grid's part of the brain to the atlas's grid."""
         both = Volume(unmasked(np.array([values, np.ones(len(values))]), self.inside), self.coarse)
         total, weight = resample(both, self.grid, interpolation=interpolation, where=self.mask)
         return Volume(total / np.maximum(weight, 1e-6), self.grid)
@@ -48,7 +48,7 @@ class GrowthAtlas:
 
     @property
     def distances(self) -> list[float]:
-        """Of each subject's map from the median map."""
+        """The distance of each subject's growth map from the median map."""
         return np.sqrt(np.square(self.logs - np.median(self.logs, axis=0)).mean(axis=1)).tolist()
 
 

@@ -24,7 +24,7 @@ def carried_to_atlas(
 
 
 def divergence_and_curl(field: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Of (3, z, y, x) vectors on a grid along L, P and S."""
+    """The divergence and the curl of (3, z, y, x) vectors on a grid along L, P and S."""
     # slope[i][j] is the derivative of component i along axis j, both in (x, y, z) order.
     slope = [np.gradient(component, *grid.spacing[::-1])[::-1] for component in field]
     curl = [slope[(i + 2) % 3][(i + 1) % 3] - slope[(i + 1) % 3][(i + 2) % 3] for i in range(3)]

@@ -54,7 +54,7 @@ class Integrals:
         self.boxes = np.dstack([first, width * strides[1], width * strides[2], width, weight]).reshape(-1, 10)
 
     def places(self, voxels: np.ndarray) -> np.ndarray:
-        """From the image's flat indices to ours."""
+        """Convert the image's flat indices to those of its integrals."""
         indices = np.unravel_index(voxels, self._inner)
         return np.ravel_multi_index(tuple(each + self._margin for each in indices), self._shape)
 

@@ -35,7 +35,7 @@ def finish(
     *,
     progress: Progress,
 ) -> Finished:
-    """Without a `fixed` scan, to the template."""
+    """Find the remaining deformation to the `fixed` scan, or else to the template."""
     by_tissues = parameters.finish == "ffd" and parameters.appearance and moving.tissues is not None
     ours = _guide(moving, by_tissues, parameters.appearance)
     if fixed is None:

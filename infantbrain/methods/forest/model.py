@@ -31,7 +31,7 @@ _LEAST_WEIGHT = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Forests:
-    """For one age and one choice of modalities."""
+    """The two forests for one age and one choice of modalities."""
 
     landmarks: np.ndarray  # (channel, percentile): the standard histogram
     displacement: Forest  # to the template, in mm

@@ -39,7 +39,7 @@ class Prediction:
 
     @property
     def initial(self) -> Transform:
-        """From the template's points to the scan's."""
+        """The predicted transform from the template's points to the scan's."""
         return self.from_template.then(self.affine)
 
     def on_scan(self, values: np.ndarray) -> np.ndarray:

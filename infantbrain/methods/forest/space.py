@@ -34,7 +34,7 @@ class TemplateSpace:
         return Tissues.of_labels(resample(self.template.labels(), grid, interpolation="nearest"), grid)
 
     def appearance(self, modality: str) -> Volume:
-        """Without its bias field."""
+        """The template's image, without its bias field."""
         return Volume(flattened(self.visit.only([modality]))[0], self.visit.image.grid)
 
     def affine_to(self, visit: Scan, progress: Progress) -> Affine:

@@ -29,7 +29,7 @@ class Forest:
 
     @classmethod
     def of(cls, trees: Sequence[Any], features: np.ndarray) -> "Forest":
-        """From the `tree_` of each of scikit-learn's estimators."""
+        """A forest from the `tree_` of each of scikit-learn's estimators."""
         tests, thresholds, values = [], [], []
         for tree in trees:
             children, levels = np.column_stack([tree.children_left, tree.children_right]), [np.array([0])]

@@ -110,7 +110,7 @@ def carried_structures(
 
 
 def _matched(atlas: np.ndarray, image: np.ndarray, common: np.ndarray, grid: Grid) -> np.ndarray:
-    """With the image's scale and bias field."""
+    """An atlas's image, given the new image's scale and bias field."""
     sums = Volume(np.array([atlas * common, image * common]), grid)
     sums = blurred(blurred(sums, _BIAS_MM / 8, _BIAS_MM / 4), _BIAS_MM)
     theirs, ours = (

@@ -48,7 +48,7 @@ class LocalCorrelation(Metric):
         return float(costs.sum())
 
     def _window_sums(self, fixed: np.ndarray, moving: np.ndarray) -> np.ndarray:
-        """Of moving, moving² and fixed * moving."""
+        """The sums over each window of moving, moving² and fixed * moving."""
         level = self.level
         threaded(_block_sums, self._sums.shape[1], fixed, moving, level.spans, self._sums, size=level.voxels)
         return convolve(self._sums, _WINDOW, self._local)

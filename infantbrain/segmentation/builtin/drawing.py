@@ -55,7 +55,7 @@ def draw(
     """`mask` is where the scan has signal. Unless we `trust_mask`, it may be more than brain.
 
     The atlas is registered to the locator's regions for the first pass, and to the drawing so far for each
-    later one. Every second pass sees the mirror image, so that they err differently. The result is their mean.
+    later one. Every second pass sees the mirror image, so that they err differently. Their mean is kept.
     """
     first, *others = progress.split([1] * passes)
     first.report(0.0, "Segmenting")

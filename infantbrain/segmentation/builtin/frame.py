@@ -65,5 +65,5 @@ def moved(volume: Volume, affine: Affine) -> Volume:
 
 
 def grouped(shares: np.ndarray, groups: Groups) -> np.ndarray:
-    """From a channel for each part to one for each group."""
+    """Sum the parts' channels into one for each group."""
     return np.array([sum(shares[part] for part in group) for group in groups], np.float32)

@@ -46,7 +46,7 @@ def find_pose(brain: MaskedImage, atlas: MaskedImage) -> Affine:
 
 
 def refine_pose(brain: MaskedImage, atlas: MaskedImage, start: Affine) -> Affine:
-    """All twelve parameters, from a pose that is nearly right."""
+    """Refine all twelve affine parameters, from a pose that is nearly right."""
     pair = Pair(brain, atlas, start)
     for spacing in (_SEARCH_MM, _FINAL_MM):
         pair = replace(pair, affine=_cost(pair, spacing).refine(pair.affine, rigid=False)[0])

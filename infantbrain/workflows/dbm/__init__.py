@@ -25,10 +25,25 @@ from infantbrain.workflows.result import choose_parameters
 
 
 class DBMResult(CohortResult):
-    """`outputs` has the cohort's tables, `atlas(age)` its maps, `scan(subject, session)` one scan's."""
+    """What `dbm` found: a `CohortResult`.
+
+    ``outputs`` has the cohort's tables, ``atlas(age)`` its maps, and ``scan(subject, session)`` the
+    results of one scan.
+    """
 
     def atlas(self, age: Age | None = None) -> FolderResult:
-        """Of the time point nearest `age`, or of the first."""
+        """Open the atlas of one time point.
+
+        Parameters
+        ----------
+        age : str or float, optional
+            The nearest time point is chosen. The default is the first.
+
+        Returns
+        -------
+        FolderResult
+            Its ``outputs`` holds the path of each map, such as ``"anatomy"`` and ``"growth"``.
+        """
         atlases = list(self.measures["atlases"].values())
         chosen = min(atlases, key=lambda each: 0 if age is None else abs(each["age_months"] - parse_age(age)))
         return FolderResult(self.folder / chosen["folder"], self._temporary)
@@ -51,12 +66,61 @@ def dbm(
     progress: Progress | None = None,
     **changes: Any,
 ) -> DBMResult:
-    """Measure each subject's growth, and average anatomy, tissues and growth at each time point.
+    """Measure each child's growth, and make a cohort's atlases of anatomy, tissue and growth.
 
-    `cohort` and `out` are as for `ssr`. `ages` are the time points; without them, the scans' ages are
-    clustered. `reference` is the subject that each atlas starts from. `test` names a column with two
-    groups or with numbers, whose effect on growth is tested at each voxel, allowing for the columns
-    in `covariates`. `brain_reference` is as for `prepare`. Other keywords are fields of `DBMParameters`.
+    Parameters
+    ----------
+    cohort : path or list of dict
+        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
+        "t1w": path}``.
+    out : path, optional
+        The folder for the results. A later run there does only what is missing or has changed. Without it,
+        the results last as long as the returned object.
+    ages : list of str or float, optional
+        The ages of the atlases. Without them, the scans' ages are clustered.
+    reference : str, optional
+        The subject that each atlas starts from.
+    label_scheme : str or path, optional
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+    brain_reference : library, or stripped images, optional
+        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+    test : str, optional
+        A column with two groups or with numbers. Its effect on growth is tested at each voxel.
+    covariates : list of str, optional
+        Columns that the test allows for.
+    jobs : int, optional
+        How many tasks run at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the tasks.
+    parameters : DBMParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `DBMParameters`.
+
+    Returns
+    -------
+    DBMResult
+        The tables of volumes and growth, the atlases, and any voxel-wise test.
+
+    Raises
+    ------
+    InputError
+        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
+        result's ``failed``, and the others go on.
+
+    References
+    ----------
+    Aljabar et al., NeuroImage 39, 348 (2008).
+
+    Examples
+    --------
+    >>> result = infantbrain.dbm("cohort.tsv", ages=["12mo", "24mo"], out="growth-study")
+    >>> table = result.outputs["growth"]
+    >>> growth_atlas = result.atlas("12mo").outputs["growth"]
     """
     parameters = choose_parameters(DBMParameters, parameters, preset, changes)
     months, covariates = (

@@ -29,7 +29,7 @@ class Route:
 
 @dataclass(frozen=True)
 class Placement:
-    """Between an atlas and one of its scans."""
+    """The transforms between an atlas and one of its scans."""
 
     atlas_to_scan: Route
     scan_to_atlas: Route
@@ -37,7 +37,7 @@ class Placement:
 
 @dataclass(frozen=True)
 class Interval:
-    """From a scan to the subject's next."""
+    """The growth from a scan to the subject's next."""
 
     transform: Path
     jacobian: Path

@@ -57,7 +57,7 @@ class Study:
 
     @property
     def points(self) -> list[TimePoint]:
-        """Without the subjects that have failed."""
+        """The time points, without the subjects that have failed."""
         alive = [
             TimePoint(p.age, {s.subject: s for s in self._alive(list(p.sessions.values()))})
             for p in self._points
@@ -65,7 +65,7 @@ class Study:
         return [point for point in alive if point.sessions]
 
     def prepare(self, preparation: Preparation, progress: Progress) -> None:
-        """From here on, a session's images are the prepared ones."""
+        """Read and prepare every scan. From here on, a session's images are the prepared ones."""
         shared = {"scheme": self._scheme, "preparation": preparation}
         arguments = {s.name: {"session": _labelled(s), **shared} for s in self.sessions}
         self._prepared = self._for_sessions("read", prepare_scan, arguments, progress)

@@ -16,7 +16,7 @@ _REGIONS = ("brain", *TISSUES)
 
 
 def tables_of(study: Study) -> dict[str, Rows]:
-    """By role. A table with no rows is left out."""
+    """The cohort's tables, by name. A table with no rows is left out."""
     growth = list(_growth(study))
     tables = {
         "volumes": list(_volumes(study)),

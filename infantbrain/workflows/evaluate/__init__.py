@@ -44,10 +44,54 @@ def evaluate(
     progress: Progress | None = None,
     **changes: Any,
 ) -> CohortResult:
-    """Score each method on every child in turn, having learned from the others alone.
+    """Cross-validate the methods on a labelled cohort, to see which suits it.
 
-    A child's labelled scan nearest `target_age` is a fixed scan, and its other labelled scans are moving
-    ones. `cohort` and `out` are as for `ssr`. Other keywords are fields of `EvaluationParameters`.
+    Each method is scored on every child in turn, having learned from the others alone.
+
+    Parameters
+    ----------
+    cohort : path or list of dict
+        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
+        "t1w": path}``.
+    out : path, optional
+        The folder for the results. A later run there does only what is missing or has changed. Without it,
+        the results last as long as the returned object.
+    target_age : str or float, optional
+        Each child's scan nearest this age is the fixed one. The default is 12 months.
+    label_scheme : str or path, optional
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+    jobs : int, optional
+        How many tasks run at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the tasks.
+    parameters : EvaluationParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `EvaluationParameters`.
+
+    Returns
+    -------
+    CohortResult
+        Its outputs ``scores``, ``summary`` and ``tests`` hold Dice, and surface distances in millimetres.
+
+    Raises
+    ------
+    InputError
+        If too few children have labels, or every method is switched off.
+
+    References
+    ----------
+    Hu et al., Medical Physics 44, 158 (2017).
+    Dong et al., Neurocomputing 229, 54 (2017).
+
+    Examples
+    --------
+    >>> result = infantbrain.evaluate("labelled.tsv", forest=False, joint=False)
+    >>> table = result.outputs["summary"]
     """
     parameters = choose_parameters(EvaluationParameters, parameters, preset, changes)
     if not (parameters.forest or parameters.joint or parameters.plain):

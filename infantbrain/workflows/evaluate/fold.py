@@ -79,7 +79,7 @@ def score_fold(
 
 
 def _unlabelled(loaded: Scan) -> Scan:
-    """All that a method may see."""
+    """The scan without its labels, which is all that a method may see."""
     return replace(
         loaded, session=replace(loaded.session, labels=None), labels=None, scheme=None, tissues=None
     )
@@ -98,7 +98,7 @@ class _Plain:
 
 
 class _Forest:
-    """It trains only the forests that this fold's scans need."""
+    """The forest method. It trains only the forests that this fold's scans need."""
 
     def __init__(self, library: Library, preset: str) -> None:
         self._library, self._preset, self._space = library, preset, TemplateSpace(library.given_template)

@@ -43,9 +43,50 @@ def forest_register(
     progress: Progress | None = None,
     **changes: Any,
 ) -> ForestResult:
-    """Register a scan to the model's template, or to a fixed scan. The scans are given as for `joint`.
+    """Register a scan to a model's template, or to a fixed scan, by what the forests predict.
 
-    Other keywords are fields of `ForestParameters`.
+    Parameters
+    ----------
+    model : path
+        The folder of a trained model.
+    t1w, t2w : path or SimpleITK.Image, optional
+        The images of one visit. Give either or both.
+    age : str or float, optional
+        The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
+    mask : path or SimpleITK.Image, optional
+        Your own brain mask. Without one, the brain is found.
+    labels : path or SimpleITK.Image, optional
+        Your own labels. They do not change the result: it is scored against them.
+    fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : as above, optional
+        The same for a fixed scan, which takes the template's place.
+    label_scheme : str or path, optional
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+    parameters : ForestParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `ForestParameters`.
+
+    Returns
+    -------
+    ForestResult
+        The transform from the fixed image's points to the scan's, and the predicted appearance.
+
+    Raises
+    ------
+    InputError
+        If an image or an age is missing, a file cannot be read, or the model has no forests near that age.
+
+    References
+    ----------
+    Hu et al., Medical Physics 44, 158 (2017).
+
+    Examples
+    --------
+    >>> result = infantbrain.forest_register(model="model", t1w="2wk_T1w.nii.gz", age="2wk")
     """
     parameters = choose_parameters(ForestParameters, parameters, preset, changes)
     sessions = scan_and_fixed(
@@ -68,7 +109,53 @@ def forest_cohort(
     progress: Progress | None = None,
     **changes: Any,
 ) -> CohortResult:
-    """Run `forest_register` on every scan of a cohort, to the template. See `ssr` for `out`."""
+    """Run `forest_register` on every scan of a cohort, with the model's template as the fixed image.
+
+    Parameters
+    ----------
+    cohort : path or list of dict
+        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
+        "t1w": path}``.
+    model : path
+        The folder of a trained model.
+    out : path, optional
+        The folder for the results. A later run there does only what is missing or has changed. Without it,
+        the results last as long as the returned object.
+    label_scheme : str or path, optional
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+    jobs : int, optional
+        How many tasks run at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the tasks.
+    parameters : ForestParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `ForestParameters`.
+
+    Returns
+    -------
+    CohortResult
+        Its output ``quality`` has a row for each scan.
+
+    Raises
+    ------
+    InputError
+        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
+        result's ``failed``, and the others go on.
+
+    References
+    ----------
+    Hu et al., Medical Physics 44, 158 (2017).
+
+    Examples
+    --------
+    >>> rows = [{"subject": "sub-01", "age": "2wk", "t1w": "2wk_T1w.nii.gz"}]
+    >>> table = infantbrain.forest_cohort(rows, model="model", out="moved").outputs["quality"]
+    """
     return each_scan(
         cohort,
         _task,

@@ -41,7 +41,19 @@ class Predicted:
 
 
 class ForestResult(RegistrationResult):
-    """A registration whose moving scan is the new one. What the forests predict is on that scan's grid."""
+    """What `forest_register` found: a `RegistrationResult` whose moving scan is yours.
+
+    The images below are on your scan's grid.
+
+    Attributes
+    ----------
+    initial_transform : SimpleITK.Transform
+        As ``transform``, but from the displacement forest alone.
+    template_like : SimpleITK.Image
+        Your scan as it should look at the template's age.
+    confidence : SimpleITK.Image
+        1 where the trees agree, and 0 where they differ as much as the training samples do.
+    """
 
     _command = "forest register"
     _roles = ("fixed", "scan")
@@ -87,7 +99,7 @@ class ForestResult(RegistrationResult):
 
     @cached_property
     def initial_transform(self) -> sitk.Transform:
-        """As `transform`, from the displacement forest alone."""
+        """The transform from the displacement forest alone."""
         return to_itk(self._initial)
 
     @cached_property

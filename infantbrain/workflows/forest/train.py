@@ -27,7 +27,15 @@ _CHOICES = {"t1w": ("t1w",), "t2w": ("t2w",), "both": ("t1w", "t2w")}
 
 
 class ModelResult(StoredResult):
-    """`folder` is the model."""
+    """A model that was trained: a `CohortResult` that can be given wherever a path is wanted.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        The model.
+    measures : dict
+        Its ``template``, and the ``ages_months`` that have forests.
+    """
 
 
 def train_forest(
@@ -42,10 +50,47 @@ def train_forest(
     progress: Progress | None = None,
     **changes: Any,
 ) -> ModelResult:
-    """Make the model of `forest_register`, for `ages` or else for all of the library's.
+    """Learn from a library how scans of each age move and change on their way to the template.
 
-    `library` is a folder, or a name that `get_library` knows. `out` is as for `ssr`. Other keywords are
-    fields of `ForestTrainingParameters`.
+    Parameters
+    ----------
+    library : path or str
+        A library's folder, or ``"mni-infant"`` or ``"unc-infant"``, which are downloaded on first use.
+    out : path, optional
+        The folder for the results. A later run there does only what is missing or has changed. Without it,
+        the results last as long as the returned object.
+    ages : list of str or float, optional
+        The ages that get forests. The default is all of the library's.
+    jobs : int, optional
+        How many tasks run at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the tasks.
+    parameters : ForestTrainingParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `ForestTrainingParameters`.
+
+    Returns
+    -------
+    ModelResult
+        The model for `forest_register`. It can be given wherever a path is wanted.
+
+    Raises
+    ------
+    InputError
+        If the library cannot be read, or has no scan near one of the ages.
+
+    References
+    ----------
+    Hu et al., Medical Physics 44, 158 (2017).
+
+    Examples
+    --------
+    >>> model = infantbrain.train_forest("library", out="small-model", ages=["2wk"], modalities="t1w")
     """
     parameters = choose_parameters(ForestTrainingParameters, parameters, preset, changes)
     months = sorted({round(age, 2) for age in parse_ages(() if ages is None else ages)})

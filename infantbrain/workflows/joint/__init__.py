@@ -48,24 +48,24 @@ def joint(
     Parameters
     ----------
     library : path or str, optional
-        A library's folder, or a name that `get_library` knows. Its scans segment yours, and its template
-        is the fixed image. Without one, `segment` finds the tissues, and the template is the built-in one.
+        A library's folder or public name. Its scans segment yours, and its template is the fixed image.
+        Without one, `segment` finds the tissues, and the template is the built-in one.
     t1w, t2w : path or SimpleITK.Image, optional
-        The images of the scan. Give either or both.
-    age : str or float
-        The age at the scan, such as ``"2wk"``. A number is months after term.
+        The images of one visit. Give either or both.
+    age : str or float, optional
+        The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
     mask : path or SimpleITK.Image, optional
-        Your own brain mask.
+        Your own brain mask. Without one, the brain is found.
     labels : path or SimpleITK.Image, optional
         Your own labels. They do not change the result: it is scored against them.
-    fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : optional
+    fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : as above, optional
         The same for a fixed scan, which takes the template's place.
     label_scheme : str or path, optional
-        The coding of the labels, such as ``"freesurfer"``, or a lookup table.
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
     parameters : JointParameters, optional
         All the parameters at once, in place of a `preset`.
-    preset : str
-        ``"default"`` for the best measured values, or ``"paper"`` for the published ones.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
     progress : Progress, optional
         It hears how far the work has come, and can cancel it.
     **changes
@@ -79,11 +79,16 @@ def joint(
     Raises
     ------
     InputError
-        If an image or an age is missing, or a file or the library cannot be read.
+        If an image or an age is missing, or a file cannot be read.
 
     References
     ----------
     Dong et al., Neurocomputing 229, 54 (2017).
+
+    Examples
+    --------
+    >>> result = infantbrain.joint(library="library", t2w="2wk_T2w.nii.gz", age="2wk")
+    >>> white_matter_ml = result.measures["volume_ml"]["WM"]
     """
     parameters = choose_parameters(JointParameters, parameters, preset, changes)
     sessions = scan_and_fixed(
@@ -107,7 +112,54 @@ def joint_cohort(
     progress: Progress | None = None,
     **changes: Any,
 ) -> CohortResult:
-    """Run `joint` on every scan of a cohort, with the template as the fixed scan. See `ssr` for `out`."""
+    """Run `joint` on every scan of a cohort, with the template as the fixed image.
+
+    Parameters
+    ----------
+    cohort : path or list of dict
+        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
+        "t1w": path}``.
+    library : path or str, optional
+        A library's folder or public name. Its scans segment yours, and its template is the fixed image.
+        Without one, `segment` finds the tissues, and the template is the built-in one.
+    out : path, optional
+        The folder for the results. A later run there does only what is missing or has changed. Without it,
+        the results last as long as the returned object.
+    label_scheme : str or path, optional
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+    jobs : int, optional
+        How many tasks run at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the tasks.
+    parameters : JointParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `JointParameters`.
+
+    Returns
+    -------
+    CohortResult
+        Its output ``volumes`` has a row for each scan and region, in millilitres.
+
+    Raises
+    ------
+    InputError
+        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
+        result's ``failed``, and the others go on.
+
+    References
+    ----------
+    Dong et al., Neurocomputing 229, 54 (2017).
+
+    Examples
+    --------
+    >>> rows = [{"subject": "sub-01", "age": "2wk", "t1w": "2wk_T1w.nii.gz"}]
+    >>> table = infantbrain.joint_cohort(rows, library="library").outputs["volumes"]
+    """
     opened, working = _opened(library, progress)
     return each_scan(
         cohort,

@@ -29,7 +29,23 @@ _KEY_POINTS = 200
 
 
 class JointResult(RegistrationResult):
-    """A registration whose moving scan is the new one, with that scan's tissues on its own grid."""
+    """What `joint` found: a `RegistrationResult` whose moving scan is yours, and that scan's tissues.
+
+    The images below are on your scan's grid.
+
+    Attributes
+    ----------
+    labels : SimpleITK.Image
+        1 is grey matter, 2 white matter and 3 CSF.
+    probabilities : dict of SimpleITK.Image
+        The probability of ``"GM"``, ``"WM"`` and ``"CSF"``.
+    uncertainty : SimpleITK.Image
+        0 where one tissue is certain, and 1 where all three are as likely.
+    structures : SimpleITK.Image or None
+        FreeSurfer's codes without a library. With one, its finer labels, if it has any.
+    volumes : list of dict
+        The millilitres of the brain, each tissue and each structure.
+    """
 
     _command = "joint"
     _roles = ("fixed", "scan")
@@ -70,7 +86,7 @@ class JointResult(RegistrationResult):
 
     @cached_property
     def probabilities(self) -> dict[str, sitk.Image]:
-        """Of `GM`, `WM` and `CSF`."""
+        """The probability of `GM`, `WM` and `CSF`."""
         return {name: self._image(f"probability_{name}") for name in TISSUES}
 
     @cached_property

@@ -34,11 +34,40 @@ _TEMPLATE_MONTHS = 12.0
 
 
 class LibraryResult(StoredResult):
-    """`folder` is the library. `measures` are those of `library_info`."""
+    """A library that was built: a `CohortResult` that can be given wherever a path is wanted.
+
+    Attributes
+    ----------
+    folder : pathlib.Path
+        The library.
+    measures : dict
+        What `library_info` gives, without the list of scans.
+    """
 
 
 def library_info(library: Folder) -> dict[str, Any]:
-    """What a library holds. It is an error if a file is missing. A public one is fetched if need be."""
+    """Say what a library holds.
+
+    Parameters
+    ----------
+    library : path or str
+        A library's folder, or ``"mni-infant"`` or ``"unc-infant"``, which are downloaded on first use.
+
+    Returns
+    -------
+    dict
+        Its ``template``, ``subjects``, ``age_range_months``, ``modalities``, ``structures``, ``credits``
+        and ``contents``.
+
+    Raises
+    ------
+    InputError
+        If the folder is no library, or one of its files is missing.
+
+    Examples
+    --------
+    >>> youngest, oldest = infantbrain.library_info("library")["age_range_months"]
+    """
     opened = Library(resolve_library(library))
     return _described(opened.manifest, opened.credits)
 
@@ -46,9 +75,32 @@ def library_info(library: Folder) -> dict[str, Any]:
 def get_library(
     name: str, *, out: Folder | None = None, jobs: int = 1, progress: Progress | None = None
 ) -> LibraryResult:
-    """The library of a public series, `mni-infant` or `unc-infant`, which is downloaded and built once.
+    """Download a public series of templates, and build a library of it once, in the user's cache.
 
-    It stays in the user's cache, and `out` gets a copy. `measures["credits"]` has its licence and citation.
+    Parameters
+    ----------
+    name : {"mni-infant", "unc-infant"}
+        The public series.
+    out : path, optional
+        A folder that gets a copy.
+    jobs : int, optional
+        How many tasks run at once on this machine.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+
+    Returns
+    -------
+    LibraryResult
+        The library. Its ``measures["credits"]`` has the licence and the citation.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, the download fails, or the cache cannot be written.
+
+    Examples
+    --------
+    >>> library = infantbrain.get_library("unc-infant")
     """
     series, folder = public_library(name), cache_folder(name)
     fetching, building = (progress or Progress()).stages(fetching=1, building=3)
@@ -138,12 +190,58 @@ def build_library(
     progress: Progress | None = None,
     **changes: Any,
 ) -> LibraryResult:
-    """Make the training library of `joint`. Scans without labels get automatic ones.
+    """Make a library of labelled scans, from which `joint` and the forests learn.
 
-    `cohort` and `out` are as for `ssr`. `template` is "SUBJECT/SESSION", by default the labelled scan
-    nearest 12 months. The new library also holds all of the library `extend`, which is left as it is:
-    a scan of the cohort replaces one there of the same subject and session, or age. A whole head gets its
-    mask from its labels, or else as in `prepare`.
+    Scans without labels get automatic ones. A whole head that has labels gets its mask from them.
+
+    Parameters
+    ----------
+    cohort : path or list of dict
+        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
+        "t1w": path}``.
+    out : path, optional
+        The folder for the results. A later run there does only what is missing or has changed. Without it,
+        the results last as long as the returned object.
+    template : str, optional
+        The template, as ``"SUBJECT/SESSION"``. By default it is the labelled scan nearest 12 months.
+    extend : path or str, optional
+        A library to include, which is left as it is. A new scan replaces one of the same subject and
+        session, or age.
+    label_scheme : str or path, optional
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+    brain_reference : library, or stripped images, optional
+        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+    jobs : int, optional
+        How many tasks run at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the tasks.
+    parameters : LibraryParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `LibraryParameters`.
+
+    Returns
+    -------
+    LibraryResult
+        The library. It can be given wherever a path is wanted.
+
+    Raises
+    ------
+    InputError
+        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
+        result's ``failed``, and the others go on.
+
+    References
+    ----------
+    Dong et al., Neurocomputing 229, 54 (2017).
+
+    Examples
+    --------
+    >>> library = infantbrain.build_library("cohort.tsv", out="library")
     """
     parameters = choose_parameters(LibraryParameters, parameters, preset, changes)
     run = Run(

@@ -45,7 +45,7 @@ class Plan:
             self.subjects[session.subject].append(session)
 
     def preparing(self, subject: str) -> Task:
-        """Its name is the subject's."""
+        """The task that labels one subject's scans. It is named after the subject."""
         sessions, base = self.subjects[subject], self.base
         if base is None or subject in self._changed:
             schemes = [self._schemes[session.name] for session in sessions]
@@ -125,5 +125,5 @@ def _replaces(session: Session, entry: LibraryScan) -> bool:
 
 
 def _folder(entry: LibraryScan) -> str:
-    """Its subject's."""
+    """The folder of the scan's subject."""
     return str(PurePosixPath(entry.files["tissues"]).parent.parent)

@@ -25,7 +25,7 @@ class PublicCohort(list[dict[str, Any]]):
 
 
 def fetch_cohort(series: PublicLibrary, progress: Progress) -> PublicCohort:
-    """All the files are fetched before any is worked on."""
+    """Make a cohort of a public series. All the files are fetched before any is worked on."""
     fetching, reading = progress.stages(fetching=4, reading=1)
     paths = _fetched(series, fetching)
     rows = []
@@ -39,7 +39,7 @@ def fetch_cohort(series: PublicLibrary, progress: Progress) -> PublicCohort:
 
 
 def credits_of(cohort: object, base: Library | None) -> list[Credit]:
-    """Those of a library of this cohort that extends `base`."""
+    """The credits of a library of this cohort that extends `base`."""
     return [*(base.credits if base else []), *([cohort.credit] if isinstance(cohort, PublicCohort) else [])]
 
 

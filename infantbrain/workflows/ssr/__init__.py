@@ -26,10 +26,34 @@ from infantbrain.workflows.ssr.subject import register_subject
 
 
 class SSRResult(CohortResult):
-    """`subject(name)` has the model and its maps, and `scan(subject, session)` a scan's transforms."""
+    """What `ssr` found: a `CohortResult`.
+
+    ``subject(name)`` has a child's model and its maps, such as ``onset`` in months. ``scan(subject,
+    session)`` has a scan's transforms.
+    """
 
     def predict(self, age: Age, *, subject: str | None = None, modality: str | None = None) -> sitk.Image:
-        """The model's image at any age, on the target scan's grid. Grey matter is 1."""
+        """Paint the model's image of a child at any age.
+
+        Parameters
+        ----------
+        age : str or float
+            The age. A number is months after term.
+        subject : str, optional
+            The child, if there are several.
+        modality : {"t1w", "t2w"}, optional
+            By default the first that was modelled.
+
+        Returns
+        -------
+        SimpleITK.Image
+            It lies on the target scan's grid, and its grey matter has the intensity 1.
+
+        Raises
+        ------
+        InputError
+            If the subject or the modality is not in the result.
+        """
         subjects = list(self.measures["subjects"])
         if subject is None and len(subjects) > 1:
             raise InputError(f"There are several subjects: name one of {', '.join(subjects)}.")
@@ -56,12 +80,60 @@ def ssr(
     progress: Progress | None = None,
     **changes: Any,
 ) -> SSRResult:
-    """Register each subject's scans to the one nearest `target_age`, which is 12 months by default.
+    """Register each child's scans through myelination, and map when and how fast it happened.
 
-    `cohort` is a table, a BIDS folder, or rows such as `{"age": "2wk", "t1w": path_or_image}`. Given
-    `out`, results are written there as they come, and a later call goes on where this one stopped.
-    The model's image is written for each of `predict_ages`. `brain_reference` is as for `prepare`.
-    Other keywords are fields of `SSRParameters`.
+    Each child needs two or more scans, and three for the maps of onset and rate.
+
+    Parameters
+    ----------
+    cohort : path or list of dict
+        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
+        "t1w": path}``.
+    out : path, optional
+        The folder for the results. A later run there does only what is missing or has changed. Without it,
+        the results last as long as the returned object.
+    target_age : str or float, optional
+        Each child's scan nearest this age is the fixed one. The default is 12 months.
+    label_scheme : str or path, optional
+        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+    brain_reference : library, or stripped images, optional
+        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+    predict_ages : list of str or float, optional
+        Ages at which the model's image is also written.
+    jobs : int, optional
+        How many tasks run at once on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the tasks.
+    parameters : SSRParameters, optional
+        All the parameters at once, in place of a `preset`.
+    preset : {"default", "paper"}, optional
+        The best measured values, or the published ones.
+    progress : Progress, optional
+        It hears how far the work has come, and can cancel it.
+    **changes
+        Any fields of `SSRParameters`.
+
+    Returns
+    -------
+    SSRResult
+        Each scan's transform to its child's target scan, and each child's maps.
+
+    Raises
+    ------
+    InputError
+        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
+        result's ``failed``, and the others go on.
+
+    References
+    ----------
+    Csapo et al., MICCAI (2012).
+
+    Examples
+    --------
+    >>> rows = [{"age": age, "t1w": f"{age}_T1w.nii.gz"} for age in ("2wk", "3mo", "12mo")]
+    >>> result = infantbrain.ssr(rows, out="one-child")
+    >>> onset = result.subject("subject").outputs["onset"]
+    >>> image = result.predict("4mo")
     """
     parameters = choose_parameters(SSRParameters, parameters, preset, changes)
     months = 12.0 if target_age is None else parse_age(target_age)

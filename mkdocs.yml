@@ -1,0 +1,31 @@
+site_name: InfantBrain
+site_dir: build/site
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+markdown_extensions:
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., InfantDBM, InfantForestReg, InfantJointSegReg, LongitudinalSSR]
+          options:
+            docstring_style: numpy
+            extensions: [scripts/shipping/docstrings.py]
+            filters: ["!^_"]
+            show_root_heading: true
+            show_signature: false
+            show_source: false
+nav:
+  - index.md
+  - Start: [install.md, tutorial.md, results.md]
+  - Methods: [segment.md, prepare.md, register.md, ssr.md, dbm.md, joint.md, library.md, forest.md]
+  - Look up: [slicer.md, files.md, labels.md, cohorts.md, api.md, api-slicer.md, benchmarks.md, references.md]
+  - contributing.md
