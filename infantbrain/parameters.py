@@ -117,9 +117,8 @@ def _documented(kind: type[Chosen]) -> type[Chosen]:
     for option in kind._options():
         choices = "{" + ", ".join(f'"{choice}"' for choice in option.choices) + "}"
         limits = f" From {option.minimum:g} to {option.maximum:g}." * (option.kind in (int, float))
-        lines.append(
-            f"{option.name} : {choices if option.choices else option.kind.__name__}, default {option.default!r}"
-        )
+        kind_name = choices if option.choices else option.kind.__name__
+        lines.append(f"{option.name} : {kind_name}, default {option.default!r}")
         lines += textwrap.wrap(option.help + limits, 100, initial_indent="    ", subsequent_indent="    ")
     lines += [
         "",
