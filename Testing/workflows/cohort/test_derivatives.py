@@ -14,7 +14,7 @@ from infantbrain.io.outputs import write_outputs
 from infantbrain.io.sessions import Session
 from infantbrain.workflows.cohort.sidecars import write_sidecars
 from Testing.heads import in_head
-from Testing.support import ROOT, scan, write
+from Testing.support import scan, write
 
 BRIEF = {"control_spacing": 20, "iterations": 1, "bias_correction": "no"}
 
@@ -52,29 +52,34 @@ def sidecar(image):
 
 def test_results_pass_the_validator(tmp_path):
     """It takes seconds to start, so the commands' results are put into one dataset, a subject each."""
-    shutil.unpack_archive(ROOT / "Testing/released/stored-1.zip", tmp_path)
     prepared = infantbrain.prepare_cohort(
         rows(tmp_path, [12], "sub-01", "sub-bad", "Zoë 2"), bias_correction="no"
     )
     series = infantbrain.ssr(rows(tmp_path, [6, 12], "sub-02"), model="linear", rounds=1, **BRIEF)
     measured = infantbrain.dbm(rows(tmp_path, [6, 12], "sub-03"), method="affine", atlas_rounds=1, **BRIEF)
-    little = {"atlases": 1, "search_radius": 1, "rounds": 1, "polish": False, "level_sets": False}
-    joined = infantbrain.joint_cohort(
-        rows(tmp_path, [6], "sub-04"), library=tmp_path / "library", bias_correction="no", **little
-    )
-    for result in (series, measured, joined, prepared):
+    for result in (series, measured, prepared):
         shutil.copytree(result.folder, tmp_path / "all", dirs_exist_ok=True)
     bad = "/sub-bad/ses-12mo/anat/sub-bad_ses-12mo_desc-preproc_T1w"
     Path(f"{tmp_path}/all{bad}.json").unlink()
     assert errors_in(tmp_path / "all") == [("SIDECAR_KEY_REQUIRED", "SkullStripped", f"{bad}.nii.gz")]
 
     assert sidecar(prepared.scan("sub-01", "ses-12mo").outputs["t1w"]) == {"SkullStripped": True}
-    for image, space in (
-        (series.scan("sub-02", "ses-6mo").outputs["warped"], "12-t1w.nii"),
-        (series.subject("sub-02").outputs["labels"], "12-t1w.nii"),
-        (joined.scan("sub-04", "ses-6mo").outputs["warped"], "library"),
+    for image in (
+        series.scan("sub-02", "ses-6mo").outputs["warped"],
+        series.subject("sub-02").outputs["labels"],
     ):
-        assert sidecar(image)["SpatialReference"] == (tmp_path / space).as_uri()
+        assert sidecar(image)["SpatialReference"] == (tmp_path / "12-t1w.nii").as_uri()
+
+
+def test_a_library_defines_its_templates_space(tmp_path):
+    image, folder = scan(12, 6.0).labels, tmp_path / "sub-01/ses-1"
+    path = folder / Naming.of(Session("sub-01", "ses-1", 12, {"t1w": image}), fixed="template")(
+        "warped_labels", ".nii.gz"
+    )
+    write_outputs({path: read_volume(image)})
+    (folder / "result.json").write_text(json.dumps({"inputs": {"library": str(tmp_path / "library")}}))
+    write_sidecars(tmp_path)
+    assert sidecar(path) == {"SpatialReference": (tmp_path / "library").as_uri()}
 
 
 def test_a_warped_head_is_not_called_stripped(tmp_path):
