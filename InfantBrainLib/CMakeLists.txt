@@ -28,6 +28,7 @@ slicerMacroBuildScriptedModule(
     scene/series.py
     scene/snapshot.py
     scene/state.py
+    scene/surfaces.py
     scene/view.py
     scene/visits.py
     scene/volume_names.py

@@ -7,7 +7,6 @@ slicerMacroBuildScriptedModule(
     InfantForestRegLib/loading.py
     InfantForestRegLib/logic.py
     InfantForestRegLib/model.py
-    InfantForestRegLib/surface.py
     InfantForestRegLib/train_section.py
     InfantForestRegLib/views.py
     InfantForestRegLib/widget.py

@@ -7,7 +7,7 @@ import dataclasses
 import inspect
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self, TypeVar
@@ -93,6 +93,10 @@ class Parameters:
             raise InputError(f"There is no parameter {unknown[0]!r}: choose from {', '.join(known)}.")
         return cls(**{**(cls._PAPER if name == "paper" else {}), **changes})
 
+    def _idle(self) -> Iterator[tuple[str, str]]:
+        """The names of the parameters that have no effect, with spaces between, and under what setting."""
+        yield from ()
+
     @classmethod
     def _options(cls) -> list[Option]:
         return [Option(f.name, type(f.default), f.default, **f.metadata) for f in dataclasses.fields(cls)]
@@ -108,6 +112,16 @@ def part_of(parameters: Parameters, kind: type[Chosen]) -> Chosen:
 
 def options_of(kind: type[Parameters]) -> list[Option]:
     return kind._options()
+
+
+def idle_warnings(parameters: Parameters, *more: tuple[str, str]) -> list[str]:
+    """Of each value that is no preset's and has no effect. `more` is as from `Parameters._idle`."""
+    presets, found = [parameters.preset(name) for name in PRESETS], dict[str, str]()
+    for names, setting in (*more, *parameters._idle()):
+        for name in names.split():
+            if all(getattr(parameters, name) != getattr(preset, name) for preset in presets):
+                found.setdefault(name, f"--{name.replace('_', '-')} has no effect {setting}.")
+    return list(found.values())
 
 
 def _documented(kind: type[Chosen]) -> type[Chosen]:
@@ -170,13 +184,18 @@ class SegmentationParameters(InputParameters):
     """
 
     passes: int = _number(2, 1, 4, "How often the atlas is registered and the network run.")
+    together: bool = _switch(True, "In a cohort, let each of a child's visits help to segment the others.")
 
 
-def _segmentation() -> Any:
-    return _choice(
+@dataclass(frozen=True, kw_only=True)
+class SegmentingParameters(Parameters):
+    """What gives tissues to a scan that has no labels."""
+
+    segmentation: str = _choice(
         "auto",
         ("auto", "network", "em"),
-        "What labels a scan that has no labels. auto is the network of `segment`, but EM for a fetus.",
+        "What labels a scan that has no labels. auto is the network of `segment`, but EM for a fetus. "
+        "With em, growth compares the images alone.",
     )
 
 
@@ -215,6 +234,18 @@ class EngineParameters(Parameters):
         "optimiser": "gradient",
     }
 
+    def _idle(self) -> Iterator[tuple[str, str]]:
+        users = {
+            "metric match_contrast iterations": ("ffd", "demons", "elastic"),
+            "control_spacing optimiser": ("ffd", "elastic"),
+            "bending_weight": ("ffd",),
+            "update_smoothing field_smoothing": ("demons",),
+            "lame_mu lame_lambda": ("elastic",),
+        }
+        for names, methods in users.items():
+            if self.method not in methods:
+                yield names, f"with --method {self.method}"
+
 
 _SAME_CHILD = "Whether the fixed scan or template is the same child's. auto decides from the folds."
 _POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
@@ -222,7 +253,7 @@ _POLISH = "In place of HAMMER's finest level, fit a free-form deformation to eve
 
 @_documented
 @dataclass(frozen=True, kw_only=True)
-class RegistrationParameters(InputParameters, EngineParameters):
+class RegistrationParameters(SegmentingParameters, InputParameters, EngineParameters):
     """The parameters of `register` and `growth`.
 
     Examples
@@ -237,12 +268,17 @@ class RegistrationParameters(InputParameters, EngineParameters):
     )
     polish: bool = _switch(True, f"hammer: {_POLISH}")
 
-    _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "polish": False}
+    _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "polish": False, "segmentation": "em"}
+
+    def _idle(self) -> Iterator[tuple[str, str]]:
+        yield from super()._idle()
+        if self.method != "hammer":
+            yield "polish", f"with --method {self.method}"
 
 
 @_documented
 @dataclass(frozen=True, kw_only=True)
-class SSRParameters(InputParameters, EngineParameters):
+class SSRParameters(SegmentingParameters, InputParameters, EngineParameters):
     """The parameters of `ssr`.
 
     Examples
@@ -253,6 +289,11 @@ class SSRParameters(InputParameters, EngineParameters):
     match_contrast: bool = _switch(False, "Also match what contrast the model misses, region by region.")
     model: str = _choice(
         "logistic", ("logistic", "quadratic", "linear", "constant"), "How white matter changes with age."
+    )
+    asymptotes: str = _choice(
+        "known",
+        ("known", "extremes"),
+        "logistic: take the curve's ends from where they can be known, or from the series' extremes.",
     )
     pooling: float = _number(
         4.0,
@@ -269,21 +310,26 @@ class SSRParameters(InputParameters, EngineParameters):
     )
     rounds: int = _number(4, 1, 50, "The most alternations of fit and registration.")
     tolerance: float = _number(0.02, 0.0, 1.0, "Stop once a round lowers the energy by less than this share.")
-    segmentation: str = _segmentation()
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
         "segmentation": "em",
         "method": "elastic",
         "metric": "ssd",
+        "asymptotes": "extremes",
         "pooling": 0.0,
         "local_normalisation": False,
         "rounds": 10,
     }
 
+    def _idle(self) -> Iterator[tuple[str, str]]:
+        yield from super()._idle()
+        if self.rounds == 1:
+            yield "tolerance", "with a single round"
+
 
 @_documented
 @dataclass(frozen=True, kw_only=True)
-class DBMParameters(InputParameters, EngineParameters):
+class DBMParameters(SegmentingParameters, InputParameters, EngineParameters):
     """The parameters of `dbm`.
 
     Examples
@@ -299,14 +345,13 @@ class DBMParameters(InputParameters, EngineParameters):
     )
     permutations: int = _number(2000, 19, 1_000_000, "test: how many random permutations.")
     seed: int = _number(0, 0, 2**31 - 1, "test: the seed of the permutations.")
-    segmentation: str = _segmentation()
 
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "atlas_rounds": 1, "segmentation": "em"}
 
 
 @_documented
 @dataclass(frozen=True, kw_only=True)
-class LibraryParameters(InputParameters):
+class LibraryParameters(SegmentingParameters, InputParameters):
     """The parameters of `build_library`.
 
     Examples
@@ -315,7 +360,6 @@ class LibraryParameters(InputParameters):
     """
 
     polish: bool = _switch(True, _POLISH)
-    segmentation: str = _segmentation()
 
     _PAPER: ClassVar[Mapping[str, Any]] = {"polish": False, "segmentation": "em"}
 
@@ -334,12 +378,14 @@ class JointParameters(InputParameters):
     patch_radius: int = _number(1, 1, 4, "A patch is twice this many voxels wide, plus one.")
     search_radius: int = _number(2, 0, 4, "How many voxels away an atlas's patches are sought.")
     stride: int = _number(2, 1, 3, "The voxels between patches. Above 1, a patch votes for all its voxels.")
-    sparsity: float = _number(5.0, 0.0, 10_000.0, "The LASSO's weight, for intensities from 0 to 255.")
+    sparsity: float = _number(
+        5.0, 0.0, 10_000.0, "The LASSO's weight, for intensities from 0 to 255. It needs candidates to be 0."
+    )
     candidates: int = _number(32, 0, 1000, "Only so many of the most similar patches are coded. 0 codes all.")
     level_sets: bool = _switch(True, "Refine the fused labels by coupled level sets.")
     predicted_start: bool = _switch(True, "Start the registration from what the selected patches predict.")
     polish: bool = _switch(True, _POLISH)
-    rounds: int = _number(1, 0, 20, "The most rounds with the boosted dictionary.")
+    rounds: int = _number(0, 0, 20, "The most rounds with the boosted dictionary.")
     tolerance: float = _number(
         0.01, 0.0, 1.0, "Stop once a round changes less than this share of the labels."
     )
@@ -352,6 +398,12 @@ class JointParameters(InputParameters):
         "polish": False,
         "rounds": 3,
     }
+
+    def _idle(self) -> Iterator[tuple[str, str]]:
+        if self.candidates:
+            yield "sparsity", "unless --candidates is 0, as in the paper's preset"
+        if self.rounds < 2:
+            yield "tolerance", "unless --rounds is 2 or more"
 
 
 @_documented
@@ -416,11 +468,18 @@ class ForestParameters(InputParameters):
         "What finds the remaining deformation: a free-form fit of the predicted tissues, "
         "diffeomorphic demons on the predicted intensities, or nothing.",
     )
+    displacement: bool = _switch(
+        False, "Start from the displacement forest's prediction. With no finish, it always runs."
+    )
     appearance: bool = _switch(True, "Finish on the predicted appearance, rather than on the scan itself.")
     iterations: int = _number(60, 1, 1000, "The most iterations at each resolution; half that at the finest.")
     same_child: str = _choice("auto", ("auto", "yes", "no"), _SAME_CHILD)
 
-    _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "same_child": "no"}
+    _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "same_child": "no", "displacement": True}
+
+    def _idle(self) -> Iterator[tuple[str, str]]:
+        if self.finish == "none":
+            yield "appearance iterations same_child", "with --finish none"
 
 
 @_documented
@@ -441,6 +500,7 @@ class EvaluationParameters(InputParameters):
     forest: bool = _switch(True, "Include the forests, with and without the appearance forest.")
     joint: bool = _switch(True, "Include joint segmentation and registration.")
     plain: bool = _switch(True, "Include `register`, and its affine stage alone.")
+    segment: bool = _switch(True, "Include the built-in segmentation of `segment`.")
     published: bool = _switch(False, "Run each method with its paper's preset.")
 
     _PAPER: ClassVar[Mapping[str, Any]] = {"published": True}

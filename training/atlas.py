@@ -29,6 +29,7 @@ from infantbrain.segmentation.builtin.frame import (
 from infantbrain.segmentation.builtin.placing import as_scan, bend_atlas, find_pose
 from training.maps import NEWBORN, YOUNG, LabelMap, nearest
 from training.myelination import onset_months
+from training.parcels import parcel_atlas
 
 FINE = centred_grid((152, 184, 160), 1.0)
 COARSE = shrunk_grid(FINE, 2)
@@ -71,11 +72,13 @@ def atlas_arrays(members: Sequence[Member]) -> dict[str, np.ndarray]:
     priors, young = priors_of(members), [each for each in members if each.map.name in YOUNG]
     parcels = 1 + _vote(young, [(1000 + n, 2000 + n) for n in range(1, 36)])
     ventricles = _vote(young, [(4, 5, 43, 44), (THIRD_VENTRICLE,), (FOURTH_VENTRICLE,)])
+    template = _template(young)
     arrays = {
+        "parcels": parcel_atlas([each.map for each in young], Volume(template, FINE), COARSE),
         "priors": np.rint(255 * priors).astype(np.uint8),
         "ventricles": ventricles.astype(np.uint8),
         "onset": onset_months(Volume(priors, COARSE), parcels).astype(np.float16),
-        "template": np.rint(255 * _template(young)).astype(np.uint8),
+        "template": np.rint(255 * template).astype(np.uint8),
     }
     return {name: values[..., values.shape[-1] // 2 :] for name, values in arrays.items()}
 

@@ -189,9 +189,10 @@ def _surfaces(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Thicken or thin the white matter, and shut the sulci, which in an infant seldom hold fluid."""
     adult = name.startswith("head")
-    swelling = (chance.between(-0.1, 0.5) if adult else chance.between(-0.2, 0.3)) + _F(0.15) * chance.field(
-        5.0
-    )
+    least, most = (-0.1, 0.5) if adult else (-0.2, 0.3)
+    if chance.happens(0.35):  # or the network would know the cortex's thickness without looking
+        least, most = least - 0.25, most + 0.4
+    swelling = chance.between(least, most) + _F(0.15) * chance.field(5.0)
     swelling *= (parts == Part.WHITE_MATTER) & (distances[stored.PIAL] > 0)
     distances[stored.INNER] += swelling
     inner = _ramp(distances[stored.INNER])

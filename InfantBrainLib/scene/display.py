@@ -85,10 +85,27 @@ def show_surface_as_signed(model: slicer.vtkMRMLModelNode, array: str, title: st
     """By a point array: white at 0, blue below and red above. The scale holds 99% of the points."""
     limit = max(float(np.percentile(np.abs(slicer.util.arrayFromModelPointData(model, array)), 99)), 0.1)
     stops = np.linspace(-limit, limit, len(_BLUE_WHITE_RED))
-    display = _add_display(model, "vtkMRMLModelDisplayNode", _scale(stops, _BLUE_WHITE_RED))
+    _show_surface(model, title, _scale(stops, _BLUE_WHITE_RED), -limit, limit)
+
+
+def show_surface_like(model: slicer.vtkMRMLModelNode, volume: slicer.vtkMRMLScalarVolumeNode) -> None:
+    """Hidden, on the colour scale of a volume that is shown already. Points without a value are grey."""
+    theirs, scale = volume.GetDisplayNode(), slicer.vtkMRMLProceduralColorNode()
+    scale.GetColorTransferFunction().DeepCopy(theirs.GetColorNode().GetColorTransferFunction())
+    scale.GetColorTransferFunction().SetNanColor(0.6, 0.6, 0.6)
+    title = slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(volume).GetTitleText()
+    _show_surface(model, title, scale, theirs.GetWindowLevelMin(), theirs.GetWindowLevelMax())
+    model.SetDisplayVisibility(False)
+
+
+def _show_surface(
+    model: slicer.vtkMRMLModelNode, title: str, scale: slicer.vtkMRMLColorNode, low: float, high: float
+) -> None:
+    display = _add_display(model, "vtkMRMLModelDisplayNode", scale)
+    array = model.GetPolyData().GetPointData().GetScalars().GetName()
     display.SetActiveScalar(array, vtk.vtkAssignAttribute.POINT_DATA)
     display.SetScalarRangeFlag(display.UseManualScalarRange)
-    display.SetScalarRange(-limit, limit)
+    display.SetScalarRange(low, high)
     display.SetScalarVisibility(True)
     display.SetVisibility2D(True)
     _add_legend(model, title)

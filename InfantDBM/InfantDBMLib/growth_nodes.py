@@ -1,13 +1,13 @@
 """The nodes that a growth run leaves in the scene."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 import slicer
 import vtk
 
-from InfantBrainLib.scene.display import MASK_LABELS, show_as_labels, show_as_ratio
+from InfantBrainLib.scene.display import MASK_LABELS, TISSUE_LABELS, show_as_labels, show_as_ratio
 from InfantBrainLib.scene.folder import Folder
 from InfantBrainLib.scene.outputs import (
     fill_outside,
@@ -18,6 +18,7 @@ from InfantBrainLib.scene.outputs import (
     read_volume,
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
+from InfantBrainLib.scene.surfaces import add_surfaces, cortical_surfaces
 
 _COLUMN_TITLES = {
     "region": "Region",
@@ -39,11 +40,15 @@ class GrowthNodes:
     warped: slicer.vtkMRMLScalarVolumeNode  # the later scan, aligned
     table: slicer.vtkMRMLTableNode
     report: slicer.vtkMRMLTextNode  # HTML
-    growth_factor: dict[str, float]  # by "brain" and by label number
+    growth_factor: dict[str, float]  # by "brain", by tissue and by label number
     warnings: list[str]
     # The brains that were found in whole heads, where each scan was displayed.
     earlier_mask: slicer.vtkMRMLLabelMapVolumeNode | None = None
     later_mask: slicer.vtkMRMLLabelMapVolumeNode | None = None
+    # The earlier scan's tissues, if they are known, and their surfaces coloured by growth.
+    labels: slicer.vtkMRMLLabelMapVolumeNode | None = None
+    white_surface: slicer.vtkMRMLModelNode | None = None
+    pial_surface: slicer.vtkMRMLModelNode | None = None
 
 
 def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> Readers:
@@ -52,9 +57,17 @@ def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> Readers:
         "transform": partial(read_transform, then=later_from_world),
         **dict.fromkeys(("jacobian", "jacobian_per_year", "mask", "warped"), read_volume),
         "table": partial(read_table, text_columns=("region", "label"), titles=_COLUMN_TITLES),
-        **dict.fromkeys(("earlier_mask", "later_mask"), read_labels),
+        **dict.fromkeys(("earlier_mask", "later_mask", "labels"), read_labels),
         "report": read_report,
     }
+
+
+def derive_surfaces(loaded: ReadResult) -> Iterator[None]:
+    """Adds the earlier scan's white and pial surfaces, if its tissues are known."""
+    outputs = loaded.outputs
+    if "labels" in outputs:
+        labels = slicer.util.arrayFromVolume(outputs["labels"])
+        outputs.update((yield from cortical_surfaces(labels, outputs["jacobian"], "Growth", labels > 0)))
 
 
 def add_growth_nodes(
@@ -72,6 +85,7 @@ def add_growth_nodes(
         warnings=record.warnings,
         earlier_mask=outputs.get("earlier_mask"),
         later_mask=outputs.get("later_mask"),
+        labels=outputs.get("labels"),
     )
     for volume in (result.growth, result.growth_per_year):
         fill_outside(volume, outputs["mask"], 0)
@@ -86,7 +100,9 @@ def add_growth_nodes(
     result.warped.CreateDefaultDisplayNodes()
     for mask in filter(None, (result.earlier_mask, result.later_mask)):
         show_as_labels(mask, MASK_LABELS)
-    return result
+    if result.labels is not None:
+        show_as_labels(result.labels, TISSUE_LABELS)
+    return replace(result, **add_surfaces(folder, outputs, result.growth))
 
 
 def _name_cells(table: slicer.vtkMRMLTableNode, label_names: Mapping[int, str]) -> None:

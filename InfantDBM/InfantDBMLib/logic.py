@@ -19,7 +19,7 @@ from InfantBrainLib.scene.cohort_rows import CohortSource, SchemeSource, copy_co
 from InfantBrainLib.scene.inputs import Regions, Scan, copy_labels, copy_scan, resizing_warnings
 from InfantDBMLib.dbm_loading import DBM_READERS, add_dbm_nodes
 from InfantDBMLib.dbm_nodes import DBMNodes
-from InfantDBMLib.growth_nodes import GrowthNodes, add_growth_nodes, growth_readers
+from InfantDBMLib.growth_nodes import GrowthNodes, add_growth_nodes, derive_surfaces, growth_readers
 from InfantDBMLib.pair_parameters import PairParameters
 from InfantDBMLib.sample_cohort import start_sample_cohort
 
@@ -156,6 +156,7 @@ class InfantDBMLogic(Logic):
             "growth",
             arguments,
             readers=growth_readers(later_from_world=after[0].from_world),
+            derive=derive_surfaces,
             finish=partial(
                 add_growth_nodes,
                 scene=self.scene,

@@ -5,6 +5,7 @@ import slicer
 from infantbrain.errors import InputError
 from InfantBrainLib import Job
 from InfantBrainLib.samples.scans import SampleChild
+from InfantBrainLib.scene.surfaces import SURFACES
 from InfantBrainLib.scene.view import show_alone
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
@@ -35,6 +36,8 @@ class PairSection:
             self._use_sample,
             keep=False,
         )
+        self._surface = panel.bind_list("surface", ui.surfaceBox, self._surfaces, self._show_surface)
+        panel.bind_view(lambda: ui.surfaceBox.setVisible(len(self._surfaces()) > 1))
         panel.bind_table(ui.tableView, lambda: panel.state.get_node("table"))
 
     def _use_sample(self, child: SampleChild) -> None:
@@ -71,8 +74,23 @@ class PairSection:
             **self._form.changes,
         )
 
+    def _surfaces(self) -> dict[str, str]:
+        present = [role for role in SURFACES if self._panel.state.get_node(role)]
+        return {
+            "none": "No surface",
+            **{role: f"{SURFACES[role].capitalize()} by growth" for role in present},
+        }
+
+    def _show_surface(self, *, hide: bool = False) -> None:
+        for role in SURFACES:
+            if model := self._panel.state.get_node(role):
+                model.SetDisplayVisibility(role == self._surface() and not hide)
+
     def _show(self, result: GrowthNodes) -> None:
-        self._panel.state.set_node("table", result.table)
+        self._show_surface(hide=True)
+        for role in ("table", *SURFACES):
+            self._panel.state.set_node(role, getattr(result, role))
+        self._show_surface()
         background = self._background if slicer.mrmlScene.IsNodePresent(self._background) else result.warped
         slicer.util.setSliceViewerLayers(
             background=background, foreground=result.growth, foregroundOpacity=0.6, fit=True

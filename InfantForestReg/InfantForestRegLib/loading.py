@@ -10,10 +10,12 @@ from InfantBrainLib.scene import display
 from InfantBrainLib.scene.folder import Folder
 from InfantBrainLib.scene.outputs import read_labels, read_report, read_transform, read_volume
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
+from InfantBrainLib.scene.surfaces import surface_of
 from InfantBrainLib.scene.visits import CopiedPair, Visit
 from InfantForestRegLib.forest_nodes import FixedNodes, ForestNodes
 from InfantForestRegLib.model import ForestModel
-from InfantForestRegLib.surface import DISTANCE, distance_surface
+
+DISTANCE = "Distance"  # the name of the surface's point array
 
 _TITLES = {
     "transform": "transform",
@@ -52,7 +54,7 @@ def derive_surface(loaded: ReadResult) -> Iterator[None]:
     if "white_matter_distance" in outputs:
         inside = slicer.util.arrayFromVolume(outputs["warped_labels"]) == WM
         if inside.any():
-            outputs["surface"] = yield from distance_surface(inside, outputs["white_matter_distance"])
+            outputs["surface"] = yield from surface_of(inside, outputs["white_matter_distance"], DISTANCE)
 
 
 def add_forest_nodes(

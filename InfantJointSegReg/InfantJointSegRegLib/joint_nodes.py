@@ -25,6 +25,11 @@ class TissueNodes(ScanNodes):
 
     segmentation = node_of("labels")  # grey matter, white matter and CSF
     structures = node_of("structures")  # a segmentation of the built-in structures, or of a library's
+    parcels = node_of("parcels")  # a label map of the Desikan-Killiany parcels; none with a library
+    thickness = node_of("thickness")  # of the cortex, in mm
+    parcel_table = node_of("parcel_table")  # each parcel's volume and thickness
+    white_surface = node_of("white_surface")  # a model, coloured by thickness
+    pial_surface = node_of("pial_surface")
     uncertainty = node_of("uncertainty")  # 0 where one tissue is certain, 1 where all three are as likely
     volumes = node_of("volumes")  # a table
     stages = node_of("stages")  # a table of each stage's Dice with the labels that were given

@@ -1,14 +1,15 @@
 """From the folder of a run to the nodes of its result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import slicer
 
+from infantbrain.domain.parcels import PARCELS
 from infantbrain.domain.structures import OUTER_CSF, STRUCTURES
-from infantbrain.domain.tissues import TISSUES
+from infantbrain.domain.tissues import GM, TISSUES, WM
 from InfantBrainLib import Library
 from InfantBrainLib.scene import display
 from InfantBrainLib.scene.folder import Folder
@@ -24,6 +25,7 @@ from InfantBrainLib.scene.outputs import (
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
 from InfantBrainLib.scene.segments import coloured, read_segmentation, segment_id
+from InfantBrainLib.scene.surfaces import add_surfaces, cortical_surfaces
 from InfantBrainLib.scene.visits import CopiedPair, Visit
 from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes, TissueNodes
 from InfantJointSegRegLib.titles import COLUMNS, OF_A_SCAN, OF_THE_REGISTRATION, TABLES
@@ -36,8 +38,8 @@ def scan_readers(library: Library | None) -> Readers:
     return {
         "labels": partial(read_segmentation, labels=display.TISSUE_LABELS),
         "structures": partial(read_segmentation, labels=_structures(library)),
-        **dict.fromkeys(("probability_*", "uncertainty"), read_volume),
-        "mask": read_labels,
+        **dict.fromkeys(("probability_*", "uncertainty", "thickness"), read_volume),
+        **dict.fromkeys(("mask", "parcels"), read_labels),
         **dict.fromkeys(TABLES, _read_table),
         "report": read_report,
     }
@@ -55,6 +57,17 @@ def joint_readers(library: Library | None, pair: CopiedPair) -> Readers:
         **dict.fromkeys(("warped_labels", "template_labels"), read_labels),
         "key_points": _read_table,
     }
+
+
+def derive_surfaces(loaded: ReadResult) -> Iterator[None]:
+    """Adds the scan's white and pial surfaces, if its thickness was measured."""
+    if (thickness := loaded.outputs.get("thickness")) is not None:
+        grey, white, fluid = (
+            slicer.util.arrayFromVolume(loaded.outputs[f"probability_{name}"]) for name in TISSUES
+        )
+        labels = np.where(white > grey, np.uint8(WM), np.uint8(GM)) * (np.maximum(grey, white) > fluid)
+        known = slicer.util.arrayFromVolume(thickness) > 0
+        loaded.outputs.update((yield from cortical_surfaces(labels, thickness, "Thickness", known)))
 
 
 def add_segment_nodes(
@@ -105,6 +118,8 @@ def _add_tissues(
     _name_regions(outputs["volumes"], library)
     _add(result, folder, OF_A_SCAN, outputs)
     result.keep_inputs(given.nodes)
+    for role, model in add_surfaces(folder, outputs, result.thickness).items():
+        result.keep(result.GROUP, role, model)
     # CSF lies around the brain, and would hide it.
     result.segmentation.GetDisplayNode().SetSegmentVisibility3D(segment_id(TISSUES["CSF"]), False)
     if library is None:
@@ -126,7 +141,11 @@ def _add(result: TissueNodes, folder: Folder, titles: Mapping[str, str], outputs
 
 
 def _show(node: slicer.vtkMRMLNode, role: str) -> None:
-    if node.IsA("vtkMRMLLabelMapVolumeNode"):
+    if role == "parcels":
+        display.show_as_labels(node, coloured(PARCELS))
+    elif role == "thickness":
+        display.show_as_scale(node, "Thickness (mm)", display.PLASMA, clear_below=1e-3)
+    elif node.IsA("vtkMRMLLabelMapVolumeNode"):
         display.show_as_labels(node, display.MASK_LABELS if role == "mask" else display.TISSUE_LABELS)
     elif role.startswith("probability"):
         display.show_in_range(node, "Probability", display.VIRIDIS, 0, 1, clear_below=0.01)

@@ -21,7 +21,13 @@ from InfantBrainLib.scene.visits import Visit, copy_pair
 from InfantBrainLib.worker.library_building import BuiltLibrary, library_folder, start_building
 from InfantJointSegRegLib.adding import check_unregistered, in_coding_of
 from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes
-from InfantJointSegRegLib.loading import add_joint_nodes, add_segment_nodes, joint_readers, scan_readers
+from InfantJointSegRegLib.loading import (
+    add_joint_nodes,
+    add_segment_nodes,
+    derive_surfaces,
+    joint_readers,
+    scan_readers,
+)
 
 
 class InfantJointSegRegLogic(LibraryLogic):
@@ -115,6 +121,7 @@ class InfantJointSegRegLogic(LibraryLogic):
             "segment",
             {**copied.arguments(), **checked},
             readers=scan_readers(None),
+            derive=derive_surfaces,
             finish=partial(
                 add_segment_nodes, scene=self.scene, name=f"{copied.first.name} segmented", scan=scan
             ),
@@ -230,6 +237,7 @@ class InfantJointSegRegLogic(LibraryLogic):
             "joint",
             arguments,
             readers=joint_readers(opened, pair),
+            derive=derive_surfaces,
             finish=partial(
                 add_joint_nodes, scene=self.scene, name=pair.name, library=opened, scan=scan, fixed=fixed
             ),

@@ -1,9 +1,11 @@
 """What the nodes of a result are called, by the core's output roles."""
 
-TABLES = {"volumes": "volumes", "stages": "Dice by stage"}
+TABLES = {"volumes": "volumes", "parcel_table": "thickness by parcel", "stages": "Dice by stage"}
 OF_A_SCAN = {
     "labels": "tissues",
     "structures": "structures",
+    "parcels": "parcels",
+    "thickness": "cortical thickness",
     "probability_GM": "grey matter probability",
     "probability_WM": "white matter probability",
     "probability_CSF": "CSF probability",
@@ -27,6 +29,8 @@ COLUMNS = {
     "region": "Region",
     "label": "Label",
     "volume_ml": "Volume (ml)",
+    "thickness_mm": "Thickness (mm)",
+    "thickness_sd_mm": "SD (mm)",
     "stage": "Stage",
     "segmentation_dice": "Segmentation Dice",
     "registration_dice": "Registration Dice",

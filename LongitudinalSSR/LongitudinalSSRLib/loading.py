@@ -1,7 +1,7 @@
 """From the worker's folders to the nodes of a result."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -31,6 +31,7 @@ from InfantBrainLib.scene.outputs import (
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
 from InfantBrainLib.scene.sequences import add_played, new_sequence
+from InfantBrainLib.scene.surfaces import add_surfaces, surface_of
 from LongitudinalSSRLib.probe import add_probe
 from LongitudinalSSRLib.ssr_nodes import FACTS, SSRNodes, model_image
 
@@ -38,10 +39,19 @@ SUBJECT = "child"
 
 # The legend, the colours, and the value outside white matter. An onset may well be 0 or negative.
 _MAPS = {"onset": ("Onset (months)", VIRIDIS, -100.0), "rate": ("Rate (per month)", PLASMA, 0.0)}
-_LABELS = {"labels": TISSUE_LABELS, "white_matter": {1: TISSUE_LABELS[2]}}
+_LABELS = {
+    "labels": TISSUE_LABELS,
+    "white_matter": {1: TISSUE_LABELS[2]},
+    "onset_unknown": {1: ("onset unknown", (0.6, 0.6, 0.6))},
+}
 _COLUMN_TITLES = {
     "session": "Scan",
     "age_months": "Months",
+    "lobe": "Lobe",
+    "onset_months": "Onset (months)",
+    "onset_sd_months": "SD (months)",
+    "rate_per_month": "Rate (per month)",
+    "unknown_percent": "Unknown (%)",
     "stage": "Stage",
     "landmarks": "Points",
     "mean_mm": "Mean (mm)",
@@ -61,10 +71,18 @@ def ssr_readers(from_world: Mapping[str, vtk.vtkAbstractTransform]) -> Readers:
         "model_*": partial(read_components, names=TERMS),
         **dict.fromkeys((*_LABELS, "*/mask"), read_labels),
         "curves": partial(read_table, text_columns=(), titles={}),
+        "lobes": partial(read_table, text_columns=("lobe",), titles=_COLUMN_TITLES),
         "landmark_errors": partial(read_table, text_columns=("session", "stage"), titles=_COLUMN_TITLES),
         "report": read_report,
     }
     return {f"{SUBJECT}/{role}": read for role, read in readers.items()}
+
+
+def derive_surface(loaded: ReadResult) -> Iterator[None]:
+    """Adds the target scan's white surface, if there is a map of the onset."""
+    outputs = loaded.folders[SUBJECT].outputs
+    if "onset" in outputs and (white := slicer.util.arrayFromVolume(outputs["white_matter"]) > 0).any():
+        outputs["white_surface"] = yield from surface_of(white, outputs["onset"], "Onset", white)
 
 
 def add_ssr_nodes(loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str) -> SSRNodes:
@@ -132,7 +150,7 @@ def _add_sequences(
 
 
 def _add_maps(result: SSRNodes, folder: Folder, outputs: Mapping[str, slicer.vtkMRMLNode]) -> None:
-    for role in (*_MAPS, *_LABELS, "curves", "landmark_errors", "report"):
+    for role in (*_MAPS, *_LABELS, "curves", "lobes", "landmark_errors", "report"):
         if role in outputs:
             result.keep(role, folder.add(role.replace("_", " "), outputs[role]))
     for role, (title, colours, outside) in _MAPS.items():
@@ -140,4 +158,7 @@ def _add_maps(result: SSRNodes, folder: Folder, outputs: Mapping[str, slicer.vtk
             fill_outside(outputs[role], outputs["white_matter"], outside)
             show_as_scale(outputs[role], title, colours, clear_below=outside + 1e-3)
     for role, labels in _LABELS.items():
-        show_as_labels(outputs[role], labels)
+        if role in outputs:
+            show_as_labels(outputs[role], labels)
+    for role, model in add_surfaces(folder, outputs, result.onset).items():
+        result.keep(role, model)

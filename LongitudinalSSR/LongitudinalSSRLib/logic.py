@@ -19,7 +19,7 @@ from InfantBrainLib.logic import Logic
 from InfantBrainLib.scene.brain_reference import BrainReference, copy_reference
 from InfantBrainLib.scene.inputs import Regions, copy_images, copy_points, label_scheme_of, resizing_warnings
 from InfantBrainLib.scene.series import Series, by_age
-from LongitudinalSSRLib.loading import SUBJECT, add_ssr_nodes, ssr_readers
+from LongitudinalSSRLib.loading import SUBJECT, add_ssr_nodes, derive_surface, ssr_readers
 from LongitudinalSSRLib.probe import follow_points
 from LongitudinalSSRLib.ssr_nodes import SSRNodes
 
@@ -153,6 +153,7 @@ class LongitudinalSSRLogic(Logic):
             "ssr",
             arguments,
             readers=ssr_readers({name_for_age(age): scan.from_world for age, scan in scans.items()}),
+            derive=derive_surface,
             finish=partial(add_ssr_nodes, scene=self.scene, name=f"{scans[target].name} SSR"),
             warnings=warnings,
         )

@@ -56,6 +56,8 @@ class ResultSection:
             foregroundOpacity=0.7,
             fit=fit,
         )
+        if result.white_surface is not None:
+            result.white_surface.SetDisplayVisibility(name == "onset")
         slicer.modules.sequences.showSequenceBrowser(result.browser)
 
     def _show_plot(self) -> None:

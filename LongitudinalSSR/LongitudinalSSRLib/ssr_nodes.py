@@ -56,6 +56,9 @@ class SSRNodes:
     terms = _by_modality("terms")  # the model itself, as sequences of its six terms
     onset = _node("onset")  # months; -100 outside white matter
     rate = _node("rate")  # per month; 0 outside white matter
+    onset_unknown = _node("onset_unknown")  # a label map of where the visits cannot tell the onset
+    lobes = _node("lobes")  # a table of the onset in each lobe
+    white_surface = _node("white_surface")  # a model, coloured by onset
     white_matter = _node("white_matter")
     labels = _node("labels")
     curves = _node("curves")

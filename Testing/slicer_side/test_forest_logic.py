@@ -9,8 +9,7 @@ import SimpleITK as sitk
 import slicer
 import vtk
 from InfantForestRegLib import ForestModel, ForestNodes, InfantForestRegLogic
-from InfantForestRegLib.loading import derive_surface
-from InfantForestRegLib.surface import DISTANCE
+from InfantForestRegLib.loading import DISTANCE, derive_surface
 
 from infantbrain import InputError
 from infantbrain.io.results.record import read_record

@@ -5,11 +5,14 @@ import pytest
 import SimpleITK as sitk
 
 import infantbrain
+from infantbrain.geometry.resample import sample
 from infantbrain.geometry.transforms import Affine
 from infantbrain.io.images.reading import read_volume
 from infantbrain.io.labels.landmarks import read_landmarks
-from infantbrain.io.transforms.files import read_transform, to_itk
+from infantbrain.io.transforms.files import to_itk
 from infantbrain.library.store import Library
+from infantbrain.parameters import idle_warnings
+from infantbrain.samples.phantom import Phantom
 from Testing.support import dice, error_mm, moved, scan, write
 from Testing.workflows.children import NEW, command, edited, freesurfer, new, row, table, truth
 
@@ -72,12 +75,22 @@ def test_probabilities_uncertainty_structures_and_volumes_fit_the_labels(found):
     assert volumes["GM"] == pytest.approx(np.sum(labels == 1) * 2.5**3 / 1000, rel=1e-4)
 
 
-def test_key_points_are_landmarks_that_the_transform_pairs(found):
-    result, folder = found
+def test_key_points_are_paired_with_the_same_tissue_in_the_childs_later_scan(library, tmp_path):
+    folder = infantbrain.joint(library=library, **new(), **new(12, prefix="fixed_")).save(tmp_path).parent
     rows = table(folder / "key_points.tsv")
     here, there = (np.array([[float(r[p + axis]) for axis in "lps"] for r in rows]) for p in ("", "fixed_"))
     assert len(read_landmarks(folder / "key_points.tsv")) == len(rows) >= 50
-    assert np.linalg.norm(read_transform(result.transform).map_points(there) - here, axis=1).mean() < 0.2
+    assert np.linalg.norm(Phantom(NEW).true_transform(12, 0.5).map_points(there) - here, axis=1).mean() < 1.2
+    labels = read_volume(scan(0.5, 2.5, NEW).labels)
+    fine = np.indices((3, 3, 3)).reshape(3, -1).T * 2.5 - 2.5
+    around = np.array([sample(labels, here + step, interpolation="nearest") for step in fine])
+    assert np.mean(around.min(axis=0) < around.max(axis=0)) > 0.95  # they lie on boundaries
+
+
+def test_a_parameter_that_has_no_effect_says_so(library):
+    result = infantbrain.joint(library=library, **new(), atlases=2, sparsity=900, tolerance=0.5)
+    assert [text.split()[0] for text in result.warnings] == ["--sparsity", "--tolerance"]
+    assert not idle_warnings(infantbrain.JointParameters.preset("paper", sparsity=900, tolerance=0.5))
 
 
 def test_the_users_labels_and_the_threads_change_nothing(library, found, monkeypatch):

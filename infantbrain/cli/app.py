@@ -22,6 +22,7 @@ from infantbrain.cli.options import (
 )
 from infantbrain.cli.running import allow_any_name, name_report, run, run_into
 from infantbrain.cli.scans import Age, Batch, Image, one_or_many
+from infantbrain.domain.structures import STRUCTURES
 from infantbrain.errors import InputError
 from infantbrain.parameters import (
     ApplyParameters,
@@ -162,7 +163,12 @@ def growth(
     options |= {"earlier_mask": earlier_mask, "later_mask": later_mask, "brain_reference": brain_reference}
     result = run(lambda progress: infantbrain.growth(*scans, ages=ages, progress=progress, **options), out)
     for region, factor in result.growth_factor.items():
-        print(f"Growth factor, {'label ' * region.isdigit()}{region}: {factor:.3f}")
+        name = (
+            STRUCTURES[int(region)].name
+            if region.isdigit() and not labels
+            else f"{'label ' * region.isdigit()}{region}"
+        )
+        print(f"Growth factor, {name}: {factor:.3f}")
     name_report(out)
 
 

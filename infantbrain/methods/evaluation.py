@@ -9,7 +9,7 @@ from scipy import stats
 
 from infantbrain.io.tables import Row
 
-_TESTED = (("dice", "tissues"), ("surface_distance_mm", "WM"))
+_TESTED = (("dice", "tissues"), ("segmentation_dice", "tissues"), ("surface_distance_mm", "WM"))
 _FEWEST_PAIRS = 3
 
 

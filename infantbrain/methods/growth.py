@@ -1,5 +1,6 @@
 """Growth between two scans of one child, as in Aljabar 2008."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from infantbrain.geometry.grid import Grid
 
 _SMALLEST, _LARGEST_LOG = 1e-3, 80.0  # keep a rate finite, even over a very short interval
+_BIASED_FACTOR = 1.25  # beyond it, white matter's factor errs by more than 3% on simulated children
 
 
 def yearly(factor: float, years: float) -> float:
@@ -55,3 +57,21 @@ class Growth:
             )
             for label in np.flatnonzero(counts)
         }
+
+
+def from_both_visits(forward: RegionGrowth, backward: RegionGrowth) -> RegionGrowth:
+    """The mean of a region as each visit outlines it, carried to the other. Neither visit is favoured."""
+    earlier, later = forward.earlier_ml + backward.later_ml, forward.later_ml + backward.earlier_ml
+    return RegionGrowth(earlier / 2, later / earlier)
+
+
+def bias_warnings(factor: float, *, segmented: bool) -> Iterator[str]:
+    """For the growth of tissues or regions, where the whole brain grew by `factor`."""
+    if abs(np.log(max(factor, _SMALLEST))) > np.log(_BIASED_FACTOR):
+        cause = (
+            "the cortex's thickening is found only in part" if segmented else "the images alone were compared"
+        )
+        yield (
+            "Over so much growth, white matter's factor may be up to 12% too high "
+            f"and grey matter's 5% too low, since {cause}. The whole brain's factor is not affected."
+        )

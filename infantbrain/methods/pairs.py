@@ -11,6 +11,7 @@ from infantbrain.geometry.transforms import Affine, BSpline, Transform
 from infantbrain.parameters import EngineParameters
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
+from infantbrain.registration.edges import edge_agreement
 from infantbrain.registration.ffd import fit_spline, thin_plate
 from infantbrain.registration.hammer.symmetric import NODE_VOXELS
 from infantbrain.registration.invertible import unfolded
@@ -18,7 +19,6 @@ from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import LocalCorrelation
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.quality import edge_agreement
 from infantbrain.registration.thin_plate import thin_plate_spline
 
 _SMOOTHNESS_VOXELS = 4.0

@@ -11,6 +11,7 @@ from infantbrain.preprocessing.scans import Scan
 # Knickmeyer 2008 and the templates of Chen 2022, and before it they follow the atlas of Fidon 2021.
 _MONTHS = (-6.0, -4.6, -3.45, -2.3, -1.15, 0.0, 3.0, 6.0, 12.0, 24.0, 60.0, 200.0)
 _MILLILITRES = (20, 70, 170, 290, 400, 510, 720, 860, 1000, 1130, 1300, 1400)
+SHRUNK = 0.97  # no brain's volume falls to this share
 _UNUSUAL = 1.7  # times more or less
 _ANY_BRAIN_ML = (15.0, 2500.0)
 
@@ -44,7 +45,7 @@ def age_warnings(given: Scan, months: float) -> Iterator[str]:
 
 def growth_warnings(factor: float, earlier: float, later: float) -> Iterator[str]:
     usual = np.log(usual_volume(later) / usual_volume(earlier))
-    if factor < 0.97:
+    if factor < SHRUNK:
         yield f"The brain shrank to {factor:.0%} of its volume: is the earlier scan given first?"
     elif not 0.4 * usual - 0.03 < np.log(factor) < 1.6 * usual + 0.08:
         yield (

@@ -55,10 +55,15 @@ def fluid_contrast(given: Scan, channel: int) -> float | None:
     location = given.location or locate_stripped(images, mask, Progress())
     if location is None or not location.is_recognisable:
         return None
+    return fluid_in(images[channel], location)
+
+
+def fluid_in(image: Volume, location: Location) -> float:
+    """As `fluid_contrast`, once the brain is located. It is negative on T1w and positive on T2w."""
     regions, voxel = location.regions, location.to_frame.volume_ratio ** (-1 / 3)
-    image = resample(blurred(images[channel], voxel), regions.grid, location.to_frame.inverse())
+    values = resample(blurred(image, voxel), regions.grid, location.to_frame.inverse())
     inside = ndimage.binary_erosion(location.brain.values > 0.5)
-    return fit_of(image, regions.values[AROUND : CAVITIES + 1].sum(axis=0, keepdims=True), inside)[0]
+    return fit_of(values, regions.values[AROUND : CAVITIES + 1].sum(axis=0, keepdims=True), inside)[0]
 
 
 def mask_of(location: Location, head: Scan) -> np.ndarray:

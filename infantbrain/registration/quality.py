@@ -6,12 +6,11 @@ import numpy as np
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import sample
-from infantbrain.geometry.separable import dilate
 from infantbrain.geometry.transforms import Transform
-from infantbrain.registration.level import Level
+from infantbrain.registration.edges import edge_agreement
 from infantbrain.registration.pairwise import Registration
 
-_VOXELS_ACROSS, _RIM_VOXELS = 35, 4
+_VOXELS_ACROSS = 35
 _POOR_OVERLAP = 0.9
 _POOR_SIMILARITY = 0.08
 _PLAUSIBLE_VOLUME_RATIO = 10.0
@@ -67,23 +66,6 @@ def assess(registration: Registration, jacobians: np.ndarray) -> Quality:
         folded_percent=100 * float(np.mean(jacobians <= 0)),
         inverse_error_mm=float(error.mean()),
     )
-
-
-def edge_agreement(level: Level, deformation: Transform | None) -> float:
-    """How parallel the images' gradients are (Haber 2006), whatever their contrast. Chance gives 0."""
-    # Any two brains' outlines can be matched, so they say nothing of the alignment.
-    inside = ~dilate(~level.region, _RIM_VOXELS)
-    inside = inside if inside.any() else level.region
-    ours, theirs = (
-        np.array(np.gradient(image, axis=(1, 2, 3)))[..., inside].astype(float)
-        for image in (level.fixed, level.warped(deformation))
-    )
-    one, other = np.square(ours).sum(axis=0), np.square(theirs).sum(axis=0)
-    weights = 1 / ((one + np.median(one) + 1e-9) * (other + np.median(other) + 1e-9))
-    parallel = np.sum(weights * np.square((ours * theirs).sum(axis=0))) / (
-        np.sum(weights * one * other) + 1e-9
-    )
-    return max(float(3 * parallel - 1) / 2, 0.0)
 
 
 def _share_inside(mask: Volume, transform: Transform, points: np.ndarray) -> float:

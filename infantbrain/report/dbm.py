@@ -12,6 +12,7 @@ from infantbrain.report.alignment import ratio_map
 from infantbrain.report.maps import signed_map, value_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.plots import Plot, plots_png
+from infantbrain.report.trajectories import trajectory_sections
 
 Rows = list[dict[str, Any]]
 
@@ -64,15 +65,9 @@ def cohort_sections(tables: dict[str, Rows]) -> Iterator[Picture | Table]:
             "Each point is one interval of one subject.",
             _agreement(tables["growth"]),
         )
-    plots = []
-    for region in ("brain", "GM", "WM"):
-        curves: dict[str, tuple[list[float], list[float]]] = {}
-        for row in (row for row in tables["volumes"] if row["region"] == region):
-            ages, volumes = curves.setdefault(row["subject"], ([], []))
-            ages.append(row["age_months"])
-            volumes.append(row["volume_ml"])
-        plots.append(Plot("Age (months)", f"{region} (ml)", curves, curves, legend=False))
-    yield Picture("Volumes", "Lines join one subject's scans.", plots_png(plots))
+    yield from trajectory_sections(
+        *(tables.get(role, []) for role in ("volumes", "outlying_volumes", "parcel_table"))
+    )
     folded = tables["negative_jacobians"]
     kinds = {
         row["transform"]: [r["percent"] for r in folded if r["transform"] == row["transform"]]

@@ -27,6 +27,15 @@ def value_map(
     return Picture(title, caption, png(picture), png(colour_bar(colours)), ticks)
 
 
+def mask_map(title: str, caption: str, marked: np.ndarray, where: np.ndarray, scan: MaskedImage) -> Picture:
+    """Within `where`, yellow if `marked` and purple if not. Both are on the scan's grid."""
+    cuts = Cuts(scan.extent)
+    cut, inside = (cuts.of(Volume(each, scan.grid), interpolation="nearest") for each in (marked, where))
+    return Picture(
+        title, caption, png(coloured(1.0 * cut, (0, 1), "viridis", inside, cuts.of(scan.first_channel)))
+    )
+
+
 def tissue_map(title: str, caption: str, labels: Volume, scan: MaskedImage) -> Picture:
     cuts = Cuts(scan.extent)
     under = grey(cuts.of(scan.first_channel))

@@ -9,7 +9,7 @@ from infantbrain.io.results.intensity_model import TERMS, predict
 from infantbrain.io.tables import Row
 from infantbrain.methods.ssr.series import RegisteredSeries
 from infantbrain.registration.masked_image import MaskedImage
-from infantbrain.report.maps import gallery, tissue_map, value_map
+from infantbrain.report.maps import gallery, mask_map, tissue_map, value_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.plots import Plot, plots_png
 
@@ -78,6 +78,21 @@ def myelination_sections(
         *sections,
         tissue_map("Tissues", "The target scan. The model changes its white matter alone.", labels, scan),
     ]
+
+
+def onset_sections(
+    unknown: np.ndarray, white: np.ndarray, lobes: list[Row], scan: MaskedImage
+) -> list[Picture | Table]:
+    share = float(unknown[white].mean()) if white.any() else 0.0
+    caption = (
+        f"Yellow marks the {share:.0%} of white matter whose change no visit caught, so its onset is a guess."
+    )
+    sections: list[Picture | Table] = [mask_map("Where the onset is unknown", caption, unknown, white, scan)]
+    return (
+        [*sections, Table("Onset by lobe", "Medians over each lobe's white matter.", lobes)]
+        if lobes
+        else sections
+    )
 
 
 def _white_matter_plot(series: RegisteredSeries, modality: str, white: np.ndarray) -> Plot:

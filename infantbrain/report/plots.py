@@ -30,12 +30,12 @@ def plots_png(plots: Sequence[Plot]) -> bytes:
         for curves, style in ((plot.lines, "-"), (plot.points, "o")):
             for name, (x, y) in curves.items():
                 (handles[name],) = axes.plot(x, y, style, color=f"C{names.index(name) % 10}", markersize=4)
-        axes.set(xlabel=_plain(plot.x_label), ylabel=_plain(plot.y_label))
+        axes.set(xlabel=plain(plot.x_label), ylabel=plain(plot.y_label))
         axes.spines[["top", "right"]].set_visible(False)
         if plot.legend and len(names) > 1:
             axes.legend(
                 [handles[name] for name in names],
-                [f" {_plain(name)}" for name in names],
+                [f" {plain(name)}" for name in names],
                 fontsize=8,
                 frameon=False,
             )
@@ -44,6 +44,6 @@ def plots_png(plots: Sequence[Plot]) -> bytes:
     return buffer.getvalue()
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Between dollar signs, matplotlib would read a user's text as mathematics."""
     return text.replace("$", r"\$")

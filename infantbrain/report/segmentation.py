@@ -9,7 +9,10 @@ from infantbrain.domain.tissues import WM
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import Interpolation, resample
 from infantbrain.geometry.transforms import Affine
-from infantbrain.report.page import Picture
+from infantbrain.morphometry.cortex import Cortex
+from infantbrain.registration.masked_image import MaskedImage
+from infantbrain.report.maps import value_map
+from infantbrain.report.page import Picture, Table
 from infantbrain.report.slices import grey, png
 from infantbrain.segmentation.builtin.naming import Named
 
@@ -35,6 +38,18 @@ def segmentation_pictures(named: Named, images: Sequence[Volume], to_frame: Affi
             "White matter",
             "Its outline on each image. It should follow the folds, and reach into each gyrus.",
             png(np.vstack(outlined)),
+        ),
+    ]
+
+
+def cortex_sections(cortex: Cortex, scan: MaskedImage) -> list[Picture | Table]:
+    thickness = Volume(cortex.thickness, cortex.grid)
+    if not cortex.rows:
+        return []
+    return [
+        value_map("Cortical thickness", "In millimetres.", thickness, cortex.parcels > 0, scan, "plasma"),
+        Table(
+            "Parcels", "The Desikan-Killiany parcels, with the mean and SD of their thickness.", cortex.rows
         ),
     ]
 

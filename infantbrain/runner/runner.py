@@ -16,7 +16,7 @@ from infantbrain.io.results.outputs import Output
 from infantbrain.io.results.record import RECORD_NAME, check_not_anothers
 from infantbrain.io.spreadsheets import refuse
 from infantbrain.io.staging import new_folder
-from infantbrain.parameters import Parameters
+from infantbrain.parameters import Parameters, idle_warnings
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
 from infantbrain.runner.cluster import Cluster
@@ -147,6 +147,8 @@ class Runner:
             for session in finished
             if (session.folder / RECORD_NAME).as_posix() in self._ledger.owners
         }
+        idle = idle_warnings(parameters)  # said once, and not for each scan
+        warnings = [*idle, *(text for text in warnings if not text.endswith(tuple(idle)))]
         if failed:
             warnings = [f"Left out because they failed: {', '.join(failed)}.", *warnings]
             rows = [{"subject": subject, "cause": message} for subject, message in failed.items()]

@@ -63,7 +63,9 @@ def sparse_code(
     places = _offsets(coding.search, side) - _offsets(coding.search, side)[0]
     elements = channels * len(patch)
     # Candidates are told apart by brightness too: one more element holds the weights' sum near 1.
+    # That sum is what the LASSO would weigh, so it has no say then.
     anchor, ridge = (np.sqrt(elements), 2e-3 * elements) if coding.candidates else (0.0, 0.0)
+    sparsity = 0.0 if coding.candidates else coding.sparsity / _FULL_SCALE**2
     atoms, weights = (
         np.full((len(centres), _MOST_ATOMS), -1, np.int64),
         np.zeros((len(centres), _MOST_ATOMS), _F),
@@ -73,7 +75,7 @@ def sparse_code(
         np.ascontiguousarray(atlases).reshape(len(atlases), channels, -1),
         (patch, _offsets(coding.search, shape), block, rows, places),
         (coding.patch, coding.candidates),
-        (coding.sparsity / _FULL_SCALE**2, float(ridge), float(anchor)),
+        (sparsity, float(ridge), float(anchor)),
     )
     given = (
         np.empty((len(centres), 0), np.int64)

@@ -12,11 +12,13 @@ from infantbrain.io.results.outputs import Output
 from infantbrain.io.results.record import RECORD_NAME
 from infantbrain.io.tables import Row
 from infantbrain.methods.labelling import completed
+from infantbrain.methods.trends import off_trend
 from infantbrain.parameters import Parameters
 from infantbrain.preprocessing.loading import inputs_of, one_session
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
-from infantbrain.report.page import Table
+from infantbrain.report.page import Picture, Table
+from infantbrain.report.trajectories import trajectory_sections
 from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
@@ -75,11 +77,13 @@ def each_scan(
     scheduler: str | None,
     progress: Progress | None,
     outputs: Mapping[str, Output] | None = None,
+    by_child: bool = False,
 ) -> CohortResult:
     """`task` returns its scan's `warnings`, and rows for each of the `tables`, which are roles with titles.
 
     It is given all the stored files, the manifest first, so that it is redone if any of them changes.
-    `outputs` are the cohort's own, beside the tables.
+    `outputs` are the cohort's own, beside the tables. A task `by_child` takes one child's `sessions`, and
+    returns all that for each by its name.
     """
     table = checked_cohort(cohort)
     sources = {kind: each.folder for kind, each in stored.items()}
@@ -89,13 +93,24 @@ def each_scan(
     )
     scheme = given_scheme(label_scheme or table.label_table)
     shared = {"files": files, "scheme": scheme, "parameters": parameters}
-    tasks = [
-        Task(s.name, task, {"session": replace(s, columns={}, landmarks=None), **shared}, s.subject)
-        for s in table.sessions
-    ]
+    bare = {
+        subject: [replace(s, columns={}, landmarks=None) for s in own]
+        for subject, own in table.subjects.items()
+    }
+    if by_child:
+        tasks = [
+            Task(subject, task, {"sessions": own, **shared}, subject, len(own))
+            for subject, own in bare.items()
+        ]
+    else:
+        tasks = [
+            Task(s.name, task, {"session": s, **shared}, s.subject) for own in bare.values() for s in own
+        ]
     inputs = [*table.files, *run.files, *files]
     with Runner(out, command, inputs=inputs, sources=sources, jobs=jobs, scheduler=scheduler) as runner:
         done = runner.run(tasks, progress or Progress())
+        if by_child:
+            done = {name: scan for child in done.values() for name, scan in child.items()}
         rows: dict[str, list[Row]] = {role: [] for role in tables}
         for s in table.sessions:
             for role in tables if s.name in done else ():
@@ -103,6 +118,13 @@ def each_scan(
                 rows[role] += [{**key, **row} for row in done[s.name][role]]
         rows = {role: found for role, found in rows.items() if found}
         warnings = [f"{name}: {text}" for name in done for text in done[name]["warnings"]]
+        sections: list[Picture | Table] = [
+            Table(tables[role], "", found) for role, found in rows.items() if tables[role]
+        ]
+        if "volumes" in rows:
+            outliers = list(off_trend(rows["volumes"], "volume_ml"))
+            sections[:0] = trajectory_sections(rows["volumes"], outliers, rows.get("parcel_table", []))
+            rows |= {"outliers": outliers} if outliers else {}
         return runner.finish(
             CohortResult,
             run,
@@ -111,6 +133,6 @@ def each_scan(
             warnings=[*table.warnings, *warnings],
             outputs={**rows, **(outputs or {})},
             title="A cohort's scans: each one's folder has a report of its own",
-            sections=[Table(tables[role], "", found) for role, found in rows.items() if tables[role]],
+            sections=sections,
             sessions=table.sessions,
         )

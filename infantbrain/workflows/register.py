@@ -17,7 +17,7 @@ from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme, lo
 from infantbrain.io.results.outputs import Output
 from infantbrain.io.transforms.files import to_itk
 from infantbrain.library.references import BrainReference
-from infantbrain.parameters import Parameters, RegistrationParameters
+from infantbrain.parameters import Parameters, RegistrationParameters, idle_warnings
 from infantbrain.preprocessing.extraction import Reference
 from infantbrain.preprocessing.scans import Channels, Scan, read_scan
 from infantbrain.progress import Progress
@@ -196,9 +196,15 @@ def register(
     inputs = read_scan(fixed, "fixed", fixed_mask), read_scan(moving, "moving", moving_mask)
     scheme = given_scheme(label_scheme)
     inputs = prepared_pair(inputs, parameters, brain_reference, progress=reading)
-    registration = register_inputs(*inputs, parameters, scheme=scheme, progress=registering)
+    if parameters.method == "hammer":
+        registration = register_labels(*inputs, parameters, scheme, progress=registering)
+    else:
+        registration = register_scans(*comparable(*inputs), parameters, progress=registering)
     measuring.report(0.0, "Checking the result")
     result = RegistrationResult(run, parameters, *inputs, registration)
+    result.warnings = list(
+        dict.fromkeys([*idle_warnings(parameters, ("segmentation", "in register")), *result.warnings])
+    )
     measuring.report(1.0)
     return result
 
@@ -232,24 +238,26 @@ def prepared_pair(
     return first, second
 
 
-def register_inputs(
+def comparable(fixed: Scan, moving: Scan) -> tuple[MaskedImage, MaskedImage]:
+    """An outline can only be matched with another, and an error in one of ours would pass for growth."""
+    strip = all(given.has_outline and not given.extracted for given in (fixed, moving))
+    return fixed.cropped(strip=strip), moving.cropped(strip=strip)
+
+
+def register_labels(
     fixed: Scan,
     moving: Scan,
     parameters: RegistrationParameters,
+    scheme: Scheme | None,
     *,
     same_subject: bool = False,
-    scheme: Scheme | None = None,
     progress: Progress,
 ) -> Registration:
-    if parameters.method == "hammer":
-        aligning, matching = progress.stages(aligning=1, matching=8)
-        pair = align(_tissue_map(fixed, scheme), _tissue_map(moving, scheme), progress=aligning)
-        polish = (ONE_CHILD if same_subject else TWO_CHILDREN) if parameters.polish else None
-        return Registration.of(pair, register_tissue_maps(pair, polish=polish, progress=matching))
-    # An outline can only be matched with another, and an error in one of ours would pass for growth.
-    strip = all(given.has_outline and not given.extracted for given in (fixed, moving))
-    scans = fixed.cropped(strip=strip), moving.cropped(strip=strip)
-    return register_scans(*scans, parameters, same_subject=same_subject, progress=progress)
+    """Register two tissue label maps by HAMMER."""
+    aligning, matching = progress.stages(aligning=1, matching=8)
+    pair = align(_tissue_map(fixed, scheme), _tissue_map(moving, scheme), progress=aligning)
+    polish = (ONE_CHILD if same_subject else TWO_CHILDREN) if parameters.polish else None
+    return Registration.of(pair, register_tissue_maps(pair, polish=polish, progress=matching))
 
 
 def _tissue_map(given: Scan, scheme: Scheme | None) -> MaskedImage:

@@ -12,7 +12,7 @@ from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import Output
 from infantbrain.io.results.record import RECORD_NAME, Record, check_not_anothers
 from infantbrain.io.staging import staged
-from infantbrain.parameters import Parameters
+from infantbrain.parameters import Parameters, idle_warnings
 from infantbrain.report.page import Picture, Table, render_report
 from infantbrain.runner.record import Folder, Run, write_record
 
@@ -59,7 +59,11 @@ class Result(ABC):
     def __init__(
         self, run: Run, parameters: Parameters, measures: dict[str, Any], warnings: list[str]
     ) -> None:
-        self.parameters, self.measures, self.warnings = parameters, measures, warnings
+        self.parameters, self.measures, self.warnings = (
+            parameters,
+            measures,
+            [*idle_warnings(parameters), *warnings],
+        )
         self._run, self._seconds = run, time.perf_counter() - run.started
 
     def save(self, folder: Folder) -> Path:

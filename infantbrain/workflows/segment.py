@@ -17,16 +17,19 @@ from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import LabelMap, Output
-from infantbrain.io.tables import Row
 from infantbrain.library.references import preparation_by
+from infantbrain.methods.visits.together import segmented_together
+from infantbrain.morphometry.cortex import measure_cortex
+from infantbrain.morphometry.volumes import volume_rows
 from infantbrain.parameters import SegmentationParameters
 from infantbrain.preprocessing.loading import inputs_of, one_session, prepared
 from infantbrain.preprocessing.recognition import shown_images
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
+from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.preparation import preparation_pictures
-from infantbrain.report.segmentation import segmentation_pictures
+from infantbrain.report.segmentation import cortex_sections, segmentation_pictures
 from infantbrain.runner import CohortResult
 from infantbrain.runner.record import Folder, Run
 from infantbrain.samples.anatomical import SAMPLE_MONTHS, sample_scan
@@ -46,6 +49,12 @@ class SegmentationResult(Result):
         The tissues: 1 is grey matter, 2 white matter and 3 CSF.
     structures : SimpleITK.Image
         The structures, in FreeSurfer's codes.
+    parcels : SimpleITK.Image
+        The Desikan-Killiany parcels of the cortex, in FreeSurfer's codes.
+    thickness : SimpleITK.Image
+        The thickness of the cortex in millimetres, and 0 elsewhere.
+    parcel_table : list of dict
+        Each parcel's ``volume_ml`` and ``thickness_mm``.
     probabilities : dict of SimpleITK.Image
         The share of each voxel that is ``"GM"``, ``"WM"`` and ``"CSF"``.
     mask : SimpleITK.Image
@@ -63,13 +72,15 @@ class SegmentationResult(Result):
     ) -> None:
         self._given, self._found, self._modalities = given, found, list(session.images)
         self._simulated, evidence = bool(run.inputs.get("sample")), found.evidence
-        self.volumes = _volume_rows(found)
+        self.volumes, self._cortex = volume_rows(found.named), measure_cortex(found)
+        self.parcel_table = self._cortex.rows
         self.volume_ml = {str(row["region"]): row["volume_ml"] for row in self.volumes}
         measures = {
             "age_months": session.age,
             "modalities": self._modalities,
             "volume_ml": {name: self.volume_ml[name] for name in ("brain", *TISSUES)},
             "structure_ml": {STRUCTURES[code].name: ml for code, ml in found.named.millilitres.items()},
+            "thickness_mm": self._cortex.mean_thickness,
             "quality": vars(evidence),
             "preparation": {"brain_mask": given.outline, **given.steps},
         }
@@ -83,6 +94,14 @@ class SegmentationResult(Result):
     @cached_property
     def structures(self) -> sitk.Image:
         return to_image(self._restored(self._found.named.structures))
+
+    @cached_property
+    def parcels(self) -> sitk.Image:
+        return to_image(self._restored(self._cortex.parcels))
+
+    @cached_property
+    def thickness(self) -> sitk.Image:
+        return to_image(self._restored(self._cortex.thickness))
 
     @cached_property
     def probabilities(self) -> dict[str, sitk.Image]:
@@ -107,6 +126,7 @@ class SegmentationResult(Result):
             },
             "mask": self._restored(named.mask),
             "volumes": self.volumes,
+            **self._cortex.outputs(grid),
             **(dict(zip(self._modalities, self._given.volumes, strict=True)) if self._simulated else {}),
         }
 
@@ -116,15 +136,10 @@ class SegmentationResult(Result):
         table = Table("Volumes", "In millilitres, from partial volumes.", self.volumes)
         masked = replace(self._given, mask=self._restored(named.mask).values)
         title = "Segmentation of a simulated sample" if self._simulated else "Segmentation"
-        return title, [*pictures, table, *preparation_pictures(masked, "scan")]
-
-
-def _volume_rows(found: Segmented) -> list[Row]:
-    """From partial volumes: the brain with its CSF, each tissue, and each structure."""
-    tissues = found.named.tissues.millilitres
-    rows = [("brain", None, sum(tissues.values())), *((name, None, ml) for name, ml in tissues.items())]
-    sided = [(STRUCTURES[code].name, code, ml) for code, ml in found.named.millilitres.items()]
-    return [{"region": name, "label": label, "volume_ml": ml} for name, label, ml in (*rows, *sided)]
+        cortex = cortex_sections(
+            self._cortex, MaskedImage(named.tissues.shares[1:2], named.mask, named.tissues.grid)
+        )
+        return title, [*pictures, table, *cortex, *preparation_pictures(masked, "scan")]
 
 
 def segment(
@@ -190,9 +205,15 @@ def segment(
         made = sample_scan(age)
         t1w, t2w = made.t1w, made.t2w
     session = one_session("scan", t1w, t2w, age, mask, None)
-    return _segment(
-        Run(**inputs_of(session), sample=sample or None), session, parameters, progress or Progress()
+    run, (segmenting, measuring) = (
+        Run(**inputs_of(session), sample=sample or None),
+        (progress or Progress()).stages(segmenting=6, measuring=1),
     )
+    given, found = _segment(session, parameters, segmenting)
+    measuring.report(0.0, "Measuring the cortex")
+    result = SegmentationResult(run, parameters, session, given, found)
+    measuring.report(1.0)
+    return result
 
 
 def segment_cohort(
@@ -207,6 +228,8 @@ def segment_cohort(
     **changes: Any,
 ) -> CohortResult:
     """Run `segment` on every scan of a cohort, and gather all the volumes in one table.
+
+    A child's visits are segmented together, unless ``together=False``.
 
     Parameters
     ----------
@@ -232,7 +255,8 @@ def segment_cohort(
     Returns
     -------
     CohortResult
-        Its output ``volumes`` has a row for each scan and region, in millilitres.
+        Its output ``volumes`` has a row for each scan and region, in millilitres. ``parcel_table`` has one
+        for each scan and parcel, with its thickness.
 
     Raises
     ------
@@ -245,13 +269,15 @@ def segment_cohort(
     >>> rows = [{"subject": "sub-01", "age": "2wk", "t2w": "2wk_T2w.nii.gz"}]
     >>> table = infantbrain.segment_cohort(rows, out="volumes", passes=1).outputs["volumes"]
     """
+    parameters = choose_parameters(SegmentationParameters, parameters, preset, changes)
     return each_scan(
         cohort,
-        _task,
+        _child_task if parameters.together else _task,
         {},
-        choose_parameters(SegmentationParameters, parameters, preset, changes),
+        parameters,
+        by_child=parameters.together,
         command="segment",
-        tables={"volumes": "", "tissue_volumes": "Volumes in millilitres"},
+        tables={"volumes": "", "parcel_table": "", "tissue_volumes": "Volumes in millilitres"},
         label_scheme=None,
         out=out,
         jobs=jobs,
@@ -261,13 +287,11 @@ def segment_cohort(
 
 
 def _segment(
-    run: Run, session: Session, parameters: SegmentationParameters, progress: Progress
-) -> SegmentationResult:
+    session: Session, parameters: SegmentationParameters, progress: Progress
+) -> tuple[Scan, Segmented]:
     preparing, segmenting = progress.stages(preparing=1, segmenting=6)
     given = prepared(session, preparation_by(parameters), preparing, check_modality=False)
-    found = _segmented(given, session, parameters, segmenting)
-    segmenting.report(1.0)
-    return SegmentationResult(run, parameters, session, given, found)
+    return given, _segmented(given, session, parameters, segmenting)
 
 
 def _segmented(
@@ -294,11 +318,47 @@ def _segmented(
 def _task(
     stage: Path, *, session: Session, parameters: SegmentationParameters, progress: Progress, **_: Any
 ) -> dict[str, Any]:
-    session = replace(session, labels=None)
-    result = _segment(Run(**inputs_of(session)), session, parameters, progress)
-    write_result(result, stage / session.folder, Naming.of(session))
-    return {
-        "volumes": result.volumes,
-        "tissue_volumes": [result.measures["volume_ml"]],
-        "warnings": result.warnings,
-    }
+    return _child_task(stage, sessions=[session], parameters=parameters, progress=progress)[session.name]
+
+
+def _child_task(
+    stage: Path, *, sessions: list[Session], parameters: SegmentationParameters, progress: Progress, **_: Any
+) -> dict[str, dict[str, Any]]:
+    """One child's visits, by age."""
+    sessions = [replace(session, labels=None) for session in sessions]
+    runs, count = [Run(**inputs_of(session)) for session in sessions], len(sessions)
+    segmenting, joining, writing = progress.stages(
+        segmenting=4 * count, joining=3 * count - 2.9, writing=count
+    )
+    visits = [
+        _segment(each, parameters, part)
+        for each, part in zip(sessions, segmenting.split([1] * count), strict=True)
+    ]
+    found, done = [visit[1] for visit in visits], dict[str, dict[str, Any]]()
+    if count > 1:
+        scans = [
+            replace(
+                given,
+                mask=_mask_on(given, each),
+                ready=None,
+                age=session.age,
+                modalities=tuple(session.images),
+            )
+            for session, (given, each) in zip(sessions, visits, strict=True)
+        ]
+        found = segmented_together(scans, found, progress=joining)
+    for number, session in enumerate(sessions):
+        writing.report(number / count, f"Writing {session.name}")
+        result = SegmentationResult(runs[number], parameters, session, visits[number][0], found[number])
+        write_result(result, stage / session.folder, Naming.of(session))
+        done[session.name] = {
+            "volumes": result.volumes,
+            "parcel_table": result.parcel_table,
+            "tissue_volumes": [result.measures["volume_ml"]],
+            "warnings": result.warnings,
+        }
+    return done
+
+
+def _mask_on(given: Scan, found: Segmented) -> np.ndarray:
+    return Volume(found.named.mask, found.named.tissues.grid).placed_on(given.grid).values

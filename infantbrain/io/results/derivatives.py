@@ -21,6 +21,7 @@ _NAMES = {
     "mask": "desc-brain_mask",
     "labels": "dseg",
     "structures": "desc-structures_dseg",
+    "parcels": "desc-parcels_dseg",
     "white_matter": "label-WM_mask",
     **{f"probability_{tissue}": f"label-{tissue}_probseg" for tissue in TISSUES},
     **{role: f"desc-preproc_{name}" for role, name in MODALITY_NAMES.items()},

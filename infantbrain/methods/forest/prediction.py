@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.lattice import lattice_over
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Affine, BSpline, Transform
@@ -19,7 +20,8 @@ from infantbrain.progress import Progress
 from infantbrain.registration.invertible import with_inverse
 
 _STRIDE = 2  # voxels between the control points
-_SMOOTHNESS_VOXELS = 2.5
+_EVERY = np.s_[..., ::_STRIDE, ::_STRIDE, ::_STRIDE]
+_SMOOTHNESS_VOXELS, _STILL_SPACING_MM = 2.5, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +58,18 @@ class Prediction:
 
 
 def predict(
-    visit: Scan, space: TemplateSpace, forests: Sequence[tuple[Forests, float]], *, progress: Progress
+    visit: Scan,
+    space: TemplateSpace,
+    forests: Sequence[tuple[Forests, float]],
+    *,
+    displace: bool = True,
+    progress: Progress,
 ) -> Prediction:
-    """`forests` are those of the ages around the scan's, with weights that sum to 1."""
-    aligning, displacing, smoothing, appearing = progress.stages(
-        aligning=2, displacing=1, smoothing=1, appearing=4
-    )
+    """`forests` are those of the ages around the scan's, with weights that sum to 1.
+
+    Unless the scan is to be `displace`d, the predicted deformation is none.
+    """
+    aligning, appearing, displacing = progress.stages(aligning=2, appearing=4, displacing=2)
     affine, grid = space.affine_to(visit, aligning), space.grid
     image, mask = space.brought(visit.image, affine)
     seen, weights = [as_seen(image, mask, each.landmarks) for each, _ in forests], [w for _, w in forests]
@@ -76,22 +84,17 @@ def predict(
             )
         return found[:-1], found[-1]
 
-    displacing.report(0.0, "Predicting the displacement")
-    controls, every = np.zeros_like(mask), np.s_[..., ::_STRIDE, ::_STRIDE, ::_STRIDE]
-    controls[every] = mask[every]
-    vectors, spread = voted([each.displacement for each, _ in forests], controls, displacing)
-    smoothing.report(0.0, "Smoothing the displacement")
-    sparse = grid.window([0, 0, 0], mask[every].shape[::-1], _STRIDE)
-    trust = mask[every] / (spread[every] + np.median(spread[controls]) + 1e-6)
-    length = _SMOOTHNESS_VOXELS * float(grid.spacing[0])
-    spline = bounded_spline(Volume(vectors[every], sparse), trust, grid, length)
-    to_template, from_template = with_inverse(
-        spline, sparse.points_in(mask[every], at_most=20_000), refine=False
-    )
-
     appearing.report(0.0, "Predicting the appearance")
     looks, doubt = voted([each.appearance for each, _ in forests], mask, appearing)
-    disagreement = (_nearby(spread, controls) + _nearby(doubt, mask)) / 2
+    disagreement, lattice = _nearby(doubt, mask), lattice_over(grid, _STILL_SPACING_MM)
+    to_template = from_template = BSpline(np.zeros((3, *lattice.shape), np.float32), lattice)
+    if displace:
+        displacing.report(0.0, "Predicting the displacement")
+        controls = np.zeros_like(mask)
+        controls[_EVERY] = mask[_EVERY]
+        vectors, spread = voted([each.displacement for each, _ in forests], controls, displacing)
+        to_template, from_template = _smoothed(vectors, spread, controls, grid)
+        disagreement = (disagreement + _nearby(spread, controls)) / 2
     return Prediction(
         visit=visit,
         grid=grid,
@@ -104,6 +107,18 @@ def predict(
         tissues=looks[1:] if len(looks) > 1 else None,
         confidence=np.clip(1 - disagreement, 0, 1) * mask,
     )
+
+
+def _smoothed(
+    vectors: np.ndarray, spread: np.ndarray, controls: np.ndarray, grid: Grid
+) -> tuple[BSpline, BSpline]:
+    """The deformation that follows the predictions at the `controls`, and its inverse."""
+    inside = controls[_EVERY]
+    sparse = grid.window([0, 0, 0], inside.shape[::-1], _STRIDE)
+    trust = inside / (spread[_EVERY] + np.median(spread[controls]) + 1e-6)
+    length = _SMOOTHNESS_VOXELS * float(grid.spacing[0])
+    spline = bounded_spline(Volume(vectors[_EVERY], sparse), trust, grid, length)
+    return with_inverse(spline, sparse.points_in(inside, at_most=20_000), refine=False)
 
 
 def _nearby(values: np.ndarray, known: np.ndarray) -> np.ndarray:

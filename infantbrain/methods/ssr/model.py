@@ -8,6 +8,7 @@ import numpy as np
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.separable import smooth
 from infantbrain.io.results.intensity_model import TERMS, predict
+from infantbrain.methods.ssr.asymptotes import extremes, where_known
 from infantbrain.methods.ssr.logistic import fit_logistic
 
 Series = Mapping[str, Mapping[float, np.ndarray]]  # registered and normalised images, by modality and age
@@ -16,8 +17,7 @@ FEWEST_SCANS = {"logistic": 3, "quadratic": 3, "linear": 2, "constant": 1}
 DIRECTIONS = {"t1w": 1, "t2w": -1}  # of white matter's intensity, as it myelinates
 
 _DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
-_EXTREME_PERCENT = 2.0
-_SMALLEST_AMPLITUDE = 0.02  # of grey matter's intensity
+_FEWEST_FLUID_VOXELS = 30
 _FAINT = 0.05  # a smaller share of white matter is none
 
 
@@ -42,13 +42,21 @@ class IntensityModel:
 
 
 def fit_model(
-    series: Series, target_age: float, white: np.ndarray, grid: Grid, *, kind: str, pooling_mm: float
+    series: Series,
+    target_age: float,
+    white: np.ndarray,
+    grid: Grid,
+    *,
+    kind: str,
+    pooling_mm: float,
+    fluid: np.ndarray | None = None,
 ) -> IntensityModel:
     """`white` is each voxel's share of white matter at the target age.
 
     With pooling, a neighbourhood shares one curve, which moves each voxel from its intensity at the
     target age by its share. The target's edges then stay sharp at every age, and misalignment
     cannot hide in the model. Without, each voxel of the mask has its own curve, as in the paper.
+    Given the shares of `fluid`, the logistic curve's ends are taken from where they can be known.
     """
     target = {modality: images[target_age] for modality, images in series.items()}
     voxels = np.flatnonzero(white > (_FAINT if pooling_mm else 0.5))
@@ -59,7 +67,12 @@ def fit_model(
             m: {age: image.ravel()[voxels] for age, image in images.items()} for m, images in series.items()
         }
     if kind == "logistic":
-        curves = _logistic_curves(levels)
+        fluids = (
+            None
+            if fluid is None
+            else {m: _fluid_level(each, fluid, DIRECTIONS[m]) for m, each in series.items()}
+        )
+        curves = _logistic_curves(levels, fluids)
     else:
         curves = {modality: _polynomial_curves(each, _DEGREES[kind]) for modality, each in levels.items()}
     for modality, terms in curves.items():
@@ -89,27 +102,40 @@ def _pooled_levels(
     return levels
 
 
-def _logistic_curves(levels: Series) -> dict[str, np.ndarray]:
+def _logistic_curves(levels: Series, fluids: Mapping[str, float | None] | None) -> dict[str, np.ndarray]:
     """Eq. 1. The asymptotes are the same everywhere, and the modalities share each onset and rate."""
-    asymptotes, ages, weights, values = {}, [], [], []
+    ends, ages, weights, values = {}, [], [], []
     for modality, by_age in levels.items():
-        direction = DIRECTIONS[modality]
-        rising = [direction * level[::7] for level in by_age.values()]
-        low = min(np.percentile(level, _EXTREME_PERCENT) for level in rising)
-        high = max(np.percentile(level, 100 - _EXTREME_PERCENT) for level in rising)
-        asymptotes[modality] = young, amplitude = (
-            direction * low,
-            direction * max(high - low, _SMALLEST_AMPLITUDE),
-        )
+        sign = DIRECTIONS[modality]
+        rising = np.array([sign * level[::7] for level in by_age.values()])
+        if fluids is None:
+            ends[modality] = end = extremes(rising)
+        else:
+            fluid = fluids[modality]
+            ends[modality] = end = where_known(np.array(list(by_age)), rising, sign, fluid and sign * fluid)
         for age, level in by_age.items():
             ages.append(age)
-            weights.append(amplitude**2)
-            values.append((level - young) / amplitude)
-    onset, rate = fit_logistic(np.array(ages), np.array(weights, float), np.array(values))
+            weights.append(end.amplitude**2)
+            values.append((sign * level - end.young) / end.amplitude)
+    usual = None if fluids is None else float(np.mean([end.rate for end in ends.values()]))
+    onset, rate = fit_logistic(np.array(ages), np.array(weights, float), np.array(values), usual)
     return {
-        modality: np.array(np.broadcast_arrays(young, 0, 0, amplitude, onset, rate), np.float32)
-        for modality, (young, amplitude) in asymptotes.items()
+        m: np.array(
+            np.broadcast_arrays(DIRECTIONS[m] * end.young, 0, 0, DIRECTIONS[m] * end.amplitude, onset, rate),
+            np.float32,
+        )
+        for m, end in ends.items()
     }
+
+
+def _fluid_level(images: Mapping[float, np.ndarray], fluid: np.ndarray, sign: int) -> float | None:
+    """The intensity of CSF. Its purest voxels are the furthest from the tissues'."""
+    inside = np.flatnonzero(fluid > 0.9)
+    if len(inside) < _FEWEST_FLUID_VOXELS:
+        return None
+    return sign * float(
+        np.median([np.percentile(sign * image.ravel()[inside], 15) for image in images.values()])
+    )
 
 
 def _polynomial_curves(levels: Mapping[float, np.ndarray], degree: int) -> np.ndarray:

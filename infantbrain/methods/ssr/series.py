@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from infantbrain.domain.ages import since_conception
-from infantbrain.domain.tissues import GM, WM
+from infantbrain.domain.tissues import CSF, GM, WM
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.geometry.transforms import Deformation
-from infantbrain.methods.ssr.anatomy import grey_level, target_tissues
+from infantbrain.geometry.transforms import BSpline, Deformation
+from infantbrain.methods.ssr.anatomy import grey_level, target_tissues, tissue_source
 from infantbrain.methods.ssr.model import IntensityModel, Series, fit_model
+from infantbrain.methods.visits.registering import start_by_anatomy
+from infantbrain.methods.visits.thickening import with_thickening
+from infantbrain.methods.visits.together import helped
+from infantbrain.methods.visits.witness import Witness
 from infantbrain.parameters import SSRParameters
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
@@ -19,6 +23,7 @@ from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import METRICS
 from infantbrain.registration.pairwise import Registration, align, deform_under
 from infantbrain.registration.pyramid import Pair
+from infantbrain.segmentation.builtin.segmenting import Segmented
 from infantbrain.segmentation.tissues import Tissues
 
 
@@ -36,22 +41,39 @@ def register_series(
     others: Sequence[Scan],
     parameters: SSRParameters,
     *,
-    found: Tissues | None = None,
+    found: Mapping[Scan, Segmented] | None = None,
     progress: Progress,
 ) -> RegisteredSeries:
     """Every other visit shares a modality with the target, and the ages differ.
 
-    `found` is as for `target_tissues`.
+    `found` holds the built-in segmentations of any visits. Their white matter guides the first registration
+    of each to the target, and the visits then help to segment the target.
     """
-    segmenting, aligning, alternating, finishing, inverting = progress.stages(
-        segmenting=1, aligning=2, alternating=4, finishing=5, inverting=1
+    aligning, segmenting, alternating, finishing, inverting = progress.stages(
+        aligning=2, segmenting=1, alternating=4, finishing=5, inverting=1
     )
-    tissues = target_tissues(target, others, found, progress=segmenting)
     pairs = {
         visit: align(*(each.only(target.shared_with(visit)) for each in (target, visit)), progress=part)
         for visit, part in zip(others, aligning.split([1] * len(others)), strict=True)
     }
+    found = found or {}
+    visits, starts = {visit: Witness.of(each, visit.age) for visit, each in found.items()}, {}
+    if target in visits and parameters.method == "ffd":
+        starts = {
+            visit: start_by_anatomy(
+                pairs[visit], visits[target], visits[visit], parameters, progress=segmenting
+            )
+            for visit in others
+            if visit in visits
+        }
+    if starts and target.tissues is None:
+        routes = ((visits[visit], start.then(pairs[visit].affine)) for visit, start in starts.items())
+        tissues = helped(found[target].named, visits[target], routes).tissues
+    else:
+        source = visits.get(tissue_source(target, others))
+        tissues = target_tissues(target, others, source.tissues if source else None, progress=segmenting)
     state = _Alternation(target, pairs, tissues, parameters)
+    state.deformations.update(starts)
     energies = [state.fit()]
     # The rounds leave out the finest level, which costs as much as all of them and barely moves the model.
     for part in alternating.split([2, *[1] * (parameters.rounds - 1)]):
@@ -60,6 +82,10 @@ def register_series(
         if energies[-1] >= (1 - parameters.tolerance) * energies[-2]:
             break
     state.register(finish=True, progress=finishing)
+    for visit in starts:
+        spline = state.deformations[visit]
+        assert isinstance(spline, BSpline)
+        state.deformations[visit] = with_thickening(pairs[visit], spline, visits[target], visits[visit])
     energies.append(state.fit())
     inverting.report(0.0, "Inverting the transforms")
     registrations = {visit.age: Registration.of(pairs[visit], state.deformations[visit]) for visit in others}
@@ -98,6 +124,7 @@ class _Alternation:
             scan.grid,
             kind=parameters.model,
             pooling_mm=parameters.pooling,
+            fluid=self._tissues.share(CSF) if parameters.asymptotes == "known" else None,
         )
         residuals = (
             np.square(image - self.model.at(modality, age))[scan.mask].mean(dtype=np.float64)

@@ -22,6 +22,7 @@ LATERAL, THIRD, FOURTH = range(3)
 class Atlas:
     priors: Volume  # each part's probability, at 2 mm
     ventricles: Volume  # which ventricle is nearest: LATERAL, THIRD or FOURTH
+    parcels: Volume  # the number of the nearest Desikan-Killiany parcel
     onset: Volume  # the month in which white matter turns brighter than the cortex on T1w
     template: Volume  # sharp shares of GM, WM and CSF at 1 mm, as bytes
 
@@ -46,14 +47,15 @@ class Atlas:
 @cache
 def builtin_atlas() -> Atlas:
     with np.load(io.BytesIO(read_shipped("atlas.npz"))) as halves:
-        priors, ventricles, onset, template = (
+        priors, ventricles, parcels, onset, template = (
             np.concatenate([halves[name][..., ::-1], halves[name]], axis=-1)
-            for name in ("priors", "ventricles", "onset", "template")
+            for name in ("priors", "ventricles", "parcels", "onset", "template")
         )
     coarse, fine = centred_grid(onset.shape[::-1], 2.0), centred_grid(template.shape[:0:-1], 1.0)
     return Atlas(
         Volume(priors / np.float32(255), coarse),
         Volume(ventricles, coarse),
+        Volume(parcels, coarse),
         Volume(onset.astype(np.float32), coarse),
         Volume(template, fine),
     )

@@ -21,6 +21,7 @@ from infantbrain.registration.smoothness import Stiffness
 _CANDIDATES = 8
 _SEARCH_MM, _FINAL_MM = 7.0, 4.0
 _STIFFNESS = Stiffness(bending=0.15, stretching=0.002)
+_FOLDING = Stiffness(bending=0.15, stretching=0.004)
 
 
 def as_scan(shares: Volume, seen: np.ndarray | None = None) -> MaskedImage:
@@ -66,6 +67,18 @@ def bend_atlas(
     pair = Pair(brain, atlas, Affine(), least_spacing=voxel_mm, even_blur=False)
     engine, measure = EngineParameters(iterations=40), Measure(SquaredDifferences)
     return fit_spline(pair, engine, measure, spacings, stiffness, progress=progress)
+
+
+def align_folds(tissues: Volume, template: Volume) -> BSpline:
+    """The deformation from a brain in the frame to the template, fold by fold. Both are shares of tissues."""
+    return bend_atlas(
+        as_scan(tissues),
+        as_scan(template),
+        spacings=(20.0, 10.0, 5.0),
+        voxel_mm=2.0,
+        stiffness=_FOLDING,
+        progress=Progress(),
+    )
 
 
 def _cost(pair: Pair, spacing_in_frame: float) -> AffineCost:

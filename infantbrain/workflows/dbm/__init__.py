@@ -150,11 +150,12 @@ def dbm(
 
     scans = [len(point.sessions) for point in points]
     total = sum(scans)
-    reading, growing, averaging, measuring, summing = (progress or Progress()).stages(
+    reading, segmenting, growing, averaging, measuring, summing = (progress or Progress()).stages(
         reading=0.3 * total,
-        growing=8 * sum(scans[1:]) + 0.1,
+        segmenting=10 * total,
+        growing=14 * sum(scans[1:]) + 0.1,
         averaging=20 * total,
-        measuring=6 * total,
+        measuring=4 * total,
         summing=0.5 * total,
     )
     fetching, reading = reading.stages(fetching=1, reading=1)
@@ -163,6 +164,7 @@ def dbm(
         study = Study(runner, points, scheme, parameters)
         used = study.sessions
         study.prepare(preparation, reading)
+        study.segment(segmenting)
         study.register_over_time(growing)
         for point, part in zip(points, averaging.split(scans), strict=True):
             study.find_average_space(point, reference, part)

@@ -44,6 +44,15 @@ class Interval:
     months: float
 
 
+@dataclass(frozen=True)
+class OtherVisit:
+    """Another segmented scan of the same child, and the way there."""
+
+    segmented: Path
+    months: float
+    route: Route
+
+
 def read_mask(path: Path) -> Volume:
     volume = read_volume(path)
     return Volume(volume.values > 0, volume.grid)

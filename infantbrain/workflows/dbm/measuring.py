@@ -1,7 +1,8 @@
 """The tasks that segment each scan, and measure its growth."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +15,29 @@ from infantbrain.io.cohorts.reading import Session
 from infantbrain.io.images.reading import read_volume
 from infantbrain.io.labels.schemes import Scheme
 from infantbrain.io.results.derivatives import Naming
-from infantbrain.io.results.outputs import Output, write_outputs
+from infantbrain.io.results.outputs import LabelMap, Output, write_outputs
+from infantbrain.io.tables import Row
 from infantbrain.io.transforms.files import read_transform
-from infantbrain.methods.automatic import Automatic, segment_visit
+from infantbrain.methods.automatic import isointense_warnings
 from infantbrain.methods.dbm.atlases import unmasked
 from infantbrain.methods.dbm.fields import carried_to_atlas
 from infantbrain.methods.growth import Growth, yearly
+from infantbrain.methods.visits.together import helped
+from infantbrain.methods.visits.witness import Witness
+from infantbrain.morphometry.cortex import measure_cortex
+from infantbrain.morphometry.volumes import label_rows, volume_rows
 from infantbrain.parameters import Parameters
 from infantbrain.preprocessing.loading import inputs_of, load
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.report.maps import tissue_map
+from infantbrain.report.page import Picture, Table
+from infantbrain.report.segmentation import cortex_sections
 from infantbrain.runner.record import write_record
+from infantbrain.segmentation.builtin.storing import read_segmented
 from infantbrain.segmentation.em import segment_em
 from infantbrain.segmentation.tissues import Tissues
-from infantbrain.workflows.dbm.files import Interval, Placement, Route, coarse_grid, read_mask
+from infantbrain.workflows.dbm.files import Interval, OtherVisit, Placement, Route, coarse_grid, read_mask
 from infantbrain.workflows.new_scans import given_tissues
 
 _PRIOR_BLUR_MM = 2.0  # one child's folds say little of another's
@@ -85,7 +94,8 @@ def measure_scan(
     interval: Interval | None,
     known: Mapping[str, Any],
     parameters: Parameters,
-    segmentation: str,
+    segmented: Path | None,
+    visits: Sequence[OtherVisit],
     sample_file: str,
     progress: Progress,
 ) -> dict[str, Any]:
@@ -97,14 +107,15 @@ def measure_scan(
         placement.atlas_to_scan.read(),
         placement.scan_to_atlas.read(),
     )
-    automatic, source = Automatic(None), "given"
-    if (tissues := _given_tissues(loaded)) is None:
-        automatic, source = (
-            segment_visit(loaded, segmentation, session.name, progress=segmenting),
-            "network",
+    tissues, source, found = own_tissues(loaded), "given", None
+    if tissues is None and segmented is not None:
+        segmenting.report(0.0, f"Segmenting {session.name} with the child's other visits")
+        found = read_segmented(segmented)
+        others = (
+            (Witness.of(read_segmented(each.segmented), each.months), each.route.read()) for each in visits
         )
-    if automatic.segmented is not None:
-        tissues = automatic.segmented.named.tissues
+        found = replace(found, named=helped(found.named, Witness.of(found, session.age), others))
+        tissues, source = found.named.tissues, "network"
     if tissues is None:
         in_atlas = Tissues(np.array([read_volume(path).values for path in priors]), atlas.grid)
         expected = in_atlas.smoothed(_PRIOR_BLUR_MM).onto(scan.grid, scan_to_atlas)
@@ -113,7 +124,8 @@ def measure_scan(
             segment_em(scan, loaded.modalities, expected, progress=segmenting).tissues,
             "em",
         )
-    warnings = [*known["warnings"], *automatic.warnings]
+    warnings = list(known["warnings"])
+    notes = [] if source == "given" else list(isointense_warnings(session.name, session.age))
 
     measuring.report(0.0, "Measuring growth")
     points = atlas_to_scan.map_points(atlas.grid.points_in(atlas.values))
@@ -125,6 +137,18 @@ def measure_scan(
         "atlas_transform": atlas_to_scan,
         "inverse_atlas_transform": scan_to_atlas,
     }
+    tables: dict[str, list[Row]] = {"volumes": [], "parcel_table": []}
+    sections: list[Picture | Table] = [
+        tissue_map("Tissues", _SOURCES[source], Volume(tissues.labels, scan.grid), scan)
+    ]
+    if found is not None:
+        cortex, named = measure_cortex(found), found.named
+        outputs["structures"] = LabelMap(loaded.restored(named.structures).values, loaded.grid, named.names)
+        outputs |= cortex.outputs(loaded.grid)
+        tables = {"volumes": [row for row in volume_rows(named) if row["label"]], "parcel_table": cortex.rows}
+        sections += cortex_sections(cortex, scan)
+    elif source == "given" and loaded.labels is not None and loaded.scheme is not None:
+        tables["volumes"] = label_rows(Volume(loaded.labels, scan.grid), loaded.scheme.names)
     if interval is not None:
         jacobian = read_volume(interval.jacobian)
         growth = Growth(
@@ -136,8 +160,8 @@ def measure_scan(
                 read_volume(regions), scan.grid, scan_to_atlas, interpolation="label", where=scan.mask
             )
             names = {int(label): name for label, name in region_names.items()}
-        elif labels is None and automatic.segmented is not None:
-            labels, names = automatic.segmented.named.structures, automatic.segmented.named.names
+        elif labels is None and found is not None:
+            labels, names = found.named.structures, found.named.names
         measures |= _growth_measures(growth, loaded, tissues, labels, names)
         sampled = Growth(sample(jacobian, points), scan.grid, growth.years)
         arrays["log_growth"] = np.log(np.maximum(sampled.per_year, 1e-30))
@@ -154,18 +178,18 @@ def measure_scan(
         parameters=parameters,
         inputs=inputs_of(session),
         measures=measures,
-        warnings=warnings,
+        warnings=[*warnings, *notes],
         seconds=time.perf_counter() - started,
         outputs=outputs,
         files=known["files"],
         title=session.name,
-        sections=[tissue_map("Tissues", _SOURCES[source], Volume(tissues.labels, scan.grid), scan)],
+        sections=sections,
         naming=Naming.of(session),
     )
-    return {"measures": measures, "warnings": warnings}
+    return {"measures": measures, "warnings": warnings, "isointense": bool(notes), **tables}
 
 
-def _given_tissues(loaded: Scan) -> Tissues | None:
+def own_tissues(loaded: Scan) -> Tissues | None:
     """The user's own, if they hold grey matter as well as white."""
     labels = given_tissues(loaded)
     return Tissues.of_labels(labels.values, labels.grid) if labels and (labels.values == GM).any() else None

@@ -15,7 +15,9 @@ from infantbrain.io.labels.schemes import Scheme
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import Output, write_outputs
 from infantbrain.io.transforms.files import read_transform
+from infantbrain.methods.automatic import segment_visit
 from infantbrain.methods.dbm.average_space import anatomical_atlas, average_space
+from infantbrain.methods.visits.witness import Witness
 from infantbrain.parameters import EngineParameters, RegistrationParameters
 from infantbrain.preprocessing.loading import check_series, check_shared, inputs_of, load
 from infantbrain.preprocessing.preparation import Preparation
@@ -25,6 +27,8 @@ from infantbrain.registration.invertible import faded
 from infantbrain.registration.pairwise import Registration, align, deform
 from infantbrain.registration.quality import assess
 from infantbrain.runner.record import Run, file_names
+from infantbrain.segmentation.builtin.storing import read_segmented, write_segmented
+from infantbrain.workflows.dbm.measuring import own_tissues
 from infantbrain.workflows.growth import measure_growth
 from infantbrain.workflows.prepare import stripped
 from infantbrain.workflows.result import contents_of
@@ -34,8 +38,27 @@ _GROWTH_ROLES = ("transform", "inverse_transform", "jacobian", "jacobian_per_yea
 
 
 def register_over_time(
-    stage: Path, *, earlier: Session, later: Session, parameters: EngineParameters, progress: Progress
+    stage: Path,
+    *,
+    earlier: Session,
+    later: Session,
+    segmented: Sequence[Path],
+    scheme: Scheme | None,
+    symmetric: bool,
+    parameters: EngineParameters,
+    progress: Progress,
 ) -> dict[str, Any]:
+    """The tissues that guide it are those of the two `segmented` files, or else any labels of both scans."""
+    visits = [
+        Witness.of(read_segmented(path), each.age)
+        for path, each in zip(segmented, (earlier, later), strict=False)
+    ]
+    if not visits and earlier.labels is not None and later.labels is not None:
+        visits = [
+            Witness(tissues, each.age)
+            for each in (earlier, later)
+            if (tissues := own_tissues(load(each, scheme)))
+        ]
     check_series([earlier, later])
     check_shared(earlier, later)
     shared = [modality for modality in earlier.images if modality in later.images]
@@ -49,6 +72,8 @@ def register_over_time(
         RegistrationParameters(**asdict(parameters)),
         (one, other),
         (earlier.age, later.age),
+        (visits[0], visits[1]) if visits else None,
+        symmetric=symmetric,
         progress=progress,
     )
     naming = Naming.of(replace(earlier, images={m: earlier.images[m] for m in shared}), moving="next")
@@ -78,6 +103,16 @@ def prepare_scan(
         files = file_names(outputs, Naming.of(session))
         write_outputs({stage / session.folder / files[role]: image for role, image in outputs.items()})
     return {"has_tissues": has_tissues, "warnings": warnings, "files": files, "steps": dict(given.steps)}
+
+
+def segment_scan(
+    stage: Path, *, session: Session, method: str, file: str, progress: Progress
+) -> dict[str, Any]:
+    """It writes the `file` unless EM is to segment the scan."""
+    found = segment_visit(load(session), method, session.name, progress=progress)
+    if found.segmented is not None:
+        write_segmented(found.segmented, stage / file)
+    return {"file": file if found.segmented else None, "warnings": found.warnings}
 
 
 def register_to_reference(

@@ -10,21 +10,25 @@ from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.reading import Session
 from infantbrain.io.labels.schemes import Scheme
+from infantbrain.io.tables import Row
+from infantbrain.methods.automatic import isointense_warnings
 from infantbrain.methods.dbm.design import Design, design
 from infantbrain.methods.dbm.time_points import TimePoint
+from infantbrain.methods.growth import bias_warnings
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
 from infantbrain.parameters import DBMParameters, EngineParameters, part_of
 from infantbrain.preprocessing.preparation import Preparation
 from infantbrain.progress import Progress
 from infantbrain.runner import Runner, Task
 from infantbrain.workflows.dbm.atlases import make_atlases
-from infantbrain.workflows.dbm.files import Interval, Placement, Route
+from infantbrain.workflows.dbm.files import Interval, OtherVisit, Placement, Route
 from infantbrain.workflows.dbm.measuring import measure_scan, propagate_labels
 from infantbrain.workflows.dbm.registering import (
     average_scans,
     prepare_scan,
     register_over_time,
     register_to_reference,
+    segment_scan,
 )
 
 
@@ -48,6 +52,7 @@ class Study:
         self._link()
         self.warnings: list[str] = []
         self.scans: dict[str, dict[str, Any]] = {}  # measures, by the session's name
+        self.regions: dict[str, dict[str, list[Row]]] = {}  # rows for the tidy tables, likewise
         self.atlases: dict[str, dict[str, Any]] = {}  # measures, by the time point's name
         self._spaces: dict[str, _Space] = {}
 
@@ -85,13 +90,48 @@ class Study:
                 self.series.setdefault(subject, []).append(session)
         self.next = {a.name: b for sessions in self.series.values() for a, b in pairwise(sessions)}
 
-    def register_over_time(self, progress: Progress) -> None:
+    def segment(self, progress: Progress) -> None:
+        """Every scan of a child who lacks tissues at any visit, since two kinds of labels would disagree."""
+        method = self._parameters.segmentation
+        lacking = {s.subject for s in self.sessions if not self._prepared[s.name]["has_tissues"]}
         arguments = {
-            s.name: {"earlier": _bare(s), "later": _bare(self.next[s.name]), "parameters": self._engine}
+            s.name: {
+                "session": _bare(s),
+                "method": method,
+                "file": f"work/segmented/{s.folder.as_posix()}/segmented.npz",
+            }
             for s in self.sessions
-            if s.name in self.next
+            if s.subject in lacking and method != "em"
         }
+        self._segmenting = self._for_sessions("segment", segment_scan, arguments, progress)
+        self._segmented = {
+            name: self._path(each["file"]) for name, each in self._segmenting.items() if each["file"]
+        }
+
+    def register_over_time(self, progress: Progress) -> None:
+        guided, arguments = self._parameters.segmentation != "em", dict[str, dict[str, Any]]()
+        for session in (s for s in self.sessions if s.name in self.next):
+            pair = session, self.next[session.name]
+            labelled = guided and all(self._prepared[s.name]["has_tissues"] for s in pair)
+            files = [self._segmented[s.name] for s in pair if s.name in self._segmented]
+            earlier, later = map(_labelled if labelled else _bare, pair)
+            arguments[session.name] = {
+                "earlier": earlier,
+                "later": later,
+                "segmented": files if len(files) == len(pair) and not labelled else [],
+                "scheme": self._scheme if labelled else None,
+                "symmetric": guided,
+                "parameters": self._engine,
+            }
         self._grown = self._for_sessions("growth", register_over_time, arguments, progress)
+        for name, each in arguments.items():
+            if name in self._grown and each["earlier"].labels is None:
+                factor = self._grown[name]["measures"]["growth_factor"]["brain"]
+                self.warnings += [
+                    text
+                    for text in bias_warnings(factor, segmented=bool(each["segmented"]))
+                    if text not in self.warnings
+                ]
 
     def find_average_space(self, point: TimePoint, wanted: str | None, progress: Progress) -> None:
         """The first round's reference is a subject, and each later one's is the atlas so far."""
@@ -181,13 +221,14 @@ class Study:
             "regions": None if source.labels is None else self._path(work, "regions.nii.gz"),
             "region_names": names,
             "parameters": self._engine,
-            "segmentation": self._parameters.segmentation,
         }
         arguments = {
             s.name: {
                 "session": _labelled(s),
                 "placement": space.placements[s.subject],
                 "interval": self._interval(s),
+                "segmented": self._segmented.get(s.name),
+                "visits": self._other_visits(s),
                 "known": self._known(s, space),
                 "sample_file": f"{work}/samples/{s.folder.as_posix()}/in_atlas.npz",
                 **common,
@@ -196,6 +237,11 @@ class Study:
         }
         done = self._for_sessions("measure", measure_scan, arguments, measuring)
         self.scans |= {name: each["measures"] for name, each in done.items()}
+        self.regions |= {
+            name: {role: each[role] for role in ("volumes", "parcel_table")} for name, each in done.items()
+        }
+        if any(each["isointense"] for each in done.values()):
+            self.warnings += isointense_warnings("the scans that have no labels", point.age)
         by_em = any(each["measures"]["segmentation"] == "em" for each in done.values())
         if (
             by_em
@@ -281,12 +327,23 @@ class Study:
             )
 
         source = min((s for s in self.sessions if s.subject in point.sessions), key=rank)
-        here, series = point.sessions[source.subject], self.series[source.subject]
-        forward = [self._of_growth(s, "transform") for s in series if here.age <= s.age < source.age]
+        way = self._between(point.sessions[source.subject], source)
+        return source, space.placements[source.subject].atlas_to_scan.then(way)
+
+    def _between(self, here: Session, there: Session) -> Route:
+        """From the points of one of a child's scans to those of another."""
+        series = self.series[here.subject]
+        forward = [self._of_growth(s, "transform") for s in series if here.age <= s.age < there.age]
         back = [
-            self._of_growth(s, "inverse_transform") for s in series[::-1] if source.age <= s.age < here.age
+            self._of_growth(s, "inverse_transform") for s in series[::-1] if there.age <= s.age < here.age
         ]
-        return source, space.placements[source.subject].atlas_to_scan.then(Route((*forward, *back)))
+        return Route((*forward, *back))
+
+    def _other_visits(self, session: Session) -> list[OtherVisit]:
+        others = [
+            s for s in self.series[session.subject] if s.name != session.name and s.name in self._segmented
+        ]
+        return [OtherVisit(self._segmented[s.name], s.age, self._between(session, s)) for s in others]
 
     def _interval(self, session: Session) -> Interval | None:
         if session.name not in self.next:
@@ -299,7 +356,11 @@ class Study:
         prepared = self._prepared[session.name]
         measures = {name: grown["measures"][name] for name in ("similarity", "folded_percent") if grown}
         measures |= {f"atlas_{name}": placed[name] for name in ("similarity", "folded_percent") if placed}
-        warnings = [*prepared["warnings"], *grown.get("warnings", [])]
+        warnings = [
+            *prepared["warnings"],
+            *self._segmenting.get(session.name, {}).get("warnings", []),
+            *grown.get("warnings", []),
+        ]
         warnings += [f"With the atlas: {text}" for text in placed.get("warnings", [])]
         measures |= {"preparation": prepared["steps"]} if prepared["steps"] else {}
         files = {**prepared["files"], **grown.get("files", {})}

@@ -9,6 +9,7 @@ import numpy as np
 from infantbrain.domain.tissues import TISSUES
 from infantbrain.methods.dbm.statistics import outlying
 from infantbrain.methods.growth import yearly
+from infantbrain.methods.trends import off_trend
 from infantbrain.report.dbm import Rows
 from infantbrain.workflows.dbm.study import Study
 
@@ -17,9 +18,11 @@ _REGIONS = ("brain", *TISSUES)
 
 def tables_of(study: Study) -> dict[str, Rows]:
     """The cohort's tables, by name. A table with no rows is left out."""
-    growth = list(_growth(study))
+    growth, volumes = list(_growth(study)), list(_by_scan(study, "volumes"))
     tables = {
-        "volumes": list(_volumes(study)),
+        "volumes": volumes,
+        "parcel_table": list(_by_scan(study, "parcel_table")),
+        "outlying_volumes": [dict(row) for row in off_trend(volumes, "volume_ml")],
         "growth": growth,
         "summary": list(_summary(study, growth)),
         "region_growth": list(_region_growth(study)),
@@ -29,17 +32,19 @@ def tables_of(study: Study) -> dict[str, Rows]:
     return {role: rows for role, rows in tables.items() if rows}
 
 
-def _volumes(study: Study) -> Iterator[dict[str, Any]]:
+def _by_scan(study: Study, role: str) -> Iterator[dict[str, Any]]:
+    """Every scan's rows of regions. Its volumes start with those of the brain and the tissues."""
     for point in study.points:
         for subject, session in point.sessions.items():
-            for region, volume in study.scans[session.name]["volume_ml"].items():
-                scan = {
-                    "subject": subject,
-                    "session": session.session,
-                    "time_point": point.name,
-                    "age_months": session.age,
-                }
-                yield {**scan, "region": region, "volume_ml": volume}
+            scan = {
+                "subject": subject,
+                "session": session.session,
+                "time_point": point.name,
+                "age_months": session.age,
+            }
+            for region, volume in study.scans[session.name]["volume_ml"].items() if role == "volumes" else ():
+                yield {**scan, "region": region, "volume_ml": volume, "label": None}
+            yield from ({**scan, **row} for row in study.regions[session.name][role])
 
 
 def _intervals(study: Study) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]]:

@@ -76,7 +76,8 @@ def evaluate(
     Returns
     -------
     CohortResult
-        Its outputs ``scores``, ``summary`` and ``tests`` hold Dice, and surface distances in millimetres.
+        Its outputs ``scores``, ``summary`` and ``tests`` hold the Dice of each registration and each
+        segmentation, and surface distances in millimetres.
 
     Raises
     ------

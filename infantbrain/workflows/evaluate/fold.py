@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from infantbrain.domain.ages import age_gap
-from infantbrain.domain.tissues import WM
+from infantbrain.domain.tissues import GM, WM
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
@@ -17,13 +17,14 @@ from infantbrain.io.cohorts.reading import Session
 from infantbrain.io.labels.schemes import Scheme
 from infantbrain.library.references import preparation_by
 from infantbrain.library.store import Library
+from infantbrain.methods.automatic import segment_visit
 from infantbrain.methods.forest.examples import ages_to_train, examples_for
 from infantbrain.methods.forest.finishing import finish
 from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.prediction import Prediction, predict
 from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.forest.training import train_forests
-from infantbrain.methods.joint.alternation import Joint, register_pair
+from infantbrain.methods.joint.alternation import register_pair
 from infantbrain.parameters import (
     EvaluationParameters,
     ForestParameters,
@@ -36,10 +37,11 @@ from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
 from infantbrain.segmentation.overlap import dice, surface_distance, tissue_dice
+from infantbrain.segmentation.tissues import Tissues
 from infantbrain.workflows.joint.scan import Findings
 from infantbrain.workflows.new_scans import given_tissues
 
-_Found = Iterator[tuple[str, Transform]]
+_Found = Iterator[tuple[str, Transform | Tissues]]  # by each method's name: its transform, or its tissues
 
 
 def score_fold(
@@ -54,7 +56,8 @@ def score_fold(
 ) -> dict[str, Any]:
     """`files` are the whole cohort's library, of which the other subjects' part is used."""
     preset, library = "paper" if parameters.published else "default", None
-    methods: list[_Plain | _Forest | _Joint] = [_Plain(preset)] if parameters.plain else []
+    methods: list[_Plain | _Forest | _Joint | _Builtin] = [_Plain(preset)] if parameters.plain else []
+    methods += [_Builtin()] if parameters.segment else []
     if files:
         library = Library(files[0].parent).without({fixed.subject, moving[0].subject})
         methods += [_Forest(library, preset)] if parameters.forest else []
@@ -68,11 +71,13 @@ def score_fold(
         key = {"subject": session.subject, "session": session.session, "age_months": session.age}
         for method, share in zip(methods, part.split([1] * len(methods)), strict=True):
             try:
-                for name, transform in method.register(_unlabelled(target), _unlabelled(scan), share):
-                    scores += [
-                        {**key, "fixed": fixed.name, "method": name, **row}
-                        for row in _scores(target, scan, transform)
-                    ]
+                for name, found in method.register(_unlabelled(target), _unlabelled(scan), share):
+                    rows = (
+                        _segmentation_scores(scan, found)
+                        if isinstance(found, Tissues)
+                        else _scores(target, scan, found)
+                    )
+                    scores += [{**key, "fixed": fixed.name, "method": name, **row} for row in rows]
             except InputError as error:
                 warnings.append(f"{session.name} is left out of one method's scores. {error}")
     return {"scores": scores, "warnings": warnings}
@@ -95,6 +100,16 @@ class _Plain:
         found = register_scans(one, other, self._parameters, progress=progress)
         yield "affine", found.pair.affine
         yield "register", found.fixed_to_moving
+
+
+class _Builtin:
+    """The built-in segmentation, wherever it applies. It learns nothing from the cohort."""
+
+    def register(self, fixed: Scan, moving: Scan, progress: Progress) -> _Found:
+        if (
+            found := segment_visit(moving, "auto", moving.session.name, progress=progress).segmented
+        ) is not None:
+            yield "segment", found.named.tissues
 
 
 class _Forest:
@@ -138,28 +153,43 @@ class _Forest:
 class _Joint:
     def __init__(self, library: Library, preset: str) -> None:
         self._library, self._parameters = library, JointParameters.preset(preset)
-        self._fixed: Joint | None = None
+        self._fixed: Findings | None = None
 
     def register(self, fixed: Scan, moving: Scan, progress: Progress) -> _Found:
         first, second, pairing = progress.stages(first=4, second=4, pairing=1)
         self._fixed = self._fixed or self._run(fixed, first)
-        found, _ = register_pair(self._fixed, self._run(moving, second), self._parameters, progress=pairing)
+        scan = self._run(moving, second)
+        found, _ = register_pair(self._fixed.joint, scan.joint, self._parameters, progress=pairing)
         yield "joint", found.fixed_to_moving
+        yield "joint", scan.tissues
 
-    def _run(self, loaded: Scan, progress: Progress) -> Joint:
+    def _run(self, loaded: Scan, progress: Progress) -> Findings:
         scan = Findings.of(loaded, self._library, self._parameters.atlases)
         scan.run(self._parameters, progress, to_template=False)
-        return scan.joint
+        return scan
+
+
+def _overlaps(one: np.ndarray, other: np.ndarray) -> dict[str, float]:
+    """Each tissue's Dice, their mean, and that of GM and WM as one region, which the papers report."""
+    scores = tissue_dice(one, other)
+    scores["tissues"] = scores.pop("mean")
+    return scores | {"GM+WM": dice(np.isin(one, (GM, WM)), np.isin(other, (GM, WM)))}
+
+
+def _segmentation_scores(scan: Scan, found: Tissues) -> list[dict[str, Any]]:
+    given = given_tissues(scan)
+    assert given is not None
+    scores = _overlaps(found.labels, given.values)
+    return [
+        {"measure": "segmentation_dice", "region": name, "value": value} for name, value in scores.items()
+    ]
 
 
 def _scores(fixed: Scan, moving: Scan, transform: Transform) -> list[dict[str, Any]]:
     theirs, ours, grid = given_tissues(fixed), given_tissues(moving), fixed.image.grid
     assert theirs is not None and ours is not None and fixed.labels is not None and moving.labels is not None
     carried = resample(ours, grid, transform, interpolation="nearest")
-    found = [
-        ("dice", "tissues" if name == "mean" else name, value)
-        for name, value in tissue_dice(carried, theirs.values).items()
-    ]
+    found = [("dice", *each) for each in _overlaps(carried, theirs.values).items()]
     found.append(("surface_distance_mm", "WM", surface_distance(carried == WM, theirs.values == WM, grid)))
     shared = np.intersect1d(np.unique(fixed.labels), np.unique(moving.labels))[1:]
     if len(shared) > 3 and fixed.scheme is not None:

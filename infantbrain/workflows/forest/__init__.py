@@ -184,6 +184,7 @@ def _register(
         reading=1, predicting=5 * len(sessions), finishing=5, checking=1
     )
     choices = [model.choose(s.age, tuple(s.images), fixed=n > 0) for n, s in enumerate(sessions)]
+    displace = parameters.displacement or parameters.finish == "none"
     preparation, scans = preparation_by(parameters, model.template), []
     for loaded, choice, part in zip(
         [load(s, scheme, preparation, reading) for s in sessions],
@@ -193,7 +194,11 @@ def _register(
     ):
         visit = loaded.keeping(choice.modalities)
         scans.append(
-            Predicted(loaded, choice, predict(visit, model.space, model.forests(choice), progress=part))
+            Predicted(
+                loaded,
+                choice,
+                predict(visit, model.space, model.forests(choice), displace=displace, progress=part),
+            )
         )
     scan, other = scans[0], next(iter(scans[1:]), None)
     same_child = (

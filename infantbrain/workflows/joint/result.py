@@ -12,7 +12,7 @@ from infantbrain.io.images.reading import to_image
 from infantbrain.io.results.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
 from infantbrain.methods.joint.alternation import through_template
-from infantbrain.parameters import JointParameters
+from infantbrain.parameters import JointParameters, idle_warnings
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.tissue_maps import leading_key_points
 from infantbrain.report.learning import image_overlays, joint_sections
@@ -26,6 +26,7 @@ from infantbrain.workflows.new_scans import all_warnings
 from infantbrain.workflows.register import RegistrationResult
 
 _KEY_POINTS = 200
+_OF_A_LIBRARY = "atlases patch_radius search_radius stride sparsity candidates rounds tolerance"
 
 
 class JointResult(RegistrationResult):
@@ -77,6 +78,12 @@ class JointResult(RegistrationResult):
                 self.measures["through_template_dice"] = carried_dice(theirs, scan.given, route)
         if other is not None:
             self.measures["fixed"] = other.measures()
+        if scan.library is None:
+            unused = idle_warnings(parameters, (_OF_A_LIBRARY, "without --library"))
+            self.warnings = [
+                *unused,
+                *(text for text in self.warnings if text not in idle_warnings(parameters)),
+            ]
         self.warnings = all_warnings(scan.warnings, other.warnings if other else [], self.warnings)
 
     @cached_property

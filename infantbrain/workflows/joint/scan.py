@@ -19,6 +19,7 @@ from infantbrain.methods.automatic import segment_visit
 from infantbrain.methods.joint.alternation import Joint, segment_and_register
 from infantbrain.methods.joint.builtin import refine_and_register
 from infantbrain.methods.pairs import of_template
+from infantbrain.morphometry.cortex import measure_cortex
 from infantbrain.parameters import JointParameters
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
@@ -108,6 +109,8 @@ class Findings:
         }
         if (structures := self._structures()) is not None:
             outputs["structures"] = LabelMap(loaded.restored(structures).values, loaded.grid, self._names())
+        if self.found is not None:
+            outputs |= measure_cortex(self.found).outputs(loaded.grid)
         if self.stages:
             outputs["stages"] = self.stages
         return outputs

@@ -156,12 +156,15 @@ def ssr(
     with Runner(out, "ssr", inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
         done = runner.run(tasks, working)
         rows: list[Row] = [{"subject": subject, **each["summary"]} for subject, each in done.items()]
-        errors: list[Row] = [
-            {"subject": subject, **row} for subject, each in done.items() for row in each["errors"]
-        ]
+        errors, lobes = (
+            [{"subject": subject, **row} for subject, each in done.items() for row in each[key]]
+            for key in ("errors", "lobes")
+        )
         sections = [
             Table("Subjects", "Each subject's folder, and each scan's, has a report of its own.", rows)
         ]
+        if lobes:
+            sections.append(Table("Onset by lobe", "Medians over each lobe's white matter.", lobes))
         if errors:
             sections.append(Table("Landmark errors", "In millimetres, in the target scan.", errors))
         warnings = [f"{subject}: {text}" for subject, each in done.items() for text in each["warnings"]]
@@ -171,7 +174,11 @@ def ssr(
             parameters,
             measures={"subjects": {subject: each["summary"] for subject, each in done.items()}},
             warnings=[*table.warnings, *warnings],
-            outputs={"table": rows, **({"landmark_errors": errors} if errors else {})},
+            outputs={
+                role: each
+                for role, each in (("table", rows), ("landmark_errors", errors), ("lobes", lobes))
+                if each
+            },
             title="Longitudinal registration",
             sections=sections,
             sessions=table.sessions,

@@ -18,10 +18,12 @@ from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.intensity_model import TERMS
 from infantbrain.io.results.outputs import Output
 from infantbrain.io.tables import Row
-from infantbrain.methods.automatic import segment_visit
+from infantbrain.methods.automatic import locate_visit, segment_visit
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS, needs_segmenting, tissue_source
 from infantbrain.methods.ssr.model import FEWEST_SCANS
+from infantbrain.methods.ssr.onset import lobe_rows, onset_unknown, onset_warnings
 from infantbrain.methods.ssr.series import RegisteredSeries, register_series
+from infantbrain.morphometry.parcels import Parcellation
 from infantbrain.parameters import SSRParameters
 from infantbrain.preprocessing.loading import check_series, check_shared, inputs_of, load
 from infantbrain.preprocessing.plausibility import growth_warnings
@@ -30,9 +32,10 @@ from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import Pair
-from infantbrain.report.myelination import curve_rows, myelination_sections
+from infantbrain.report.myelination import curve_rows, myelination_sections, onset_sections
 from infantbrain.report.page import Table
 from infantbrain.runner.record import Run, write_record
+from infantbrain.segmentation.builtin.segmenting import Segmented
 from infantbrain.workflows.register import RegistrationResult
 from infantbrain.workflows.result import write_result
 
@@ -68,7 +71,7 @@ def register_subject(
     started = time.perf_counter()
     warnings: list[str] = []
     reading, segmenting, registering, writing = progress.stages(
-        reading=1, segmenting=3, registering=10, writing=3
+        reading=1, segmenting=10, registering=10, writing=3
     )
     reading.report(0.0, f"Reading {sessions[0].subject}")
     check_series(sessions)
@@ -87,13 +90,16 @@ def register_subject(
     if len(sessions) < FEWEST_SCANS[parameters.model]:
         warnings.append(f"Two scans are too few for the {parameters.model} model: the linear one was used.")
         parameters = replace(parameters, model="linear")
-    source, found = tissue_source(target, others), None
-    if needs_segmenting(source):
-        name = next(scan.session.name for scan in scans if scan is source)
-        automatic = segment_visit(source, parameters.segmentation, name, progress=segmenting)
-        found = automatic.segmented.named.tissues if automatic.segmented else None
+    source, found = tissue_source(target, others), dict[Scan, Segmented]()
+    wanted = [] if not needs_segmenting(source) else scans if labelled is None else [source]
+    for scan, part in zip(wanted, segmenting.split([1] * len(wanted)), strict=True):
+        instead = "EM found its tissues: check them" if scan is source else "its images alone were used"
+        automatic = segment_visit(
+            scan, parameters.segmentation, scan.session.name, instead=instead, progress=part
+        )
+        found |= {scan: automatic.segmented} if automatic.segmented else {}
         warnings += automatic.warnings
-    if labelled is None and found is None and source.age < CLEAR_CONTRAST_MONTHS - 3:
+    if labelled is None and source not in found and source.age < CLEAR_CONTRAST_MONTHS - 3:
         warnings.append(
             f"White matter was found in the scan at {source.age:.3g} months, when its contrast is weak: "
             "check the tissue map, or give labels."
@@ -108,11 +114,26 @@ def register_subject(
         warnings += [f"{scan.session.session}: {text}" for text in result.warnings]
     errors = [row for session in sessions for row in _landmark_errors(session, landmarks, series)]
     white = series.tissues.share(WM) > 0.5
-    outputs = dict(_maps(target, series, parameters.model, predict_ages))
+    outputs = dict(_maps(target, series, predict_ages))
     outputs["curves"] = curves = curve_rows(series, white)
     sections = myelination_sections(
         series, target.image, white, curves, logistic=parameters.model == "logistic"
     )
+    lobes: list[Row] = []
+    if parameters.model == "logistic":
+        ages, terms = [scan.age for scan in scans], series.model.stored(target.modalities[0])
+        onset, rate = (terms[TERMS.index(name)] * white for name in ("onset", "rate"))
+        unknown = onset_unknown(onset, rate, ages) & white
+        outputs |= {
+            "onset": target.restored(onset),
+            "rate": target.restored(rate),
+            "onset_unknown": target.restored(unknown),
+        }
+        warnings += onset_warnings(ages)
+        if atlas := _parcellation(target, series, found.get(target), parameters.segmentation, writing):
+            lobes = list(lobe_rows(onset, rate, unknown, white, target.image.grid, atlas))
+        outputs |= {"lobes": lobes} if lobes else {}
+        sections[2:2] = onset_sections(unknown, white, lobes, target.image)
     if errors:
         outputs["landmark_errors"] = errors
         sections.insert(0, Table("Landmark errors", "In millimetres, in the target scan.", errors))
@@ -136,7 +157,7 @@ def register_subject(
         sections=sections,
         naming=Naming.of_subject(chosen, "target"),
     )
-    return {"summary": summary, "errors": errors, "warnings": warnings}
+    return {"summary": summary, "errors": errors, "lobes": lobes, "warnings": warnings}
 
 
 def _with_shared_modalities(sessions: list[Session], target: Session, warnings: list[str]) -> list[Session]:
@@ -204,9 +225,7 @@ def _scan_result(
     return result
 
 
-def _maps(
-    target: Scan, series: RegisteredSeries, kind: str, ages: Sequence[float]
-) -> Iterator[tuple[str, Output]]:
+def _maps(target: Scan, series: RegisteredSeries, ages: Sequence[float]) -> Iterator[tuple[str, Output]]:
     white = series.tissues.share(WM) > 0.5
     yield "white_matter", target.restored(white)
     yield "labels", target.label_map(series.tissues.labels)
@@ -215,6 +234,15 @@ def _maps(
         yield f"model_{modality}", target.restored(terms)
         for age in ages:
             yield f"predicted_{modality}_{age:.4g}mo", target.restored(series.model.at(modality, age))
-    if kind == "logistic":
-        for name in ("onset", "rate"):
-            yield name, target.restored(terms[TERMS.index(name)] * white)
+
+
+def _parcellation(
+    target: Scan, series: RegisteredSeries, found: Segmented | None, method: str, progress: Progress
+) -> Parcellation | None:
+    """None if the built-in atlas does not apply."""
+    if found is not None:
+        return Parcellation.of(series.tissues, found.to_frame, hindbrain=found.evidence.has_hindbrain)
+    location = locate_visit(target, method, progress=progress)
+    if location is None:
+        return None
+    return Parcellation.of(series.tissues, location.to_frame, hindbrain=location.has_hindbrain)
