@@ -76,7 +76,7 @@ class InfantDBMTest(SelfTest):
         self.delayDisplay("Making the atlases of a small cohort")
         logic = InfantDBMLogic()
         cohort = logic.sample_cohort(children=4, spacing=4.0)
-        result = logic.dbm(cohort, atlas_rounds=1, control_spacing=10.0, iterations=10)
+        result = logic.dbm(cohort, atlas_rounds=1, control_spacing=10.0, iterations=10, segmentation="em")
 
         growth = slicer.util.arrayFromVolume(result.atlas("12mo").maps["growth"])
         self.assertAlmostEqual(growth[growth > 0].mean(), 1.125, delta=0.03)  # the phantom's

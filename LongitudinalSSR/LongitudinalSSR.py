@@ -63,7 +63,7 @@ class LongitudinalSSRTest(SelfTest):
         self.delayDisplay("Mapping a known myelination")
         logic = LongitudinalSSRLogic()
         child = logic.sample_child()
-        result = logic.ssr(child.t1w, ages=child.ages)
+        result = logic.ssr(child.t1w, ages=child.ages, segmentation="em")
 
         white = slicer.util.arrayFromVolume(result.white_matter) > 0
         self.assertGreater((slicer.util.arrayFromVolume(child.labels[-1])[white] == 2).mean(), 0.8)

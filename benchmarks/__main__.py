@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.bench import Bench
-from benchmarks.cases import compiling, dbm, forest, joint, prepare, register, segment, ssr
+from benchmarks.cases import compiling, dbm, forest, growth, joint, prepare, register, segment, ssr
 from benchmarks.summary import means
 
 CASES = {
@@ -15,8 +15,12 @@ CASES = {
     "resolution": prepare.resolution,
     "register": register.pairs,
     "fetal": register.fetal,
-    "growth": register.growth,
+    "one-visit": register.one_visit,
+    "growth": growth.simulated,
+    "growth-rough": growth.rough,
+    "growth-real": growth.real,
     "ssr": ssr.series,
+    "onset": ssr.onset,
     "ssr-real": ssr.templates,
     "dbm": dbm.cohort,
     "dbm-groups": dbm.groups,

@@ -51,6 +51,13 @@ class Bench:
             self._run(sys.executable, _TOOLS / "make_cohort.py", folder)
         return folder
 
+    @cached_property
+    def rough_cohort(self) -> Path:
+        folder = self.work / "rough"
+        if not (folder / "cohort.tsv").exists():
+            self._run(sys.executable, "-m", "benchmarks.tools.rough_cohort", folder)
+        return folder
+
     def image(self, subject: str, month: int, kind: str = "T1w") -> Path:
         session = f"ses-{month:02d}m"
         root = self.cohort if kind in ("T1w", "T2w") else self.cohort / "derivatives/truth"

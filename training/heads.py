@@ -149,8 +149,11 @@ def _painted(shares: np.ndarray, height: np.ndarray, chance: Chance) -> np.ndarr
     muscle = chance.between(0.55, 1.15) if t1w else chance.between(0.2, 0.7)
     fatty = np.clip(chance.field(1.5) + chance.between(-1, 1) + _F(chance.between(0, 2)) * (height < 9), 0, 1)
     fluid = contrast.fluid + (1 - contrast.fluid) * chance.between(0, 0.4)
+    bone = _F(chance.between(0.05, 0.6)) * np.exp(_F(0.3) * chance.field(3.0))
+    # Where a baby's head rests, the brain lies on a skull so thin that it hardly shows.
+    resting = np.clip(chance.field(10.0) + chance.between(-2.0, 0.8), 0, 1) * (height < 6)
     intensities = {
-        Matter.FLUID: fluid,
+        Matter.FLUID: fluid + resting * (height > -4) * (1 - fluid),
         Matter.VENTRICLES: contrast.fluid,
         Matter.CORTEX: 1.0,
         Matter.WHITE: contrast.white(np.clip(6 + height / 6, -1, 8), _F(0.12) * chance.field(3.0)),
@@ -158,7 +161,7 @@ def _painted(shares: np.ndarray, height: np.ndarray, chance: Chance) -> np.ndarr
         Matter.CEREBELLUM: 0.7 * table[Part.CEREBELLAR_CORTEX] + 0.3 * table[Part.CEREBELLAR_WHITE_MATTER],
         Matter.STEM: table[Part.BRAINSTEM],
         Matter.NERVE: table[Part.BRAINSTEM],
-        Matter.BONE: _F(chance.between(0.05, 0.6)) * np.exp(_F(0.3) * chance.field(3.0)),
+        Matter.BONE: bone + resting * (1.05 - bone),
         Matter.MARROW: chance.between(0.2, 1.2),
         Matter.SOFT: _F(muscle) + fatty * _F(fat - muscle),
         Matter.SKIN: muscle + (fat - muscle) * chance.between(-0.3, 1),

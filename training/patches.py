@@ -24,6 +24,7 @@ from training.scanner import acquired
 
 SIZE, MARGIN, BATCH = 48, 4, 2
 _F = np.float32
+_AGES = ((-1.0, 3.0), (4.0, 15.0), PAINTED_MONTHS)  # newborns, the months of least contrast, and all
 _KINDS = (("t1w",), ("t2w",), ("t1w", "t2w"))
 
 
@@ -61,7 +62,7 @@ class Patches:
     def batch(self, seed: tuple[int, ...]) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The network's inputs and targets. The cubes share an age and their modalities."""
         chance = Chance(seed, SIZE)
-        youngest, oldest = (-1.0, 14.0) if chance.happens(0.4) else PAINTED_MONTHS
+        youngest, oldest = _AGES[chance.rng.choice(3, p=(0.25, 0.35, 0.4))]
         months = chance.log_between(since_conception(youngest), since_conception(oldest)) - since_conception(
             0
         )
@@ -77,10 +78,12 @@ class Patches:
         # Children of one age differ in how far myelination has come.
         ripeness = since_conception(months) * np.exp(chance.normal(0.08)) - since_conception(0)
         lead = _F(chance.between(0.02, 0.1)) * chance.field(7.0)
-        vessels = _vessels(cube, chance)
+        vessels, rim = _vessels(cube, chance), _bare_rim(cube, months, chance)
         images = {
             each: acquired(
-                painted(cube, Contrast.drawn(each, ripeness, chance), lead, vessels, chance), each, chance
+                painted(cube, Contrast.drawn(each, ripeness, chance), lead, vessels, rim, chance),
+                each,
+                chance,
             )
             for each in modalities
         }
@@ -126,7 +129,7 @@ class Patches:
 
 
 def painted(
-    cube: Cube, contrast: Contrast, lead: np.ndarray, vessels: np.ndarray, chance: Chance
+    cube: Cube, contrast: Contrast, lead: np.ndarray, vessels: np.ndarray, rim: np.ndarray, chance: Chance
 ) -> np.ndarray:
     depth, fluid = cube.distances[stored.INNER], _F(contrast.fluid)
     # The fibres just under the cortex mostly myelinate last, but the deep watershed may be later still.
@@ -172,6 +175,7 @@ def painted(
         + cube.cortex * grey
         + np.maximum(cube.inside - cube.inner - cube.cortex, 0) * outer
     )
+    image -= rim * _F(contrast.sign) * np.maximum(contrast.sign * (under - 1), 0)
     band = np.exp(-np.square(depth - _F(chance.between(-0.6, 0.5)))) * _ramp(cube.distances[stored.PIAL] - 1)
     image += (
         band
@@ -191,7 +195,7 @@ def _surfaces(
     adult = name.startswith("head")
     least, most = (-0.1, 0.5) if adult else (-0.2, 0.3)
     if chance.happens(0.35):  # or the network would know the cortex's thickness without looking
-        least, most = least - 0.25, most + 0.4
+        least, most = least - 0.15, most + 0.35
     swelling = chance.between(least, most) + _F(0.15) * chance.field(5.0)
     swelling *= (parts == Part.WHITE_MATTER) & (distances[stored.PIAL] > 0)
     distances[stored.INNER] += swelling
@@ -208,6 +212,14 @@ def _surfaces(
     return inner, cortex, _ramp(distances[stored.VENTRICULAR] + widening), film
 
 
+def _bare_rim(cube: Cube, months: float, chance: Chance) -> np.ndarray:
+    """The share of each voxel that is white matter just under the cortex, and still looks like cortex."""
+    width = max(chance.between(-0.3, 0.8), 0) * float(np.interp(months, (2, 5), (0, 1)))
+    width = _F(width) * np.clip(1 + _F(0.3) * chance.field(5.0), 0, 1.4)
+    rim = (cube.inner - _ramp(cube.distances[stored.INNER] - width)) * (1 - cube.ventricles)
+    return rim * (cube.inner_parts == Part.WHITE_MATTER) * _ramp(cube.distances[stored.PIAL] - _F(0.5))
+
+
 def _vessels(cube: Cube, chance: Chance) -> np.ndarray:
     """Thin tubes, where two smooth fields are both near zero, along the pial surface and in the cisterns."""
     tubes = np.hypot(chance.field(3.0), chance.field(3.0))
@@ -222,7 +234,10 @@ def _surroundings(height: np.ndarray, contrast: Contrast, chance: Chance) -> np.
     soft = _F(chance.log_between(0.5, 2.0 if contrast.sign > 0 else 1.3)) * np.exp(
         _F(0.35) * chance.field(2.0)
     )
-    dark = _F(chance.between(0.08, 0.6)) * np.exp(_F(0.4) * chance.field(3.0))
+    # Where a baby's head rests, the brain lies on a skull so thin that it hardly shows.
+    dark = _F(chance.between(0.08, 0.6) if chance.happens(0.75) else chance.between(0.6, 1.1)) * np.exp(
+        _F(0.4) * chance.field(3.0)
+    )
     return dark + _ramp(height - bone) * (soft - dark)
 
 

@@ -33,7 +33,9 @@ PAGES = (
 )
 AGES = {"2wk": 0.5, "3mo": 3, "12mo": 12, "24mo": 24}
 # These need a download, a cluster or minutes: other tests cover them. Their options are checked.
-ELSEWHERE = re.compile(r"mni-infant|unc-infant|bobsrepository|demo\(|--scheduler|SLURMCluster")
+ELSEWHERE = re.compile(
+    r"mni-infant|unc-infant|bobsrepository|demo\(|--scheduler|SLURMCluster|segment --cohort|to-template"
+)
 # What is tested here is that the examples run, so they make little effort.
 BRIEF = {
     "iterations": 3,
@@ -48,6 +50,8 @@ BRIEF = {
     "search_radius": 1,
     "polish": False,
     "passes": 1,
+    "segmentation": "em",
+    "segment": False,
 }
 
 

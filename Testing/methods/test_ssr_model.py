@@ -7,6 +7,7 @@ from infantbrain.geometry.grid import Grid
 from infantbrain.io.results.intensity_model import TERMS
 from infantbrain.methods.ssr.logistic import fit_logistic
 from infantbrain.methods.ssr.model import fit_model
+from infantbrain.methods.ssr.onset import onset_unknown
 
 AGES = np.array([0.5, 3, 6, 9, 12, 24])
 GRID = Grid.of((40, 8, 8), 1.0, (0, 0, 0))
@@ -74,3 +75,26 @@ def test_the_median_ignores_a_wild_voxel():
     images[3.0][4, 3, 20] = 50
     model = fit_model({"t1w": images}, 12.0, WHITE, GRID, kind="linear", pooling_mm=0.0)
     assert model.at("t1w", 3)[4, 3, 20] == pytest.approx(0.925, abs=1e-3)
+
+
+@pytest.mark.parametrize("ages", [(0.5, 3, 6), (0.5, 3, 6, 12), (6, 9, 12, 24)], ids=str)
+def test_the_onset_does_not_depend_on_which_visits_there_are(ages):
+    """The true curve is no logistic one, and some white matter is never seen bare or mature."""
+    half = np.linspace(0, 9, 40)
+    images = series(lambda age: 0.79 + 0.6 * 0.5 ** np.exp(-0.35 * (age - half)))
+    fluid = np.zeros_like(WHITE)
+    fluid[:, 7] = 1
+    images = {age: np.where(fluid > 0, np.float32(0.3), images[age]) for age in ages}
+
+    def error(**options):
+        model = fit_model({"t1w": images}, ages[-1], WHITE, GRID, kind="logistic", pooling_mm=1.0, **options)
+        return abs(np.interp(6.0, half, model.stored("t1w")[TERMS.index("onset"), 4, 3]) - 6)
+
+    assert error(fluid=fluid) < 0.5
+    if ages[0] == 6:
+        assert error() > 0.7
+
+
+def test_an_onset_is_unknown_outside_the_visits_and_in_a_wide_gap():
+    onset, rate = np.array([-1, 2, 8, 13, 15]), np.full(5, 0.6)
+    assert onset_unknown(onset, rate, [0.5, 3, 14]).tolist() == [True, False, True, False, True]

@@ -10,7 +10,7 @@ from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.transforms import Affine, BSpline, DenseField
 from infantbrain.io.transforms.files import read_transform
 from infantbrain.registration.invertible import with_inverse
-from Testing.support import brain_points, error_mm, moved, scan, smooth_noise, with_values
+from Testing.support import DATA, brain_points, error_mm, moved, needs_data, scan, smooth_noise, with_values
 
 
 def fine(age):
@@ -110,3 +110,11 @@ def test_a_folded_deformation_is_repaired(kind, once):
     assert forward.jacobian_at(points).min() > 0
     assert inverse.jacobian_at(forward.map_points(points)).min() > 0
     assert np.median(np.abs(forward.map_points(points) - folded.map_points(points))) < 0.2
+
+
+@needs_data
+def test_a_real_childs_t1w_is_not_deformed_to_fit_its_t2w():
+    t1w, t2w = (DATA / f"real_infants/cerebrum-00mo_{kind}.nii.gz" for kind in ("T1w", "T2w"))
+    points = brain_points(t2w)
+    found = read_transform(infantbrain.register(t2w, t1w).transform).map_points(points)
+    assert np.linalg.norm(found - points, axis=1).mean() < 0.22

@@ -36,7 +36,7 @@ def test_an_affine_transform_is_fitted_to_points(random):
     )
 
 
-@pytest.mark.parametrize(("preset", "share"), [("default", 0.7), ("paper", 0.8)])
+@pytest.mark.parametrize(("preset", "share"), [("default", 0.7), ("paper", 0.85)])
 def test_hammer_registers_label_maps_of_two_codings(preset, share):
     fixed, moving = scan(12, 2.0).labels, scan(0.5, 2.0).labels
     iseg = with_values(moving, np.array([0, 150, 250, 10], np.uint8)[sitk.GetArrayFromImage(moving)])

@@ -16,7 +16,7 @@ from infantbrain.runner.sidecars import write_sidecars
 from Testing.heads import in_head
 from Testing.support import scan, write
 
-BRIEF = {"control_spacing": 20, "iterations": 1, "bias_correction": "no"}
+BRIEF = {"control_spacing": 20, "iterations": 1, "bias_correction": "no", "segmentation": "em"}
 
 
 def errors_in(folder):

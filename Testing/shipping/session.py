@@ -61,6 +61,7 @@ def run_panels(loaded, scene):
             getattr(panel.ui, f"{time}Selector").setCurrentNode(scans[age])
             getattr(panel.ui, f"{time}AgeEdit").text = age
         panels.find(panel, "methodParameter").currentText = "affine"
+        panels.find(panel, "segmentationParameter").currentText = "em"
         run(panel, "growth")
         assert panel.ui.tableView.mrmlTableNode().GetCellText(0, 0) == "brain"
 

@@ -203,6 +203,7 @@ def dbm_run(tmp_path_factory):
         "control_spacing": 10,
         "iterations": 10,
         "permutations": 99,
+        "segmentation": "em",
     }
     nodes, stopper = scene.GetNumberOfNodes(), Progress(lambda *_: any(transforms("02")) and stopper.cancel())
 

@@ -103,7 +103,9 @@ def rerun(request, scene, tmp_path):
     if request.param == "dbm":
         shutil.copytree(get("dbm_run").out, out)
         table = get("dbm_run").table
-        return out, lambda worker: InfantDBMLogic(scene, worker).start_dbm(table, out=out, iterations=1)
+        return out, lambda worker: InfantDBMLogic(scene, worker).start_dbm(
+            table, out=out, iterations=1, segmentation="em"
+        )
     run = get("joint_run")
     if request.param == "library":
         shutil.copytree(run.library, out)

@@ -195,7 +195,7 @@ def test_whole_heads_with_a_sheared_header_and_a_stray_t2w_grow_as_their_brains_
     shear(heads[1][0])
     put_under(heads[0][1], add_linear(scene, turn=6, shift=(9, -6, 0)))
     result = InfantDBMLogic(scene).growth(
-        *heads, ages=AGES, brain_reference=pair[0], method="affine", bias_correction="no"
+        *heads, ages=AGES, brain_reference=pair[0], method="affine", bias_correction="no", segmentation="em"
     )
     volumes = [np.count_nonzero(array(node)) for node in pair]
     assert result.growth_factor["brain"] == pytest.approx(volumes[1] / volumes[0], rel=0.04)
@@ -272,5 +272,7 @@ def test_real_templates_that_slicer_loaded_grow_as_their_volumes_do(scene):
     load, months = scene.logics["Volumes"].AddArchetypeVolume, (0, 12)
     nodes = [load(str(TEMPLATES / f"month-{month:02}_T1w.nii.gz"), f"month {month}") for month in months]
     earlier, later = (np.count_nonzero(array(node)) * np.prod(node.GetSpacing()) for node in nodes)
-    result = InfantDBMLogic(scene).growth(*nodes, ages=months, control_spacing=12, iterations=10)
+    result = InfantDBMLogic(scene).growth(
+        *nodes, ages=months, control_spacing=12, iterations=10, segmentation="em"
+    )
     assert result.growth_factor["brain"] == pytest.approx(later / earlier, rel=0.03)

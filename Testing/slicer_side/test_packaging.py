@@ -15,6 +15,7 @@ LIGHT_CORE = {
     f"infantbrain{name}"
     for name in (
         "",
+        ".domain.parcels",
         ".domain.structures",
         ".errors",
         ".parameters",

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import slicer
+from InfantDBMLib import InfantDBMLogic
 from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes, SegmentNodes
 
 from InfantBrainLib import Worker
@@ -24,7 +25,7 @@ def assert_named_and_coloured(result):
     assert thalamus.GetColor() == pytest.approx((0, 118 / 255, 14 / 255))
     assert result.structures.GetDisplayVisibility()
     bounds = np.zeros(6)
-    thalamus.GetBounds(bounds)
+    thalamus.GetRepresentation("Closed surface").GetBounds(bounds)
     assert bounds[:2].mean() < -5  # Slicer's x runs to the right
     rows = {row["region"]: row["volume_ml"] for row in rows_of(result.volumes)}
     assert 1.5 < rows["Left-Thalamus"] < 7
@@ -39,6 +40,30 @@ def test_the_example_of_the_logic_segments(scene):
     assert_named_and_coloured(result)
     assert (SegmentNodes.all_in(scene), JointNodes.all_in(scene)) == ([result], [])
     assert result.image is scan
+    sizes = []
+    for model in (result.white_surface, result.pial_surface):
+        assert 1.5 < np.nanmedian(slicer.util.arrayFromModelPointData(model, "Thickness")) < 5
+        assert model.GetDisplayNode().GetActiveScalarName() == "Thickness"
+        sizes.append(np.ptp(slicer.util.arrayFromModelPoints(model), axis=0))
+    assert (sizes[0][:2] < sizes[1][:2]).all()
+    assert "ctx-lh-precentral" in {row["region"] for row in rows_of(result.parcel_table)}
+
+
+def test_growth_has_surfaces_in_its_own_colours(scene):
+    scans = [scenes.add_volume(scene, sample(age, (3.0, 3.0, 3.0))[0]["t1w"], "child") for age in (12, 24)]
+    result = InfantDBMLogic(scene).growth(*scans, ages=(12, 24), method="affine")
+    factors = slicer.util.arrayFromModelPointData(result.pial_surface, "Growth")
+    assert np.median(factors) == pytest.approx(result.growth_factor["GM"], rel=0.01)
+    assert result.white_surface.GetDisplayNode().GetScalarRange()[1] == pytest.approx(
+        result.growth.GetDisplayNode().GetWindowLevelMax()
+    )
+
+
+def test_ssr_has_a_white_surface_coloured_by_onset(ssr_run):
+    result = ssr_run.result
+    onset = slicer.util.arrayFromVolume(result.onset)[slicer.util.arrayFromVolume(result.white_matter) > 0]
+    on_surface = slicer.util.arrayFromModelPointData(result.white_surface, "Onset")
+    assert onset.min() <= on_surface.min() < on_surface.max() <= onset.max()
 
 
 def test_the_panel_opens_ready(scene, newborn, open_panel):

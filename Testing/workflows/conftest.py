@@ -18,5 +18,5 @@ def library(tmp_path_factory):
     ]
     rows += [row(3, 13, ["t1w"], labelled=False)]
     folder = tmp_path_factory.mktemp("library")
-    assert infantbrain.build_library(rows, out=folder / "built").failed == {}
+    assert infantbrain.build_library(rows, out=folder / "built", segmentation="em").failed == {}
     return (folder / "built").rename(folder / "déplacée")

@@ -16,7 +16,13 @@ from infantbrain.methods.dbm.time_points import time_points
 from Testing.support import brain_points, child, dice, scan, warped_by, write
 
 SEEDS, SPOT = range(8), np.array([20.0, -20.0, 5.0])
-QUICK = {"atlas_rounds": 2, "control_spacing": 5.0, "iterations": 30, "permutations": 500}
+QUICK = {
+    "atlas_rounds": 2,
+    "control_spacing": 5.0,
+    "iterations": 30,
+    "permutations": 500,
+    "segmentation": "em",
+}
 
 
 def swollen(image):

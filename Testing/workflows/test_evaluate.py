@@ -29,7 +29,7 @@ def test_every_method_is_scored_having_seen_only_the_other_child(tmp_path, monke
         row(1, 0.5, ["t1w"], labelled=False),
         row(1, 12, ["t1w"]),
     ]
-    result = infantbrain.evaluate(rows, out=tmp_path)
+    result = infantbrain.evaluate(rows, out=tmp_path, segment=False)
     assert (result.failed, result.warnings, result.measures["pairs"]) == ({}, [], 1)
     assert seen == [{"s1"}] * 4
     scores = {
@@ -38,9 +38,10 @@ def test_every_method_is_scored_having_seen_only_the_other_child(tmp_path, monke
     for method in ("register", "displacement forest", "both forests", "joint"):
         assert scores[method, "dice", "tissues"] > scores["affine", "dice", "tissues"]
         assert scores[method, "surface_distance_mm", "WM"] < scores["affine", "surface_distance_mm", "WM"]
-    assert (
-        len({region for _, _, region in scores}) == 4 + 4
-    )  # the tissues and their mean, and four structures
+        assert scores[method, "dice", "GM+WM"] > scores[method, "dice", "GM"]
+    assert scores["joint", "segmentation_dice", "WM"] > 0.7
+    # The tissues, their mean, GM with WM, and four structures.
+    assert len({region for _, _, region in scores}) == 5 + 4
 
 
 @pytest.mark.parametrize("two_out", [False, True])

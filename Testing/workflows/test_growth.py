@@ -70,9 +70,10 @@ def test_a_run_can_be_cancelled():
 
 
 def test_swapped_scans_and_a_failed_alignment_are_warned_of(run, once):
-    assert run[0].warnings == []
+    assert ["the images alone were compared" in text for text in run[0].warnings] == [True]
     swapped = infantbrain.growth(scan(24).t1w, scan(6).t1w, ages=(6, 24), method="affine")
-    assert "shrank" in swapped.warnings[-1]
+    assert "shrank" in swapped.warnings[-2]
+    assert "only the whole brain's growth" in swapped.warnings[-1]
     inside = sitk.GetArrayFromImage(scan(24).labels) > 0
     noise = with_values(scan(24).t1w, inside * once.uniform(1, 900, inside.shape))
     assert any("looks poor" in text for text in infantbrain.register(scan(6).t1w, noise).warnings)
@@ -90,6 +91,6 @@ def test_an_input_is_never_overwritten(tmp_path):
 @pytest.mark.parametrize("months", [(0, 12), (12, 24)])
 def test_real_templates_grow_as_their_volumes_do(months):
     earlier, later = (next(DATA.glob(f"bcp_templates/*{month:02d}*T1w*")) for month in months)
-    result = infantbrain.growth(earlier, later, ages=months)
+    result = infantbrain.growth(earlier, later, ages=months, segmentation="em")
     assert result.growth_factor["brain"] == pytest.approx(brain_ml(later) / brain_ml(earlier), rel=0.03)
     assert result.warnings == []

@@ -143,9 +143,8 @@ def test_one_unlabelled_series_serves_a_cohort_from_the_command_line(tmp_path):
         (tmp_path / name).write_text("\n".join(["subject,age_months,t1w", *lines, more]))
         return name
 
-    assert (
-        command(tmp_path, "library", "build", cohort("one.csv", 0, (6, 12)), "--out", "lib").returncode == 0
-    )
+    one = cohort("one.csv", 0, (6, 12))
+    assert command(tmp_path, "library", "build", one, "--segmentation", "em", "--out", "lib").returncode == 0
     assert "s0/6mo\t6 months\tt1w\tautomatic labels" in command(tmp_path, "library", "info", "lib").stdout
     done = command(
         tmp_path,

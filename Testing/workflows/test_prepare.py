@@ -97,7 +97,9 @@ def test_n4_takes_out_a_bias_field_and_methods_use_it_only_for_a_strong_one():
 
 def test_growth_between_whole_heads(tmp_path):
     truth = np.count_nonzero(values(scan(12).labels)) / np.count_nonzero(values(scan(6).labels))
-    result = infantbrain.growth(head(6), head(12), ages=(6, 12), brain_reference=scan(12, seed=1).t1w)
+    result = infantbrain.growth(
+        head(6), head(12), ages=(6, 12), brain_reference=scan(12, seed=1).t1w, segmentation="em"
+    )
     assert result.growth_factor["brain"] == pytest.approx(truth, rel=0.03)
     assert error_mm(result.transform, 6, 12) < 1.0
     record = json.loads(result.save(tmp_path).read_text())
@@ -122,7 +124,9 @@ def test_a_prepared_cohort_is_a_bids_derivative_and_a_cohort(tmp_path):
     subprocess.run([sys.executable, "-m", "infantbrain", *command], check=True)
     assert json.loads((out / "dataset_description.json").read_text())["DatasetType"] == "derivative"
     assert mask_dice(out / "sub-007/6mo/anat/sub-007_ses-6mo_desc-brain_mask.nii.gz", scan(6).labels) > 0.95
-    result = infantbrain.ssr(out / "cohort.tsv", model="linear", rounds=1, control_spacing=6)
+    result = infantbrain.ssr(
+        out / "cohort.tsv", model="linear", rounds=1, control_spacing=6, segmentation="em"
+    )
     assert error_mm(result.scan("sub-007", "6mo").outputs["transform"], 12, 6) < 1.5
 
 
@@ -130,9 +134,8 @@ def test_library_build_takes_a_brain_reference(tmp_path):
     write(head(12), tmp_path / "head.nii.gz")
     write(scan(12, seed=1).t1w, tmp_path / "reference.nii.gz")
     (tmp_path / "cohort.csv").write_text("subject,age_months,t1w\nchild,12,head.nii.gz\n")
-    done = command(
-        tmp_path, "library", "build", "cohort.csv", "--brain-reference", "reference.nii.gz", "--out", "made"
-    )
+    options = "--brain-reference", "reference.nii.gz", "--segmentation", "em"
+    done = command(tmp_path, "library", "build", "cohort.csv", *options, "--out", "made")
     assert (done.returncode, done.stderr) == (0, "")
     mask = sitk.ReadImage(tmp_path / "made/atlas/mask.nii.gz")
     assert mask.GetSize() == head(12).GetSize()
@@ -141,7 +144,9 @@ def test_library_build_takes_a_brain_reference(tmp_path):
 
 def test_dbm_takes_whole_heads():
     rows = [{"subject": "a", "age_months": age, "t1w": head(age)} for age in (6, 12)]
-    result = infantbrain.dbm(rows, brain_reference=scan(12, seed=1).t1w, control_spacing=10)
+    result = infantbrain.dbm(
+        rows, brain_reference=scan(12, seed=1).t1w, control_spacing=10, segmentation="em"
+    )
     found = result.scan("a", "6mo")
     truth = np.count_nonzero(values(scan(12).labels)) / np.count_nonzero(values(scan(6).labels))
     assert found.measures["growth_factor"]["brain"] == pytest.approx(truth, rel=0.05)

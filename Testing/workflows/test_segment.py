@@ -59,6 +59,26 @@ def test_the_outputs_agree_with_each_other(written):
     assert listed[17] == "Left-Hippocampus"
 
 
+def test_parcels_cover_the_cortex_and_the_table_has_their_thickness(written):
+    _, files = written
+    parcels, thickness, structures = (
+        read_volume(files[role]) for role in ("parcels", "thickness", "structures")
+    )
+    sides = np.select([structures.values == 3, structures.values == 42], [1, 2])
+    assert np.array_equal(parcels.values // 1000, sides)
+    assert np.array_equal(thickness.values > 0, sides > 0)
+    rows = {row["region"]: row for row in table(files["parcel_table"])}
+    assert len(rows) == 68
+    for row in rows.values():
+        mean = thickness.values[parcels.values == int(row["label"])].mean()
+        assert 1.2 < float(row["thickness_mm"]) == pytest.approx(mean, rel=1e-3)
+    back = [
+        parcels.grid.points_in(parcels.values == int(rows[f"ctx-lh-{name}"]["label"]))[:, 1].mean()
+        for name in ("frontalpole", "parsopercularis", "precentral", "postcentral", "precuneus", "cuneus")
+    ]
+    assert back == sorted(back)
+
+
 def test_left_structures_lie_on_the_left(written):
     structures = read_volume(written[1]["structures"])
     for code, structure in STRUCTURES.items():
@@ -124,12 +144,3 @@ def test_a_library_of_unlabelled_scans_gets_structures_unless_it_follows_the_pap
     rows = [{"subject": "a", "age_months": 12, "t1w": sample(12, (3.0, 3.0, 3.0))[0]["t1w"]}]
     assert infantbrain.build_library(rows).measures["structures"]["10"] == "Left-Thalamus"
     assert infantbrain.build_library(rows, preset="paper").measures["structures"] == {}
-
-
-def test_dbm_keeps_given_labels_and_segments_the_other_scans():
-    (young, _), (old, given) = (sample(age, (3.0, 3.0, 3.0)) for age in (6, 12))
-    rows = [{"age_months": 6, "t1w": young["t1w"]}, {"age_months": 12, "t1w": old["t1w"], "labels": given}]
-    result = infantbrain.dbm(rows, label_scheme="bids", control_spacing=12, iterations=5, atlas_rounds=1)
-    scans = [result.scan("subject", session) for session in ("6mo", "12mo")]
-    assert [each.measures["segmentation"] for each in scans] == ["network", "given"]
-    assert np.array_equal(read_volume(scans[1].outputs["labels"]).values, values(given))

@@ -41,12 +41,12 @@ def result():
                 strict=False,
             )
         )
-    return infantbrain.ssr(cohort, predict_ages=["9mo"])
+    return infantbrain.ssr(cohort, predict_ages=["9mo"], segmentation="em")
 
 
 @pytest.fixture(scope="module")
 def affine_error():
-    return error(infantbrain.ssr(rows(), method="affine"), 0.5)
+    return error(infantbrain.ssr(rows(), method="affine", segmentation="em"), 0.5)
 
 
 def test_every_age_is_aligned_without_folding(result):
@@ -93,7 +93,7 @@ def test_landmarks_give_the_papers_table(result):
     ids=str,
 )
 def test_other_engines_and_models_improve_on_the_affine_stage(options, affine_error):
-    assert error(infantbrain.ssr(rows(), **options), 0.5) < 0.85 * affine_error
+    assert error(infantbrain.ssr(rows(), segmentation="em", **options), 0.5) < 0.85 * affine_error
 
 
 def test_two_scans_use_the_linear_model_and_labels_of_either_age():
@@ -102,7 +102,7 @@ def test_two_scans_use_the_linear_model_and_labels_of_either_age():
     cohort[1]["labels"] = with_values(
         scan(12).labels, np.array([0, 2, 3, 1], np.uint8)[values]
     )  # iBEAT's coding
-    result = infantbrain.ssr(cohort, target_age="3mo")
+    result = infantbrain.ssr(cohort, target_age="3mo", segmentation="em")
     assert "the linear one was used" in result.warnings[0]
     assert "onset" not in result.subject("s").outputs
     found, truth = (
@@ -139,7 +139,7 @@ def test_real_templates_myelinate_from_the_back_and_centre_to_the_front():
         }
         for month in (0, 3, 6, 12, 24)
     ]
-    result = infantbrain.ssr(cohort)
+    result = infantbrain.ssr(cohort, segmentation="em")
     outputs = result.subject("subject").outputs
     onset, white = read_volume(outputs["onset"]), read_volume(outputs["white_matter"]).values > 0
     points, months = onset.grid.points_in(white), onset.values[white]

@@ -52,7 +52,7 @@ def test_a_cropped_brain_reaches_the_record_and_the_report(by_the_field_of_view,
 
 @pytest.mark.parametrize(("ages", "warned"), [((3, 12), False), ((12, 14), True), ((-3, 12), True)])
 def test_growth_that_does_not_fit_the_ages(ages, warned):
-    result = infantbrain.growth(scan(3).t1w, scan(12).t1w, ages=ages, method="affine")
+    result = infantbrain.growth(scan(3).t1w, scan(12).t1w, ages=ages, method="affine", segmentation="em")
     assert any("growth factor" in text for text in result.warnings) == warned
 
 

@@ -1,15 +1,12 @@
-"""`register` and `growth`."""
-
-from itertools import product
-from pathlib import Path
+"""`register`."""
 
 import numpy as np
 import SimpleITK as sitk
 
 from benchmarks.bench import Bench
+from benchmarks.points import brain_points, mapped
 
 _ENGINES = (["--method", "ffd"], ["--method", "demons"], ["--preset", "paper"])
-_GROWTHS = (((12, 24), ()), ((12, 24), ("--bending-weight", "20")), ((0, 12), ()))
 
 
 def pairs(bench: Bench) -> None:
@@ -40,31 +37,28 @@ def fetal(bench: Bench) -> None:
         bench.row("fetal", peer, bench.score("fetal", run.out, "32", "26"), run)
 
 
-def growth(bench: Bench) -> None:
-    """Simulated growth against its truth, and the real templates' against their volumes."""
-    for subject, (months, options) in product(bench.subjects, _GROWTHS):
-        images, truths = ([each(subject, month) for month in months] for each in (bench.image, bench.truth))
-        ages = (f"{bench.session(subject, month)['age_months']}mo" for month in months)
-        run = bench.ours("growth", *images, "--ages", *ages, *options)
-        jacobian = sitk.GetArrayFromImage(sitk.ReadImage(run.output("jacobian")))
-        before, after = (bench.tissues(subject, month) for month in months)
-        figures = bench.score("transform", run.output("transform"), *truths) | {
-            f"{name}_error_percent": round(
-                100 * float(jacobian[before[name]].sum() / after[name].sum() - 1), 2
-            )
-            for name in ("GM", "WM")
-        }
-        bench.row(f"{subject} month {months[0]} to {months[1]}", " ".join(["growth", *options]), figures, run)
-    for months in ((0, 12), (12, 24)):
-        earlier, later = (bench.data / f"bcp_templates/month-{month:02d}_T1w.nii.gz" for month in months)
-        run = bench.ours("growth", earlier, later, "--ages", *(f"{month}mo" for month in months))
-        figures = {
-            "growth_factor": round(run.record()["measures"]["growth_factor"]["brain"], 3),
-            "volume_ratio": round(_volume(later) / _volume(earlier), 3),
-        }
-        bench.row("BCP month {} to {}".format(*months), "growth", figures, run)
+def one_visit(bench: Bench) -> None:
+    """Real images: a child's T1w to its own T2w, where nothing grew, and the newborn's under a known warp."""
+    for month, warped in (("00", False), ("06", False), ("12", False), ("00", True)):
+        t1w, t2w = (bench.data / f"real_infants/cerebrum-{month}mo_{kind}.nii.gz" for kind in ("T1w", "T2w"))
+        points, warp = brain_points(t2w), bench.runs / "warp.h5"
+        if warped:
+            image, t1w = sitk.ReadImage(t1w), bench.runs / "warped.nii.gz"
+            sitk.WriteTransform(_smooth_warp(image, points), warp)
+            sitk.WriteImage(sitk.Resample(image, sitk.ReadTransform(warp)), t1w)
+        run = bench.ours("register", t2w, t1w)
+        found = mapped(run.output("transform"), points)
+        error = np.linalg.norm((mapped(warp, found) if warped else found) - points, axis=1).mean()
+        bench.row(
+            f"month {month}{', warped' * warped}", "register", {"error_mm": round(float(error), 3)}, run
+        )
 
 
-def _volume(path: Path) -> float:
-    image = sitk.ReadImage(str(path))
-    return float(np.count_nonzero(sitk.GetArrayViewFromImage(image)) * np.prod(image.GetSpacing()))
+def _smooth_warp(image: sitk.Image, points: np.ndarray) -> sitk.Transform:
+    """It moves the points by 3 mm on average."""
+    warp = sitk.BSplineTransformInitializer(image, [6] * 3)
+    weights = np.random.default_rng(0).normal(size=warp.GetNumberOfParameters())
+    warp.SetParameters(weights.tolist())
+    moves = np.array([warp.TransformPoint(point) for point in points.tolist()]) - points
+    warp.SetParameters((3 * weights / np.linalg.norm(moves, axis=1).mean()).tolist())
+    return warp

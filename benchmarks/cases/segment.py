@@ -34,10 +34,12 @@ def adult(bench: Bench) -> None:
     image, given = (bench.data / f"structures/anatomy-5{end}.nii.gz" for end in ("_T1w", ""))
     run = bench.ours("segment", "--t1w", image, "--age", "24mo")
     found, truth = _values(run.output("structures")), _values(given)
+    parcels = _values(run.output("parcels"))
+    overlap = np.mean([_dice(parcels == code, truth == code) for code in np.unique(truth[truth > 1000])])
     truth = np.select([truth >= 1000, (truth >= 251) & (truth <= 255)], [3, 2], truth)
     parts = {"cortex": (3, 42), "white matter": (2, 41), **_DEEP, "cerebellum": (7, 8, 46, 47)}
     figures = {name: _dice(np.isin(found, codes), np.isin(truth, codes)) for name, codes in parts.items()}
-    bench.row("an adult at 1 mm", "segment", figures, run)
+    bench.row("an adult at 1 mm", "segment", {**figures, "parcels": round(float(overlap), 3)}, run)
     bench.row(
         "an adult at 1 mm",
         "--passes 1",

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import SimpleITK as sitk
 
 from benchmarks.bench import Bench, Timed
 from benchmarks.points import brain_points, mapped
@@ -29,6 +30,18 @@ def series(bench: Bench) -> None:
         for peer in bench.peers("greedy"):
             runs = [bench.peer(peer, bench.image(subject, 12), bench.image(subject, m)) for m in _MONTHS]
             bench.row(f"{subject} series", peer, _errors(bench, subject, [r.out for r in runs]), _total(runs))
+
+
+def onset(bench: Bench) -> None:
+    """The onset from early visits against that from late ones, where it lies between 6 and 10 months."""
+    subject, maps = bench.subjects[0], []
+    for months in ((0, 3, 6, 12), (6, 9, 12, 24)):
+        run = bench.ours("ssr", bench.table(bench.session(subject, month) for month in months))
+        maps.append(sitk.GetArrayFromImage(sitk.ReadImage(run.output("onset", subject))))
+    between = (np.abs((maps[0] + maps[1]) / 2 - 8) < 2) & (maps[0] * maps[1] != 0)
+    apart = (maps[1] - maps[0])[between]
+    figures = {"months_apart": round(float(np.abs(apart).mean()), 2), "bias": round(float(apart.mean()), 2)}
+    bench.row(f"{subject} early and late visits", "ssr", figures)
 
 
 def templates(bench: Bench) -> None:

@@ -65,7 +65,7 @@ _UNPAIRED = {
     THIRD_VENTRICLE: Structure("3rd-Ventricle", Part.VENTRICLES, (204, 182, 142)),
     FOURTH_VENTRICLE: Structure("4th-Ventricle", Part.VENTRICLES, (42, 204, 164)),
     BRAINSTEM: Structure("Brain-Stem", Part.BRAINSTEM, (119, 159, 176)),
-    OUTER_CSF: Structure("CSF", Part.OUTER_CSF, (60, 60, 60)),
+    OUTER_CSF: Structure("Outer-CSF", Part.OUTER_CSF, (60, 60, 60)),  # FreeSurfer's name is the tissue's
 }
 _SIDED = {
     code: Structure(f"{side}-{name}", part, colour)

@@ -13,6 +13,7 @@ from infantbrain.segmentation.builtin.locating import Location, assumed_location
 from infantbrain.segmentation.builtin.segmenting import Segmented, locate_stripped, segment_located
 
 _SMALLEST_INFANT_ML = 150.0
+_COARSE_MM = 1.5  # larger voxels are too rough for a second pass to show
 _ISOINTENSE_MONTHS = (3.5, 8.5)
 
 
@@ -44,7 +45,10 @@ def segment_visit(
     location = location or assumed_location(mask)
     kinds = visit.modalities or ["t2w" if fluid_in(each, location) > 0 else "t1w" for each in volumes]
     images = {modality: volumes[kinds.index(modality)] for modality in MODALITY_NAMES if modality in kinds}
-    found = segment_located(images, mask, visit.age, location, trust_mask=True, progress=drawing)
+    passes = 1 if mask.grid.spacing.min() > _COARSE_MM else 2
+    found = segment_located(
+        images, mask, visit.age, location, trust_mask=True, passes=passes, progress=drawing
+    )
     return Automatic(found, list(doubts(found.evidence, dict.fromkeys(images, name), visit.age)))
 
 

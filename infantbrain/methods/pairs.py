@@ -8,6 +8,7 @@ from infantbrain.domain.tissues import TISSUES, WM
 from infantbrain.geometry.lattice import lattice_over
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, BSpline, Transform
+from infantbrain.methods.visits.registering import FOLDED_MONTHS
 from infantbrain.parameters import EngineParameters
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
@@ -22,7 +23,8 @@ from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.thin_plate import thin_plate_spline
 
 _SMOOTHNESS_VOXELS = 4.0
-_SAME_FOLDS = 0.55  # the edge agreement that a coarse, stiff deformation reaches only within one child
+_FOLDING_WEIGHT = 1.0  # of the bending energy, while the cortex still makes new folds
+_SAME_FOLDS = 0.45  # the edge agreement that a coarse, stiff deformation reaches only within one child
 
 
 def started_from(route: Transform, fixed: MaskedImage, moving: MaskedImage) -> tuple[Pair, BSpline]:
@@ -68,6 +70,8 @@ def as_one_child(
         level = pair.level(max(pair.finest_spacing, pair.fixed.volume ** (1 / 3) / 50))
         if edge_agreement(level, trial) < _SAME_FOLDS:
             return None
+    if min(fixed.age, moving.age) <= FOLDED_MONTHS:
+        stiffness = thin_plate(parameters, LocalCorrelation.scale, _FOLDING_WEIGHT)
     return fit_spline(
         pair, parameters, Measure.of(parameters), [5.0, 2.5], stiffness, start=trial, progress=finishing
     )

@@ -10,7 +10,7 @@ from infantbrain.geometry.resample import sample
 from infantbrain.geometry.separable import dilate, smooth
 
 _REACH_MM = 7.0
-_NORMAL_BLUR_VOXELS = 0.9
+_NORMAL_BLUR_VOXELS, _RIDGE_GAIN = 0.9, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,11 @@ class WhiteSurface:
 
 def white_surface(white: np.ndarray, cortex: np.ndarray, grid: Grid) -> WhiteSurface:
     """A point for each voxel of cortex that touches white matter. The voxels should be nearly cubes."""
+    # A blade that is thinner than a voxel never reaches a share of one half, so ridges are raised first.
+    tissue = white + cortex
+    white = np.minimum(white + _RIDGE_GAIN * np.maximum(white - smooth(white, 1.0), 0) * (white < 0.6), 1)
     inside = white >= 0.5
-    marked = dilate(inside, 1) & ~inside & (white + cortex > 0.6)
+    marked = dilate(inside, 1) & ~inside & (tissue > 0.6)
     voxels, steps = np.argwhere(marked), np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
     padded = np.pad(white, 1, mode="edge")
     around = np.array([padded[tuple((voxels + 1 + step).T)] for step in steps])

@@ -11,7 +11,6 @@ from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
 from infantbrain.preprocessing.recognition import fluid_contrast
 from infantbrain.preprocessing.scans import Scan
-from infantbrain.segmentation.builtin.doubts import contradicts
 
 _VOXELS_ACROSS = 64  # depths below are in these voxels: about 1.5 mm at one year
 _NEWBORN_MONTHS, _MYELINATED_MONTHS = 2.0, 11.0
@@ -46,7 +45,7 @@ def contrast_warnings(
             (other,) = (each for key, each in MODALITY_NAMES.items() if key != modality)
             # Large voxels can mislead that quick test, so the network has the last word.
             if check_modality and (
-                (fluid := fluid_contrast(given, channel)) is None or contradicts(modality, fluid)
+                (fluid := fluid_contrast(given, channel)) is None or (fluid > 0) == (modality == "t1w")
             ):
                 yield f"{start} {other}, not {MODALITY_NAMES[modality]}: were they swapped?"
         elif months is not None and (
@@ -68,13 +67,18 @@ def _other_age(flat: np.ndarray, depth: np.ndarray, months: float) -> str | None
     """`flat` has the sign of T1w, in which white matter starts darker than the cortex and ends brighter."""
     inner = depth > 2
     bright_shell = np.mean(flat[inner & (depth < 5)] > np.median(flat[(depth > 8) & (depth < 13)]))
-    if months >= _MYELINATED_MONTHS:
-        return "a newborn" if bright_shell > 0.5 else None
-    if months > _NEWBORN_MONTHS or bright_shell > 0.35:
+    if not (
+        bright_shell > 0.5
+        if months >= _MYELINATED_MONTHS
+        else months <= _NEWBORN_MONTHS and bright_shell <= 0.35
+    ):
         return None
+    # A coil brightens the shell too, so the cortex is also compared with the white matter just under it.
     low, high = np.percentile(flat[inner], [10, 90])
     from_fluid = -signed_distance((depth < 0) | (flat < low), 3)
     cortex = flat[(from_fluid > 0.8) & (from_fluid < 1.6) & (depth < 8)]
     white = flat[(from_fluid > 2.6) & (depth > 5) & (depth < 13)]
     myelinated = white.size and cortex.size and np.median(white) - np.median(cortex) > 0.2 * (high - low)
+    if months >= _MYELINATED_MONTHS:
+        return None if myelinated else "a newborn"
     return "a child of a year or more" if myelinated else None

@@ -12,8 +12,7 @@ import SimpleITK as sitk
 
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
-from infantbrain.io.images import dicom, itk_images, mgh, nifti
-from infantbrain.io.images.dicom_files import is_dicom
+from infantbrain.io.images import itk_images, mgh, nifti
 from infantbrain.io.images.header import REMEDY, Header
 from infantbrain.io.images.shear import square_grid, squared
 from infantbrain.io.images.stored_values import values_of
@@ -138,13 +137,19 @@ def _scalar_header(source: ImageSource, role: str) -> tuple[Header, Grid]:
 def _file_header(source: str | os.PathLike[str], name: str) -> Header:
     path = Path(source)
     with _reading(name):
-        if os.path.isdir(source):  # noqa: PTH112 (Path raises on long text, and takes "" for this folder)
+        folder = os.path.isdir(source)  # noqa: PTH112 (Path raises on long text, and takes "" for this folder)
+        if not folder:
+            check_file(path, name)
+            for reader in (nifti, mgh):
+                if path.name.lower().endswith(reader.SUFFIXES):
+                    return reader.read_header(path, name)
+        from infantbrain.io.images import dicom, dicom_files  # slow to load
+
+        if folder:
             return dicom.read_series(path, name)
-        check_file(path, name)
-        for reader in (nifti, mgh):
-            if path.name.lower().endswith(reader.SUFFIXES):
-                return reader.read_header(path, name)
-        return dicom.read_file(path, name) if is_dicom(path) else itk_images.read_header(path, name)
+        return (
+            dicom.read_file(path, name) if dicom_files.is_dicom(path) else itk_images.read_header(path, name)
+        )
 
 
 def _grid(header: Header, name: str) -> Grid:

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
-import h5py
 import numpy as np
 from scipy.io import loadmat, whosmat
 
@@ -150,6 +150,8 @@ def _in_matlab(path: Path, name: str) -> Iterator[_Entry]:
 
 
 def _in_hdf5(path: Path, name: str) -> Iterator[_Entry]:
+    import h5py  # slow to load, and most commands read no transform
+
     with path.open("rb") as raw, h5py.File(raw, "r") as file:
         for group in file["TransformGroup"].values():
             for dataset in group.values():
@@ -166,7 +168,7 @@ def _in_hdf5(path: Path, name: str) -> Iterator[_Entry]:
             )
 
 
-def _check_dataset(dataset: h5py.Dataset, path: Path, name: str) -> None:
+def _check_dataset(dataset: Any, path: Path, name: str) -> None:
     """HDF5 fills in whatever was announced and never written."""
     if dataset.size > 3 * MOST_VOXELS:
         raise InputError(

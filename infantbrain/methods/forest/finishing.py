@@ -10,6 +10,7 @@ from infantbrain.geometry.transforms import Affine, Transform
 from infantbrain.methods.forest.prediction import Prediction
 from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.pairs import as_one_child, started_from
+from infantbrain.methods.visits.thickening import matching_white
 from infantbrain.parameters import EngineParameters, ForestParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded, with_inverse
@@ -18,6 +19,8 @@ from infantbrain.registration.pairwise import Registration, deform
 from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.tissue_maps import TWO_CHILDREN, polished
 from infantbrain.segmentation.tissues import Tissues
+
+_THICKENING_TRUST = 0.5  # the predicted tissues err by about as much as a stiff deformation does
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,9 @@ def finish(
     if (
         stiff := as_one_child(pair, theirs, moving.visit, parameters.same_child, progress=trying)
     ) is not None:
+        if by_tissues:
+            before, after = (Tissues(each.channels, each.grid) for each in (pair.fixed, pair.moving))
+            stiff = matching_white(pair, stiff, before, after, _THICKENING_TRUST)
         return Finished(initial, Registration.of(pair, stiff), True)
     if by_tissues:
         spline = polished(

@@ -18,7 +18,7 @@ from infantbrain.registration.pyramid import Pair
 
 Witnesses = tuple[Witness, Witness]
 
-_FOLDED_MONTHS = -0.5  # by term the cortex has nearly all its folds
+FOLDED_MONTHS = -0.5  # by term the cortex has nearly all its folds
 
 
 def register_visits(
@@ -38,14 +38,14 @@ def register_visits(
     aligning, there, back, inverting = progress.stages(
         aligning=1, there=6, back=6 * symmetric + 0.01, inverting=1
     )
-    pair, folded = align(earlier, later, progress=aligning), months > _FOLDED_MONTHS
+    pair, folded = align(earlier, later, progress=aligning), months > FOLDED_MONTHS
     if parameters.method != "ffd":
         return Registration.of(pair, deform(pair, parameters, progress=there))
     found = _one_way(pair, witnesses, parameters, folded, there)
     if symmetric:
-        opposite = Pair(pair.moving, pair.fixed, pair.affine.inverse())
+        opposite = align(later, earlier, progress=aligning)
         backward = _one_way(opposite, witnesses and (witnesses[1], witnesses[0]), parameters, folded, back)
-        undone = pair.affine.then(unfolded(faded(backward)).inverse()).then(opposite.affine)
+        undone = unfolded(faded(backward)).then(opposite.affine).inverse().then(pair.affine.inverse())
         found = BSpline((found.vectors + through_nodes(undone, found.grid).vectors) / 2, found.grid)
     inverting.report(0.0, "Inverting the transform")
     return Registration.of(pair, found)

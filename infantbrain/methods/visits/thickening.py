@@ -16,9 +16,10 @@ from infantbrain.geometry.transforms import BSpline, DenseField
 from infantbrain.methods.visits.witness import Witness
 from infantbrain.registration.hammer.symmetric import through_nodes
 from infantbrain.registration.pyramid import Pair
+from infantbrain.segmentation.tissues import Tissues
 
 _SURFACE, _REGION = 0.015, 0.2  # as shares of the brain's width, which is 100 mm at one year
-_ERROR = 0.75  # of a segmentation's volume of white matter, over the square of its uncertainty
+_ERROR = 1.7  # of a segmentation's volume of white matter, over the square of its uncertainty
 _USUAL = 0.2  # by how much white matter's log growth differs from the brain's, as a share of that
 _MOST_MM = 1.0
 
@@ -27,10 +28,17 @@ def with_thickening(pair: Pair, deformation: BSpline, fixed: Witness, moving: Wi
     """Where the brain hardly grew, or a visit is unclear, only a part of the difference is believed."""
     usual = _USUAL * np.log(pair.moving.volume / pair.fixed.volume)
     error = _ERROR * np.hypot(fixed.uncertainty**2, moving.uncertainty**2)
-    trust = np.float32(usual**2 / (usual**2 + error**2) if error else 1)
+    trust = usual**2 / (usual**2 + error**2) if error else 1.0
+    return matching_white(pair, deformation, fixed.tissues, moving.tissues, trust)
+
+
+def matching_white(
+    pair: Pair, deformation: BSpline, fixed: Tissues, moving: Tissues, trust: float
+) -> BSpline:
+    """The deformation, with the share `trust` of the thickening that these tissues show."""
     grid, width = pair.grid(pair.finest_spacing), np.cbrt(pair.fixed.volume)
     ours, theirs = (
-        resample(Volume(each.tissues.share(WM), each.tissues.grid), grid, route)
+        resample(Volume(each.share(WM), each.grid), grid, route)
         for each, route in ((fixed, None), (moving, deformation.then(pair.affine)))
     )
     normals = _slopes(smooth((ours + theirs) / 2, _SURFACE * width / pair.finest_spacing), grid)
@@ -38,7 +46,7 @@ def with_thickening(pair: Pair, deformation: BSpline, fixed: Witness, moving: Wi
     sums = blurred(Volume(np.array([ours - theirs, rise]), grid), _REGION * width / 8, _REGION * width / 4)
     missing, possible = smooth(sums.values, _REGION * width / sums.grid.spacing)
     strength = (missing + 0.1 * missing.mean()) / (possible + 0.1 * possible.mean() + np.float32(1e-20))
-    shift = trust * evaluator(sums.grid, grid, cubic=False)(strength) * normals
+    shift = np.float32(trust) * evaluator(sums.grid, grid, cubic=False)(strength) * normals
     shifted = DenseField(np.clip(shift, -_MOST_MM, _MOST_MM), grid).then(deformation)
     after, before = (through_nodes(each, deformation.grid).vectors for each in (shifted, deformation))
     return BSpline(deformation.vectors + after - before, deformation.grid)

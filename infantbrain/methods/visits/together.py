@@ -22,7 +22,7 @@ from infantbrain.segmentation.tissues import Tissues
 
 _CORTEX, _WHITE = PAIRED[Part.CORTEX][:2], PAIRED[Part.WHITE_MATTER][:2]
 _HALF_TRUST_GAP = 0.6  # in the logarithm of the age since conception: birth to 8 months
-_STRANGERS, _ONE_CHILD = 0.5, 0.62  # how well white matter correlates after a stiff registration
+_STRANGERS, _ONE_CHILD = 0.7, 0.76  # how well white matter correlates after a stiff registration
 
 
 def segmented_together(

@@ -71,7 +71,7 @@ def doubts(evidence: Evidence, names: Mapping[str, str], months: float) -> Itera
             f"The segmentation was made for birth to 24 months, and this scan is of {months:.3g} months: "
             "check the result with care."
         )
-    swapped = [modality for modality, fluid in evidence.fluid.items() if contradicts(modality, fluid)]
+    swapped = [modality for modality, fluid in evidence.fluid.items() if _contradicts(modality, fluid)]
     for modality in swapped:
         (other,) = (each for key, each in MODALITY_NAMES.items() if key != modality)
         yield (
@@ -104,6 +104,6 @@ def doubts(evidence: Evidence, names: Mapping[str, str], months: float) -> Itera
         )
 
 
-def contradicts(modality: str, fluid: float) -> bool:
+def _contradicts(modality: str, fluid: float) -> bool:
     """At any age, CSF is darker than the brain on T1w and brighter on T2w."""
     return fluid > _CLEAR_FLUID if modality == "t1w" else fluid < -_CLEAR_FLUID

@@ -30,7 +30,7 @@ from infantbrain.segmentation.builtin.frame import (
 from infantbrain.segmentation.builtin.networks import run_locator
 from infantbrain.segmentation.builtin.placing import as_scan, find_pose
 
-RECOGNISABLE = 0.55  # the least `likeness` of a brain
+RECOGNISABLE = 0.65  # the least `likeness` of a brain
 
 _IN_FRAME = centred_grid((56, 64, 56), LOCATOR_MM, (0, 0, -4))
 _WIDEST_VOXELS, _MOST_LOOKS = 104, 4

@@ -79,7 +79,7 @@ class JointResult(RegistrationResult):
         if other is not None:
             self.measures["fixed"] = other.measures()
         if scan.library is None:
-            unused = idle_warnings(parameters, (_OF_A_LIBRARY, "without --library"))
+            unused = idle_warnings(parameters, (_OF_A_LIBRARY, "without a library"))
             self.warnings = [
                 *unused,
                 *(text for text in self.warnings if text not in idle_warnings(parameters)),
