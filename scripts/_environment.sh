@@ -1,6 +1,7 @@
 # Sourced by the other scripts. Makes .venv if need be, and sets $root and $python.
 root=$(cd "$(dirname "$0")/.." && pwd)
 python=$root/.venv/bin/python
+unset PYTHONDONTWRITEBYTECODE  # or each of the many processes would compile our modules again
 
 # install NAME TARGET: pip runs again only when pyproject.toml has changed since NAME was installed.
 install() {

@@ -9,9 +9,10 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import infantbrain
 from infantbrain.errors import InputError
 from infantbrain.io.lock import locked
 from infantbrain.io.results.record import RECORD_NAME, Record
@@ -19,6 +20,7 @@ from infantbrain.io.results.record import RECORD_NAME, Record
 _FETCHED = 0.6  # of the progress; pip then unpacks in silence
 _PACKAGES_PER_MODULE = 3  # roughly, with what they need in turn
 _IMPORT = "import sys; sys.path.insert(0, sys.argv[1]); [__import__(name) for name in sys.argv[2:]]"
+_COMPILE = "import sys; sys.path[:0] = sys.argv[1:]; from infantbrain.cli.compiling import *; compile_all()"
 
 
 class _Failure(Exception):
@@ -63,6 +65,9 @@ def _install(*, python: str, pip: list[str], modules: list[str], folder: str) ->
         if target.exists():
             target.rename(old)
         new.rename(target)
+    _say(0.92, "Compiling, so that the first run need not")
+    with suppress(_Failure):  # then the first run does
+        _run([python, "-c", _COMPILE, str(target), str(Path(infantbrain.__file__).parents[1])])
 
 
 def _main(job_file: Path) -> None:

@@ -1,5 +1,5 @@
 import json
-import os
+import re
 import subprocess
 import sys
 
@@ -92,16 +92,19 @@ def test_the_demo_recovers_its_phantom(tmp_path):
     assert all((tmp_path / step / "report.html").is_file() for step in measures)
 
 
-def test_compiling_is_shown_once(tmp_path):
-    script = """
-import numpy as np
-from infantbrain._kernels import compiling_shown
-from infantbrain.registration.optimiser import dot
-with compiling_shown(print):
-    dot(np.ones(2), np.ones(2))
-"""
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    first, second = (
-        subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) for _ in range(2)
+def test_a_log_gets_one_plain_line_for_each_stage_and_scan(tmp_path):
+    rows = [f"{name}\t12\t{write(scan(12).t1w, tmp_path / f'{name}.nii.gz')}" for name in ("ann", "bo")]
+    (tmp_path / "cohort.tsv").write_text("\n".join(["subject\tage_months\tt1w", *rows]))
+    words = "prepare", "--cohort", tmp_path / "cohort.tsv", "--out", tmp_path / "out"
+    *lines, last = subprocess.check_output(
+        [sys.executable, "-m", "infantbrain", *words], text=True
+    ).splitlines()
+    percents, messages = zip(
+        *(re.fullmatch(r"\[ *(\d+)% \d+:\d\d\] ([ -~]+)", line).groups() for line in lines), strict=True
     )
-    assert (first, second) == ("Compiling kernel 1, on first use only\n", "")
+    assert last.startswith("Report: ")
+    assert list(percents) == sorted(percents, key=int)
+    assert len(set(messages)) == len(messages)
+    assert [text for text in messages if text.startswith("Finished") and "ann" in text]
+    assert [text for text in messages if text.startswith("Finished") and "bo" in text]
+    assert "Writing the results" in messages

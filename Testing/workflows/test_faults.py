@@ -117,7 +117,7 @@ import resource, sys, typer
 from pathlib import Path
 from infantbrain.cli.running import run
 from infantbrain.io.staging import staged
-from infantbrain.io.transforms.files import write_transform
+from infantbrain.io.transforms.writing import write_transform
 from Testing.workflows.test_faults import Noise
 
 def transform(progress):

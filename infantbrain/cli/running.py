@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -12,6 +13,7 @@ import typer
 
 import infantbrain
 from infantbrain.cli.options import given
+from infantbrain.cli.showing import progress_shown
 from infantbrain.errors import InputError
 from infantbrain.io.faults import explained
 from infantbrain.io.lock import reserved
@@ -30,24 +32,13 @@ def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = No
 
     If some subjects of a cohort failed, the others' results are saved and the exit status is 1.
     """
-    from rich import console, progress
+    from infantbrain.cli.compiling import compiling_shown
 
-    from infantbrain._kernels import compiling_shown
-
-    screen = console.Console(stderr=True)
-    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
-    text = progress.TextColumn("{task.description}", markup=False)
     with reported():
         check_writable(folder or out)
-        bar = progress.Progress(
-            *columns, text, console=screen, transient=True, disable=not screen.is_terminal
-        )
-        with explained(), nullcontext() if folder else reserved(out), bar:
-            task = bar.add_task("Starting", total=1.0)
-            working, saving = Progress(
-                lambda done, say: bar.update(task, completed=done, description=say)
-            ).stages(working=6, saving=1)
-            with compiling_shown(lambda say: bar.update(task, description=say)):
+        with explained(), nullcontext() if folder else reserved(out), progress_shown() as show:
+            working, saving = Progress(show).stages(working=6, saving=1)
+            with compiling_shown(partial(show, None)):
                 result = work(working)
                 saving.report(0.0, "Writing the results")
                 result.save(out)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import infantbrain
-from infantbrain._kernels import compiling_shown
+from infantbrain.cli.compiling import compiling_shown
 from infantbrain.errors import InputError
 from infantbrain.io.faults import explained
 from infantbrain.progress import Progress

@@ -74,7 +74,8 @@ def _trilinear(
 def _linear(vectors: np.ndarray, x: float, y: float, z: float, slopes: bool, out: np.ndarray) -> None:
     """As `_cubic`. The derivatives span one voxel, which at a voxel's centre is the central difference."""
     _, nz, ny, nx = vectors.shape
-    out[:] = 0
+    for c in range(3):
+        out[c, 0] = out[c, 1] = out[c, 2] = out[c, 3] = 0
     if not (-0.5 <= x < nx - 0.5 and -0.5 <= y < ny - 0.5 and -0.5 <= z < nz - 0.5):
         return
     _trilinear(vectors, x, y, z, 1.0, np.int64(0), out)
@@ -83,6 +84,16 @@ def _linear(vectors: np.ndarray, x: float, y: float, z: float, slopes: bool, out
             hx, hy, hz = 0.5 * (axis == 0), 0.5 * (axis == 1), 0.5 * (axis == 2)
             _trilinear(vectors, x + hx, y + hy, z + hz, 1.0, axis + 1, out)
             _trilinear(vectors, x - hx, y - hy, z - hz, -1.0, axis + 1, out)
+
+
+@inline
+def _vector_at(
+    vectors: np.ndarray, cubic: bool, x: float, y: float, z: float, slopes: bool, out: np.ndarray
+) -> None:
+    if cubic:
+        _cubic(vectors, x, y, z, slopes, out)
+    else:
+        _linear(vectors, x, y, z, slopes, out)
 
 
 @inline
@@ -106,6 +117,12 @@ def _column(local: np.ndarray, to_index: np.ndarray, axis: int) -> Triple:
 
 
 @inline
+def _columns(local: np.ndarray, to_index: np.ndarray) -> tuple[Triple, Triple, Triple]:
+    x, y, z = np.int64(0), np.int64(1), np.int64(2)  # each literal would get a compilation of its own
+    return _column(local, to_index, x), _column(local, to_index, y), _column(local, to_index, z)
+
+
+@inline
 def _determinant(a: Triple, b: Triple, c: Triple) -> float:
     return (
         a[0] * (b[1] * c[2] - b[2] * c[1])
@@ -125,17 +142,14 @@ def displace(
     vectors: np.ndarray, to_index: np.ndarray, cubic: bool, points: np.ndarray, volumes: np.ndarray
 ) -> None:
     """Move the points, and multiply `volumes`, unless it is empty, by the Jacobian determinant."""
-    local, slopes = np.zeros((3, 4)), volumes.size > 0
+    local, slopes = np.empty((3, 4)), volumes.size > 0
     for n in range(points.shape[0]):
         x, y, z = _times(to_index, points[n, 0], points[n, 1], points[n, 2])
-        if cubic:
-            _cubic(vectors, x, y, z, slopes, local)
-        else:
-            _linear(vectors, x, y, z, slopes, local)
+        _vector_at(vectors, cubic, x, y, z, slopes, local)
         for c in range(3):
             points[n, c] += local[c, 0]
         if slopes:
-            a, b, e = _column(local, to_index, 0), _column(local, to_index, 1), _column(local, to_index, 2)
+            a, b, e = _columns(local, to_index)
             volumes[n] *= _determinant(a, b, e)
 
 
@@ -145,7 +159,7 @@ def undisplace(vectors: np.ndarray, to_index: np.ndarray, cubic: bool, points: n
 
     The points of a grid come in rows, so each search starts from its predecessor's displacement.
     """
-    local, slopes = np.zeros((3, 4)), points.size > 0
+    local, slopes = np.empty((3, 4)), points.size > 0
     guess = (0.0, 0.0, 0.0)
     for n in range(points.shape[0]):
         tx, ty, tz = points[n, 0], points[n, 1], points[n, 2]
@@ -155,10 +169,7 @@ def undisplace(vectors: np.ndarray, to_index: np.ndarray, cubic: bool, points: n
             for _ in range(50):
                 trial = (here[0] + length * step[0], here[1] + length * step[1], here[2] + length * step[2])
                 x, y, z = _times(to_index, tx + trial[0], ty + trial[1], tz + trial[2])
-                if cubic:
-                    _cubic(vectors, x, y, z, slopes, local)
-                else:
-                    _linear(vectors, x, y, z, slopes, local)
+                _vector_at(vectors, cubic, x, y, z, slopes, local)
                 miss = (-trial[0] - local[0, 0], -trial[1] - local[1, 0], -trial[2] - local[2, 0])
                 distance = np.sqrt(miss[0] ** 2 + miss[1] ** 2 + miss[2] ** 2)
                 if distance >= error:
@@ -167,11 +178,7 @@ def undisplace(vectors: np.ndarray, to_index: np.ndarray, cubic: bool, points: n
                 here, error, length = trial, distance, 1.0
                 if error < _TOLERANCE_MM:
                     break
-                a, b, c = (
-                    _column(local, to_index, 0),
-                    _column(local, to_index, 1),
-                    _column(local, to_index, 2),
-                )
+                a, b, c = _columns(local, to_index)
                 volume = _determinant(a, b, c)
                 step = miss
                 if volume > 1e-3:

@@ -35,7 +35,8 @@ def _lowered(squares: np.ndarray, cap: int) -> np.ndarray:
 def _nearest(start: int, stop: int, squares: np.ndarray, stride: int, cap: int, out: np.ndarray) -> None:
     for n in range(start, stop):
         source, best = squares[n], out[n]
-        best[:] = source
+        for i in range(source.size):  # assigning a slice takes seconds to compile
+            best[i] = source[i]
         for step in range(1, cap + 1):
             cost, shift = np.float32(step * step), step * stride
             ahead, behind = source[shift:], best[shift:]

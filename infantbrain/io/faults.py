@@ -1,8 +1,6 @@
 """What to say when the machine runs out of memory or of disk."""
 
 import errno
-import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,22 +25,6 @@ def is_out_of_memory(error: BaseException) -> bool:
 def is_unwritable(error: BaseException) -> bool:
     """Whether the disk takes no more. ITK and numpy report a write that was cut short without a number."""
     return type(error) is OSError and error.errno in (*_FULL, errno.EROFS, None)
-
-
-def check_room(path: Path, size: int) -> None:
-    """Raise OSError unless a new file of `size` bytes fits at `path`."""
-    if not hasattr(os, "posix_fallocate"):  # which knows of quotas too
-        if shutil.disk_usage(path.parent).free < size:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        return
-    try:
-        with path.open("wb") as file:
-            os.posix_fallocate(file.fileno(), 0, size)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
-            raise
-    finally:
-        path.unlink(missing_ok=True)
 
 
 def cannot_write(what: str, error: OSError) -> InputError:

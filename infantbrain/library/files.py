@@ -32,7 +32,7 @@ def save_transform(path: Path, transform: Transform) -> None:
             arrays[f"matrix_{n}"] = step.grid.to_world
             arrays[f"vectors_{n}"] = np.clip(np.rint(100 * step.vectors), -32767, 32767).astype(np.int16)
     path.parent.mkdir(parents=True, exist_ok=True)
-    np.savez(path, **arrays)  # type: ignore[arg-type]
+    np.savez_compressed(path, **arrays)  # type: ignore[arg-type]
 
 
 def load_transform(path: Path) -> Transform:

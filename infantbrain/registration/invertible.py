@@ -14,17 +14,24 @@ _SMALLEST_JACOBIAN = 0.03  # leaves room for what lies between the samples
 _SUSPECT_JACOBIAN = 0.35  # around such a sample, look more closely
 _REPAIR_ROUNDS = 40
 _INVERSE_TOLERANCE_MM = 0.1
+_STEPS_PER_MM = 256
 
 
 def with_inverse(deformation: Kind, points: np.ndarray, *, refine: bool = True) -> tuple[Kind, Kind]:
     """With `refine`, a B-spline's inverse gets a finer lattice if its own is inaccurate at `points`."""
-    forward = unfolded(faded(deformation))
-    inverse = forward.inverse()
+    forward = rounded(unfolded(faded(deformation)))
+    inverse, steps_per_mm = forward.inverse(), _STEPS_PER_MM
     if forward.cubic and refine:
         error = np.linalg.norm(forward.then(inverse).map_points(points) - points, axis=1)
         if np.percentile(error, 99.9) > _INVERSE_TOLERANCE_MM:
-            inverse = forward.inverse(_halved(forward.grid))
-    return forward, unfolded(inverse, samples=_samples(forward))
+            inverse, steps_per_mm = forward.inverse(_halved(forward.grid)), _STEPS_PER_MM // 4
+    return forward, rounded(unfolded(inverse, samples=_samples(forward)), steps_per_mm)
+
+
+def rounded(deformation: Kind, steps_per_mm: int = _STEPS_PER_MM) -> Kind:
+    """To a few micrometres. The digits beyond are noise, and would take most of the room in a file."""
+    steps = np.rint(deformation.vectors * steps_per_mm) + 0  # adding zero removes the sign of a zero
+    return type(deformation)(steps / steps_per_mm, deformation.grid)
 
 
 def faded(deformation: Kind) -> Kind:

@@ -107,7 +107,7 @@ class Runner:
                 with writing(self.folder):
                     self._ledger.commit(task.name, fingerprints[task.name], outcome)
                 values[task.name] = outcome.value
-            meter.report(task, 1.0, "")
+            meter.finish(task, failed=task.name in failures)
         for task in tasks:
             if task.name in failures and task.subject is not None:
                 self.failures[task.name] = failures[task.name]
@@ -195,9 +195,16 @@ class _Meter:
         self._fractions: dict[str, float] = {}
         self._done = 0.0
 
+    def finish(self, task: Task, *, failed: bool) -> None:
+        self._advance(task, 1.0)
+        self.report(None, 0.0, f"{'Could not finish' if failed else 'Finished'} {task.name}")
+
+    def _advance(self, task: Task, fraction: float) -> None:
+        self._done += task.cost * (fraction - self._fractions.get(task.name, 0.0))
+        self._fractions[task.name] = fraction
+
     def report(self, task: Task | None, fraction: float, message: str) -> None:
         if task is not None:
-            self._done += task.cost * (fraction - self._fractions.get(task.name, 0.0))
-            self._fractions[task.name] = fraction
+            self._advance(task, fraction)
             message = f"{task.subject}: {message}" if task.subject and message else message or task.name
         self._progress.report(self._done / self._total, message or None)

@@ -15,7 +15,7 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.codings import region_names, with_segments
 from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme, read_labels
-from infantbrain.io.results.outputs import LabelMap, Output
+from infantbrain.io.results.outputs import LabelMap, Output, shortened
 from infantbrain.io.tables import Row
 from infantbrain.library.references import BrainReference
 from infantbrain.methods.automatic import isointense_warnings, segment_visit
@@ -64,7 +64,7 @@ class GrowthResult(RegistrationResult):
     @cached_property
     def jacobian_per_year(self) -> sitk.Image:
         """The Jacobian that a year at this rate would give."""
-        return to_image(Volume(self._growth.per_year, self._growth.grid))
+        return to_image(shortened(Volume(self._growth.per_year, self._growth.grid)))
 
     def _measure(self, ages: tuple[float, float], labels: np.ndarray | None, scheme: Scheme | None) -> None:
         months = ages[1] - ages[0]
@@ -130,7 +130,7 @@ class GrowthResult(RegistrationResult):
                 scan.restored(named.structures).values, scan.grid, named.names
             )
         return outputs | {
-            "jacobian_per_year": Volume(self._growth.per_year, grid),
+            "jacobian_per_year": shortened(Volume(self._growth.per_year, grid)),
             "mask": Volume(self._brain, grid),
             "table": self._table,
         }

@@ -14,7 +14,7 @@ from infantbrain.geometry.resample import Interpolation, resample
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.codings import guess_scheme
 from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme, looks_like_labels, read_labels
-from infantbrain.io.results.outputs import Output
+from infantbrain.io.results.outputs import Output, shortened
 from infantbrain.io.transforms.files import to_itk
 from infantbrain.library.references import BrainReference
 from infantbrain.parameters import Parameters, RegistrationParameters, idle_warnings
@@ -91,7 +91,7 @@ class RegistrationResult(Result):
     @cached_property
     def jacobian(self) -> sitk.Image:
         """Moving volume over fixed volume at each voxel, affine part included."""
-        return to_image(self._jacobian)
+        return to_image(shortened(self._jacobian))
 
     def _warped(self, channel: int) -> Volume:
         grid = self._fixed.grid
@@ -107,7 +107,7 @@ class RegistrationResult(Result):
                 f"warped_{c + 1}" if c else "warped": self._warped(c)
                 for c in range(len(self._moving.volumes))
             },
-            "jacobian": self._jacobian,
+            "jacobian": shortened(self._jacobian),
             **{
                 "mask" if role == "scan" else f"{role}_mask": Volume(given.mask, given.grid)
                 for role, given in self._prepared.items()

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import SimpleITK as sitk
 
 from infantbrain._kernels import threaded
@@ -15,7 +16,9 @@ from infantbrain.geometry.transforms import Transform
 from infantbrain.io.images.reading import to_image
 from infantbrain.io.integrity import itk_messages_hidden, itk_path
 from infantbrain.io.tables import Row, write_table
-from infantbrain.io.transforms.files import write_transform
+from infantbrain.io.transforms.writing import write_transform
+
+_DROPPED_BITS = 14  # of a float's 23
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,14 @@ class LabelMap(Volume):
 
 
 Output = Volume | Transform | str | Sequence[Row]
+
+
+def shortened(volume: Volume) -> Volume:
+    """Each value rounded to within a thousandth of itself, which packs a smooth map into a third."""
+    bits = np.ascontiguousarray(volume.values, np.float32).view(np.uint32)
+    return Volume(
+        ((bits + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS << _DROPPED_BITS).view(np.float32), volume.grid
+    )
 
 
 def extension_of(output: Output) -> str:

@@ -11,15 +11,13 @@ import SimpleITK as sitk
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Affine, BSpline, Chain, Deformation, DenseField, Transform
-from infantbrain.io.faults import OUT_OF_MEMORY, check_room, is_out_of_memory
+from infantbrain.io.faults import OUT_OF_MEMORY, is_out_of_memory
 from infantbrain.io.images.reading import grid_of, to_image
 from infantbrain.io.integrity import check_file, itk_messages_hidden, itk_path
 from infantbrain.io.transforms.fields import FIELD_SUFFIXES, read_field
 from infantbrain.io.transforms.formats import check_finite, check_transform_file, not_a_transform
 
 TransformSource: TypeAlias = str | os.PathLike[str] | sitk.Transform
-
-_HDF5_OVERHEAD = 1 << 16
 
 
 def to_itk(transform: Transform) -> sitk.Transform:
@@ -32,13 +30,6 @@ def to_itk(transform: Transform) -> sitk.Transform:
         return sitk.DisplacementFieldTransform(to_image(Volume(vectors, transform.grid)))
     # ITK applies the last transform of a composite first.
     return sitk.CompositeTransform([to_itk(step) for step in reversed(transform.steps)])
-
-
-def write_transform(transform: Transform, path: Path) -> None:
-    """Once HDF5 has met a full disk it crashes as the process ends, so the room is checked first."""
-    numbers = sum(step.vectors.size for step in transform.steps if isinstance(step, Deformation))
-    check_room(path, 8 * numbers + _HDF5_OVERHEAD)
-    sitk.WriteTransform(to_itk(transform), str(path))
 
 
 def read_transform(source: TransformSource) -> Transform:

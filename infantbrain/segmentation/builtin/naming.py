@@ -19,6 +19,7 @@ from infantbrain.segmentation.builtin.frame import shrunk_grid
 from infantbrain.segmentation.tissues import Tissues
 
 _MIDLINE_REACH_MM, _MIDLINE_SMOOTHING_MM = 9, 3.0
+_STEPS = 1024
 _TISSUE_OF_PARTS = np.array(
     [[part in parts for part in Part] for parts in PARTS_OF_TISSUE.values()], np.float32
 )
@@ -59,6 +60,8 @@ def name_structures(drawing: Drawing, mask: Volume) -> Named:
         shares[Part.BACKGROUND] = 0
         shares /= shares.sum(axis=0)
         found = np.einsum("tp,pn->tn", _TISSUE_OF_PARTS, shares)
+        # Finer steps would fill the files with noise. Rounding the running sums keeps the total at 1.
+        found = np.diff(np.rint(found.cumsum(axis=0) * _STEPS), axis=0, prepend=0) / _STEPS
         tissues[:, z].reshape(3, -1)[:, inside] = found
         names = table[:, sample(settings, points, interpolation="nearest").astype(np.intp)]
         best = (shares * _TISSUE_OF_PARTS[found.argmax(axis=0)].T).argmax(axis=0)

@@ -171,7 +171,7 @@ def measure_scan(
         )
         outputs["log_growth_in_atlas"] = Volume(unmasked(arrays["log_growth"], atlas.values), atlas.grid)
     (stage / sample_file).parent.mkdir(parents=True)
-    np.savez(stage / sample_file, **arrays)
+    np.savez_compressed(stage / sample_file, **arrays)
     write_record(
         stage / session.folder,
         command="dbm",

@@ -23,7 +23,7 @@ from infantbrain.preprocessing.loading import check_series, check_shared, inputs
 from infantbrain.preprocessing.preparation import Preparation
 from infantbrain.preprocessing.scans import read_scan
 from infantbrain.progress import Progress
-from infantbrain.registration.invertible import faded
+from infantbrain.registration.invertible import faded, rounded
 from infantbrain.registration.pairwise import Registration, align, deform
 from infantbrain.registration.quality import assess
 from infantbrain.runner.record import Run, file_names
@@ -141,7 +141,7 @@ def register_to_reference(
         )
     deformation = deform(pair, parameters, progress=deforming)
     if draft:
-        transform = pair.affine if deformation is None else faded(deformation).then(pair.affine)
+        transform = pair.affine if deformation is None else rounded(faded(deformation)).then(pair.affine)
         write_outputs({stage / folder / "transform.h5": transform})
         return {}
     checking.report(0.0, "Inverting the transform")

@@ -10,38 +10,31 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from functools import cache
 from itertools import pairwise
 from typing import Any
 
 import numba
-from numba.core import event
 
-kernel = numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
-inline = numba.njit(nogil=True, fastmath=True, error_model="numpy", inline="always")
+from infantbrain._kernels.stored import cache_of
+
+_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# LLVM copies these into their callers. Numba's own inlining would infer their types again at every call.
+inline = numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 _CHUNKS_PER_THREAD = 4
 _SMALLEST_THREADED = 20_000  # elements; below this, waking a thread costs more than the work
 _state = threading.local()
 
 
-class _Compilations(event.Listener):
-    def __init__(self, show: Callable[[str], None]) -> None:
-        self._show, self._count = show, 0
-
-    def on_start(self, started: event.Event) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("infantbrain."):
-            self._count += 1
-            self._show(f"Compiling kernel {self._count}, on first use only")
-
-    def on_end(self, ended: event.Event) -> None:
-        """The work's next report replaces the message."""
-
-
-def compiling_shown(show: Callable[[str], None]) -> AbstractContextManager[Any]:
-    """Meanwhile, `show` gets a message for each kernel that is not in the cache. Any thread may call it."""
-    return event.install_listener("numba:compile", _Compilations(show))
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function on first use, and keep it in the cache."""
+    # Counting references takes long to compile, and only a kernel that makes arrays needs it.
+    allocates = not {"empty", "zeros", "copy"}.isdisjoint(function.__code__.co_names)
+    compiled = numba.njit(**_OPTIONS, _nrt=allocates)(function)
+    compiled._cache = cache_of(function)
+    return compiled
 
 
 def thread_count() -> int:

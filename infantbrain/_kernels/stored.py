@@ -1,0 +1,63 @@
+"""The cache of compiled kernels, which many jobs may fill at once.
+
+Numba numbers a kernel's files in an index. Two jobs that write at once, on different processors of a
+cluster, can take the same number, and one then loads the other's code. Here each file is named by its key.
+"""
+
+import hashlib
+import pickle
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache, NullCache
+from numba.core.serialize import dumps
+
+
+class _Files:
+    """One kernel's files. A file that cannot be read or written only costs the time of compiling."""
+
+    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
+        source = Path(function.__code__.co_filename)
+        self._folder, self._stem = Path(folder), f"{source.stem}.{function.__name__}"
+        self._version = numba.__version__, hashlib.sha256(source.read_bytes()).hexdigest()
+
+    def path(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr((self._version, key)).encode()).hexdigest()
+        return self._folder / f"{self._stem}.{digest[:20]}.nbc"
+
+    def load(self, key: Any) -> Any:
+        try:
+            return pickle.loads(self.path(key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save(self, key: Any, data: Any) -> None:
+        draft = self._folder / f"{uuid.uuid4().hex[:16]}.draft"
+        with suppress(OSError):
+            try:
+                draft.write_bytes(dumps(data))
+                draft.replace(self.path(key))
+            finally:
+                draft.unlink(missing_ok=True)
+
+
+def cache_of(function: Callable[..., Any]) -> Any:
+    """In NUMBA_CACHE_DIR, or beside the source, or in the user's cache folder: the first that is writable."""
+    try:
+        cache = FunctionCache(function)
+    except RuntimeError:  # none is
+        return NullCache()
+    cache._cache_file = _Files(cache.cache_path, function)
+    return cache
+
+
+def is_missing(kernel: Any, signature: tuple[Any, ...]) -> bool:
+    """Whether the kernel has a cache, and that lacks it for these types of arguments."""
+    cache = kernel._cache
+    if isinstance(cache, NullCache):
+        return False
+    return not cache._cache_file.path(cache._index_key(signature, kernel.targetctx.codegen())).exists()
