@@ -1,7 +1,10 @@
+import gc
 import socket
 
 import numpy as np
 import pytest
+
+gc.set_threshold(30_000)  # as in the commands
 
 
 @pytest.fixture(params=range(4), ids="seed{}".format)

@@ -5,7 +5,19 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.bench import Bench
-from benchmarks.cases import compiling, dbm, forest, growth, joint, prepare, register, segment, ssr
+from benchmarks.cases import (
+    compiling,
+    costs,
+    dbm,
+    forest,
+    growth,
+    joint,
+    limits,
+    prepare,
+    register,
+    segment,
+    ssr,
+)
 from benchmarks.summary import means
 
 CASES = {
@@ -29,7 +41,10 @@ CASES = {
     "joint-real": joint.fetal,
     "forest": forest.simulated,
     "fusion": joint.label_fusion,
+    "costs": costs.commands,
+    "slopes": costs.slopes,
     "compiling": compiling.first_runs,
+    "limits": limits.one_core,
 }
 
 
@@ -43,6 +58,7 @@ def main() -> None:
         help="variants run on the first alone",
     )
     parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--no-variants", action="store_true", help="run the default settings alone")
     parser.add_argument("--warm", action="store_true", help="the kernels are compiled already")
     work = Path(tempfile.gettempdir(), "infantbrain-benchmarks")
     data = Path(__file__).parents[2] / "shared/data"
@@ -54,7 +70,11 @@ def main() -> None:
     if not (options.data / "anatomies").is_dir():
         parser.error(f"{options.data} lacks the open images: see docs/benchmarks.md")
     bench = Bench(
-        options.work.resolve(), options.data.resolve(), options.subjects, peers=not options.no_peers
+        options.work.resolve(),
+        options.data.resolve(),
+        options.subjects,
+        peers=not options.no_peers,
+        variants=not options.no_variants,
     )
     if not options.warm:
         bench.ours("demo")  # compiles the kernels

@@ -36,8 +36,9 @@ class Timed:
 
 
 class Bench:
-    def __init__(self, work: Path, data: Path, subjects: list[str], *, peers: bool) -> None:
+    def __init__(self, work: Path, data: Path, subjects: list[str], *, peers: bool, variants: bool) -> None:
         self.work, self.data, self.subjects, self.with_peers = work, data, subjects, peers
+        self._with_variants = variants
         self._environment = {**os.environ, "INFANTBRAIN_DATA": str(data), "INFANTBRAIN_THREADS": "2"}
         self._peer_runs: dict[tuple[str | Path, ...], Timed] = {}
         self.rows: list[dict[str, Any]] = []
@@ -129,7 +130,10 @@ class Bench:
 
     def variants(self, subject: str, choices: Sequence[Choice]) -> Sequence[Choice]:
         """All for the first subject, and for the others the first, which is the default."""
-        return choices if subject == self.subjects[0] else choices[:1]
+        return choices if self.has_variants(subject) else choices[:1]
+
+    def has_variants(self, subject: str) -> bool:
+        return self._with_variants and subject == self.subjects[0]
 
     def peers(self, *names: str) -> tuple[str, ...]:
         return names if self.with_peers else ()
@@ -139,6 +143,9 @@ class Bench:
 
     def row(self, work: str, method: str, figures: dict[str, Any], timed: Timed | None = None) -> None:
         cost = {"seconds": round(timed.seconds, 1), "megabytes": round(timed.megabytes)} if timed else {}
+        if timed and timed.out.is_dir():
+            size = sum(path.stat().st_size for path in timed.out.rglob("*") if path.is_file())
+            cost["disk_megabytes"] = round(size / 1e6, 1)
         self.rows.append({"work": work, "method": method, **figures, **cost})
         line = json.dumps(self.rows[-1])
         print(line, flush=True)

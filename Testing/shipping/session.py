@@ -69,6 +69,7 @@ def run_panels(loaded, scene):
         for row, (age, node) in enumerate(scans.items()):
             panels.find(panel, f"age{row}Edit").text = age
             panels.find(panel, f"t1w{row}Selector").setCurrentNode(node)
+        panels.find(panel, "segmentationParameter").currentText = "em"
         run(panel, "register")
         assert loaded["LongitudinalSSR"].SSRNodes.all_in(scene)[0].registered.GetNumberOfDataNodes() == 3
 

@@ -192,7 +192,11 @@ def test_everything_survives_saving_and_loading(scene, series, child, ssr_run, t
 def test_a_whole_head_with_a_sheared_header_and_a_simpler_model_without_maps(scene, series, child):
     head = shear(add_volume(scene, in_head(child.scans[8].t1w), "head"))
     result = LongitudinalSSRLogic(scene).ssr(
-        t2w={"8mo": head, "1y": series[3]}, brain_reference=series[3], method="affine", bias_correction="no"
+        t2w={"8mo": head, "1y": series[3]},
+        brain_reference=series[3],
+        method="affine",
+        bias_correction="no",
+        segmentation="em",
     )
     moved = through(result.transforms[0].GetTransformFromParent(), FLIP * child.points[12])
     assert np.linalg.norm(moved - FLIP * child.points[8], axis=1).mean() < 1.5

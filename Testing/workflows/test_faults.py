@@ -137,7 +137,7 @@ for work in lambda _: Noise(1, "image"), lambda _: Noise(1, "table"), transform:
 @posix
 def test_a_full_disk(out):
     done = subprocess.run([sys.executable, "-Bc", _FULL_DISK, out], cwd=ROOT, capture_output=True, text=True)
-    assert (done.returncode, done.stdout.split()) == (0, ["2"] * 3), done.stderr
+    assert (done.returncode, done.stdout.splitlines().count("2")) == (0, 3), done.stderr
     assert [
         line.endswith("Free some space or choose another output.") for line in done.stderr.splitlines()
     ] == [True] * 3

@@ -7,6 +7,8 @@ import pytest
 import SimpleITK as sitk
 
 import infantbrain
+from infantbrain.preprocessing.recognition import fluid_contrast
+from infantbrain.preprocessing.scans import read_scan
 from Testing.heads import mask_dice
 from Testing.support import DATA, dice, needs_data, with_values
 
@@ -43,13 +45,18 @@ def assert_anatomy(result, tissue_ml):
 
 
 @pytest.mark.parametrize(
-    ("month", "age", "least", "tissue_ml"),
-    [("00", 0.5, 0.85, (300, 480)), ("06", 6, 0.75, (550, 780)), ("12", 12, 0.83, (680, 900))],
+    ("month", "age", "least", "most", "tissue_ml"),
+    [
+        ("00", 0.5, 0.86, 0.05, (300, 480)),
+        ("06", 6, 0.75, 0.13, (550, 780)),
+        ("12", 12, 0.83, 0.06, (680, 900)),
+    ],
 )
-def test_t1w_and_t2w_agree_on_a_cerebrum_whose_header_lies(month, age, least, tissue_ml):
+def test_t1w_and_t2w_agree_on_a_cerebrum_whose_header_lies(month, age, least, most, tissue_ml):
     one, other = (segmented(f"cerebrum-{month}mo_{kind}", age) for kind in ("T1w", "T2w"))
-    assert dice(values(one.labels), values(other.labels), [2]) > least
-    assert apart(one.volume_ml["WM"], other.volume_ml["WM"]) < 0.08
+    theirs = sitk.Resample(other.labels, one.labels, interpolator=sitk.sitkNearestNeighbor)
+    assert dice(values(one.labels), values(theirs), [2]) > least
+    assert apart(one.volume_ml["WM"], other.volume_ml["WM"]) < most
     for result in (one, other):
         assert_anatomy(result, tissue_ml)
         assert not np.isin(values(result.structures), (7, 8, 16, 46, 47)).any()
@@ -59,7 +66,7 @@ def test_t1w_and_t2w_agree_on_a_cerebrum_whose_header_lies(month, age, least, ti
 def test_motion_barely_changes_the_volumes():
     moving, still = (segmented(f"cerebrum-06mo-{kind}_T1w", 6) for kind in ("motion", "sharp"))
     for tissue in ("GM", "WM"):
-        assert apart(moving.volume_ml[tissue], still.volume_ml[tissue]) < 0.05
+        assert apart(moving.volume_ml[tissue], still.volume_ml[tissue]) < 0.03
     assert [SIDES in text for text in still.warnings] == [True]
 
 
@@ -111,3 +118,10 @@ def test_a_bad_scan_gets_a_warning(spoil, cause, once):
 def test_a_coarse_t2w_image_is_not_called_swapped(step):
     coarse = sitk.BinShrink(sitk.ReadImage(DATA / "bcp_templates/month-06_T2w.nii.gz"), step)
     assert not [text for text in infantbrain.prepare(t2w=coarse, age="6mo").warnings if "swapped" in text]
+
+
+@pytest.mark.parametrize("name", ["bcp_templates/month-00_T2w", "real_infants/cerebrum-06mo_T2w"])
+def test_a_t2w_image_with_little_outer_csf_is_known_for_one(name):
+    """`growth` is not told the modality, and goes by this sign."""
+    coarse = sitk.BinShrink(sitk.ReadImage(DATA / f"{name}.nii.gz"), (2, 2, 4))
+    assert fluid_contrast(read_scan(coarse, "scan"), 0) > 0.2

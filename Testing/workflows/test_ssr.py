@@ -139,7 +139,7 @@ def test_real_templates_myelinate_from_the_back_and_centre_to_the_front():
         }
         for month in (0, 3, 6, 12, 24)
     ]
-    result = infantbrain.ssr(cohort, segmentation="em")
+    result = infantbrain.ssr(cohort, segmentation="em", rounds=2, iterations=20, control_spacing=5.0)
     outputs = result.subject("subject").outputs
     onset, white = read_volume(outputs["onset"]), read_volume(outputs["white_matter"]).values > 0
     points, months = onset.grid.points_in(white), onset.values[white]

@@ -11,6 +11,7 @@ from infantbrain.domain.structures import STRUCTURES
 from infantbrain.io.images.reading import read_volume
 from infantbrain.methods import automatic
 from infantbrain.preprocessing.plausibility import usual_volume
+from infantbrain.workflows import segment as segmenting
 from Testing.support import dice, sample, with_values
 from Testing.workflows.children import table
 
@@ -29,24 +30,25 @@ def _each_scan_segmented_once():
     located, found, locate, segment = {}, {}, automatic.locate_stripped, automatic.segment_located
 
     def locate_once(images, mask, progress):
-        if (key := mask.values.tobytes()) not in located:
+        if (key := images[0].values.tobytes()) not in located:
             located[key] = locate(images, mask, progress)
         return located[key]
 
     def segment_once(images, mask, months, *arguments, **options):
-        if (key := (*images, months, mask.values.tobytes())) not in found:
+        if (key := (months, *(each.values.tobytes() for each in images.values()))) not in found:
             found[key] = segment(images, mask, months, *arguments, **options)
         return found[key]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(automatic, "locate_stripped", locate_once)
-        patch.setattr(automatic, "segment_located", segment_once)
+        for module in (automatic, segmenting):
+            patch.setattr(module, "locate_stripped", locate_once)
+            patch.setattr(module, "segment_located", segment_once)
         yield
 
 
 @pytest.fixture(scope="module")
 def grown():
-    return infantbrain.growth(t1w(0.5), t1w(12), ages=("0.5mo", "1y"), **QUICK)
+    return infantbrain.growth(t1w(0.5), t1w(12), ages=("0.5mo", "1y"), iterations=20)
 
 
 def test_growth_gives_every_tissue_and_structure_with_no_labels(grown, tmp_path):
@@ -62,7 +64,7 @@ def test_growth_gives_every_tissue_and_structure_with_no_labels(grown, tmp_path)
 
 
 def test_swapped_scans_give_the_reciprocal_growth(grown):
-    swapped = infantbrain.growth(t1w(12), t1w(0.5), ages=("0.5mo", "1y"), **QUICK)
+    swapped = infantbrain.growth(t1w(12), t1w(0.5), ages=("0.5mo", "1y"), iterations=20)
     for region in ("brain", "GM", "WM", "CSF", "10", "17", "47"):
         assert grown.growth_factor[region] * swapped.growth_factor[region] == pytest.approx(1, abs=0.005)
     assert any("shrank" in text for text in swapped.warnings)

@@ -25,6 +25,7 @@ def first_runs(bench: Bench) -> None:
         "2wk",
     ]
     commands: dict[str, list[str | Path]] = {
+        "segment": ["segment", "--sample"],
         "register": ["register", image[12], image[0.5]],
         "ssr": ["ssr", series],
         "dbm": ["dbm", pair],
@@ -33,7 +34,8 @@ def first_runs(bench: Bench) -> None:
         "forest train": ["forest", "train", demo / "library", "--ages", "2wk", "--samples", "5000"],
         "forest register": ["forest", "register", "--model", demo / "model", *scan],
     }
-    for name, arguments in commands.items():
+    chosen = list(commands.items())
+    for name, arguments in chosen if bench.has_variants(bench.subjects[0]) else chosen[:2]:
         cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=bench.runs)}
         cold, warm = (bench.ours(*arguments, settings=cache) for _ in range(2))
         bench.row("first run", name, {"compiling_seconds": round(cold.seconds - warm.seconds, 1)})

@@ -5,7 +5,13 @@ from functools import partial
 from benchmarks.bench import Bench, Timed
 from benchmarks.cases.joint import TEMPLATE, library_without
 
-_VARIANTS: tuple[list[str], ...] = ([], ["--finish", "none"], ["--no-appearance"], ["--finish", "demons"])
+_VARIANTS: tuple[list[str], ...] = (
+    [],
+    ["--finish", "none"],
+    ["--no-appearance"],
+    ["--finish", "demons"],
+    ["--displacement"],
+)
 _PAPER = ["--preset", "paper"]
 
 
@@ -15,7 +21,7 @@ def simulated(bench: Bench) -> None:
         train = partial(bench.ours, "forest", "train", library, "--modalities", "t1w", "--ages")
         model = _trained(bench, "three ages", "forest train", train("2wk", "6mo", "12mo"))
         runs = [(month, model, options) for month in (0, 6) for options in bench.variants(subject, _VARIANTS)]
-        if subject == bench.subjects[0]:
+        if bench.has_variants(subject):
             paper = _trained(bench, "one age", "paper preset", train("2wk", *_PAPER))
             runs += [(0, paper, _PAPER), (0, paper, [*_PAPER, "--no-appearance"])]
         for month, trained, options in runs:
@@ -48,6 +54,5 @@ def simulated(bench: Bench) -> None:
 
 
 def _trained(bench: Bench, work: str, method: str, run: Timed) -> Timed:
-    size = sum(path.stat().st_size for path in run.out.rglob("*") if path.is_file())
-    bench.row(work, method, {"model_megabytes": round(size / 1e6, 1)}, run)
+    bench.row(work, method, {}, run)
     return run

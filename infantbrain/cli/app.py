@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import infantbrain
+from infantbrain._process import collect_seldom
 from infantbrain.cli.learning import evaluate, forest_app, joint, library_app
 from infantbrain.cli.options import (
     BrainMask,
@@ -311,4 +312,5 @@ def _one_age_each(arguments: list[str]) -> list[str]:
 
 def main() -> None:
     allow_any_name()
+    collect_seldom()
     app(_one_age_each(sys.argv[1:]), prog_name="infantbrain")

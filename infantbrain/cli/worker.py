@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import infantbrain
-from infantbrain.cli.compiling import compiling_shown
+from infantbrain._process import collect_seldom
 from infantbrain.errors import InputError
 from infantbrain.io.faults import explained
 from infantbrain.progress import Progress
@@ -37,6 +37,8 @@ def _say(**event: Any) -> None:
 
 
 def run(job_file: Path) -> int:
+    from infantbrain.cli.compiling import compiling_shown  # after collect_seldom, since it loads numba
+
     job = json.loads(job_file.read_text(encoding="utf-8"))
     furthest = 0.0
 
@@ -62,4 +64,5 @@ def run(job_file: Path) -> int:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     sys.exit(run(Path(sys.argv[1])))

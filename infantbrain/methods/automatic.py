@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.geometry.grid import Volume
-from infantbrain.preprocessing.recognition import fluid_in
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
-from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS, doubts
+from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS, doubts, fluid_in
 from infantbrain.segmentation.builtin.locating import Location, assumed_location
 from infantbrain.segmentation.builtin.segmenting import Segmented, locate_stripped, segment_located
 

@@ -1,17 +1,14 @@
 """Recognising the brain in a user's images, with the built-in network."""
 
 import numpy as np
-from scipy import ndimage
 
 from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.geometry.masks import solid
 from infantbrain.geometry.resample import resample
-from infantbrain.geometry.separable import blurred
 from infantbrain.preprocessing.plausibility import usual_volume
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
-from infantbrain.segmentation.builtin.doubts import fit_of
-from infantbrain.segmentation.builtin.frame import AROUND, CAVITIES
+from infantbrain.segmentation.builtin.doubts import fluid_in
 from infantbrain.segmentation.builtin.locating import Location, locate
 from infantbrain.segmentation.builtin.segmenting import from_zero, locate_stripped
 
@@ -56,14 +53,6 @@ def fluid_contrast(given: Scan, channel: int) -> float | None:
     if location is None or not location.is_recognisable:
         return None
     return fluid_in(images[channel], location)
-
-
-def fluid_in(image: Volume, location: Location) -> float:
-    """As `fluid_contrast`, once the brain is located. It is negative on T1w and positive on T2w."""
-    regions, voxel = location.regions, location.to_frame.volume_ratio ** (-1 / 3)
-    values = resample(blurred(image, voxel), regions.grid, location.to_frame.inverse())
-    inside = ndimage.binary_erosion(location.brain.values > 0.5)
-    return fit_of(values, regions.values[AROUND : CAVITIES + 1].sum(axis=0, keepdims=True), inside)[0]
 
 
 def mask_of(location: Location, head: Scan) -> np.ndarray:

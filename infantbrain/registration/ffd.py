@@ -106,7 +106,7 @@ def _may_be_one_visit(pair: Pair, trial: BSpline) -> bool:
     Their edges are then alike only in part, and a model that is soft enough for growth would follow the rest.
     """
     return (
-        abs(np.log(pair.affine.volume_ratio)) < _ONE_VISIT_SIZE
+        abs(np.log(abs(pair.affine.volume_ratio) + 1e-9)) < _ONE_VISIT_SIZE
         and edge_correlation(_overview(pair), trial) < _OPPOSITE
     )
 

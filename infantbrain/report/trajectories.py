@@ -60,7 +60,8 @@ def _plots(rows: Sequence[Row], outliers: Sequence[Row], column: str) -> bytes:
             )
         )
         axes.scatter(
-            *([scan[key] for scan in scans] for key in ("age_months", column)),
+            [scan["age_months"] for scan in scans],
+            [scan[column] for scan in scans],
             s=8,
             c=[colours[scan["subject"]] for scan in scans],
         )

@@ -165,7 +165,7 @@ def _series(child: _Child, progress: Progress) -> _Step:
 def _cohort(first: _Child, progress: Progress) -> _Step:
     children = [first, _Child(1, (12, 24)), _Child(2, (12, 24))]
     rows = [row for child in children for row in child.rows((12, 24))]
-    result = dbm(rows, control_spacing=5.0, atlas_rounds=2, segmentation="em", progress=progress)
+    result = dbm(rows, control_spacing=5.0, atlas_rounds=1, segmentation="em", progress=progress)
     found = next(row["registration"] for row in result.measures["summary"] if row["region"] == "brain")
     true = float(np.mean([child.true_growth for child in children]))
     return _Step("dbm", result, {"growth_factor": found, "true_growth_factor": true})

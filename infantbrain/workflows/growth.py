@@ -64,7 +64,13 @@ class GrowthResult(RegistrationResult):
     @cached_property
     def jacobian_per_year(self) -> sitk.Image:
         """The Jacobian that a year at this rate would give."""
-        return to_image(shortened(Volume(self._growth.per_year, self._growth.grid)))
+        return to_image(self._per_year())
+
+    def _per_year(self) -> Volume:
+        """From the Jacobian as it is written, so that the two maps agree."""
+        return Volume(
+            replace(self._growth, jacobian=shortened(self._jacobian).values).per_year, self._growth.grid
+        )
 
     def _measure(self, ages: tuple[float, float], labels: np.ndarray | None, scheme: Scheme | None) -> None:
         months = ages[1] - ages[0]
@@ -130,7 +136,7 @@ class GrowthResult(RegistrationResult):
                 scan.restored(named.structures).values, scan.grid, named.names
             )
         return outputs | {
-            "jacobian_per_year": shortened(Volume(self._growth.per_year, grid)),
+            "jacobian_per_year": self._per_year(),
             "mask": Volume(self._brain, grid),
             "table": self._table,
         }

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, whosmat
 
 from infantbrain.errors import InputError
 from infantbrain.io.limits import MOST_TRANSFORMS, MOST_VOXELS, check_voxels
@@ -140,6 +139,8 @@ def _in_text(path: Path, name: str) -> Iterator[_Entry]:
 
 def _in_matlab(path: Path, name: str) -> Iterator[_Entry]:
     """Version 4, in which each transform's parameters are followed by its fixed ones."""
+    from scipy.io import loadmat, whosmat  # slow to load
+
     with path.open("rb") as file:
         arrays = [(key, math.prod(map(int, shape))) for key, shape, _ in whosmat(file)]
         if 4 * (total := sum(count for _, count in arrays)) > path.stat().st_size:

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.domain.structures import PAIRED, Part
-from infantbrain.geometry.separable import smooth
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.separable import blurred, smooth
 from infantbrain.segmentation.builtin.drawing import Drawing
-from infantbrain.segmentation.builtin.frame import shrunk
-from infantbrain.segmentation.builtin.locating import RECOGNISABLE
+from infantbrain.segmentation.builtin.frame import CAVITIES, shrunk
+from infantbrain.segmentation.builtin.locating import RECOGNISABLE, Location
 from infantbrain.segmentation.builtin.naming import Named
 
 YOUNGEST_MONTHS, OLDEST_MONTHS = -1.0, 25.0  # a baby at term may be a little under 40 weeks
@@ -31,7 +34,7 @@ class Evidence:
     explained: dict[str, float]  # by modality: the share of the image's detail that the tissues account for
 
 
-def evidence_of(drawing: Drawing, named: Named) -> Evidence:
+def evidence_of(images: Mapping[str, Volume], drawing: Drawing, named: Named) -> Evidence:
     shares, location = drawing.shares.values, drawing.location
     grey, white = shares[Part.CORTEX], shares[Part.WHITE_MATTER]
     mantle = grey + white > 0.8
@@ -39,19 +42,34 @@ def evidence_of(drawing: Drawing, named: Named) -> Evidence:
     left, right = (sum(named.millilitres.get(code, 0.0) for code in side) for side in mantle_codes)
     brain = shrunk(shares[Part.BACKGROUND], 2) < 0.1
     tissues = shrunk(np.array([shares[Part.OUTER_CSF] + shares[Part.VENTRICLES], white]), 2)
-    fits = {modality: fit_of(shrunk(image, 2), tissues, brain) for modality, image in drawing.images.items()}
+    fits = {modality: _fit_of(shrunk(image, 2), tissues, brain) for modality, image in drawing.images.items()}
     return Evidence(
         location.likeness,
         location.degrees_turned,
         location.has_hindbrain,
         2 * float(np.minimum(grey[mantle], white[mantle]).mean()) if mantle.any() else 1.0,
         2 * abs(left - right) / max(left + right, 1e-6),
-        {modality: fluid for modality, (fluid, _) in fits.items()},
+        {
+            modality: 0.0 if location.assumed else fluid_in(image, location)
+            for modality, image in images.items()
+        },
         {modality: explained for modality, (_, explained) in fits.items()},
     )
 
 
-def fit_of(image: np.ndarray, tissues: np.ndarray, brain: np.ndarray) -> tuple[float, float]:
+def fluid_in(image: Volume, location: Location) -> float:
+    """How much brighter the ventricles are than the tissue around: negative on T1w, positive on T2w.
+
+    The locator is not told the modality. The drawer is, and would find whatever CSF a wrong name implies.
+    The outer CSF is left out, since bone and vessels darken it on T2w.
+    """
+    regions, voxel = location.regions, location.to_frame.volume_ratio ** (-1 / 3)
+    values = resample(blurred(image, voxel), regions.grid, location.to_frame.inverse())
+    inside = ndimage.binary_erosion(location.brain.values > 0.5, iterations=2)
+    return _fit_of(values, regions.values[CAVITIES : CAVITIES + 1], inside)[0]
+
+
+def _fit_of(image: np.ndarray, tissues: np.ndarray, brain: np.ndarray) -> tuple[float, float]:
     """Regress the image's detail on the `tissues`, CSF first: its weight, and the share explained."""
     if np.count_nonzero(brain) < 100:
         return 0.0, 0.0

@@ -39,7 +39,7 @@ def segment_located(
     if not trust_mask and (brain := brain_mask(drawn, mask)).any():
         mask = Volume(brain, mask.grid)
     named = name_structures(drawn, mask)
-    return Segmented(named, location.to_frame, drawn.to_atlas, evidence_of(drawn, named))
+    return Segmented(named, location.to_frame, drawn.to_atlas, evidence_of(images, drawn, named))
 
 
 def locate_stripped(images: Sequence[Volume], mask: Volume, progress: Progress) -> Location | None:
