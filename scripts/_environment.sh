@@ -13,6 +13,6 @@ install() {
         "$base" -m venv "$root/.venv"
     fi
     echo "Installing into $root/.venv" >&2
-    (cd "$root" && "$python" -m pip install --quiet --disable-pip-version-check --editable "$2")
+    (cd "$root" && "$python" -m pip install --quiet --no-compile --disable-pip-version-check --editable "$2")
     cp "$root/pyproject.toml" "$stamp"
 }

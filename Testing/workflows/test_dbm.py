@@ -19,7 +19,7 @@ SEEDS, SPOT = range(8), np.array([20.0, -20.0, 5.0])
 QUICK = {
     "atlas_rounds": 2,
     "control_spacing": 5.0,
-    "iterations": 16,
+    "iterations": 30,
     "permutations": 500,
     "segmentation": "em",
 }
