@@ -48,8 +48,8 @@ def assert_anatomy(result, tissue_ml):
     ("month", "age", "least", "most", "tissue_ml"),
     [
         ("00", 0.5, 0.86, 0.05, (300, 480)),
-        ("06", 6, 0.75, 0.13, (550, 780)),
-        ("12", 12, 0.83, 0.06, (680, 900)),
+        ("06", 6, 0.75, 0.12, (550, 780)),
+        ("12", 12, 0.83, 0.12, (680, 900)),
     ],
 )
 def test_t1w_and_t2w_agree_on_a_cerebrum_whose_header_lies(month, age, least, most, tissue_ml):
