@@ -63,7 +63,11 @@ OTHERS = (
     "methods.forest.features._tabulate l l I1 l2 l1 f2",
     "methods.forest.trees._walk l l I1 l2 i2 l1 f2 l1 f2 f1",
 )
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import *; compile_missing(SHARED[::-1])"
+_BY_NAME = {entry.split()[0].rpartition(".")[2]: entry for entry in SHARED + OTHERS}
+# What `segment` needs, in its order. Where a kernel has two entries, the helper takes the later.
+_SEGMENTING = "_convolve _warp _squares _moments _cubic _pull_back _barrier displace _nearest"
+_AHEAD = {"segment": tuple(_BY_NAME[name] for name in _SEGMENTING.split()), "": SHARED}
+_START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import help_with; help_with(sys.argv[1])"
 
 
 class _Compilations(event.Listener):
@@ -79,17 +83,30 @@ class _Compilations(event.Listener):
 
 
 @contextmanager
-def compiling_shown(show: Callable[[str], None]) -> Iterator[None]:
-    """Meanwhile, `show` gets a message for each kernel that is not in the cache. Any thread may call it."""
+def compiling_shown(show: Callable[[str], None], function: str = "") -> Iterator[None]:
+    """Meanwhile, `show` gets a message for each kernel that is not in the cache. Any thread may call it.
+
+    `function` names the public function that is to run.
+    """
+    kind = function if function in _AHEAD else ""
     with ExitStack() as stack:
-        if thread_count() > 1 and sys.executable and any(is_missing(*kernel_of(each)) for each in SHARED):
+        if (
+            thread_count() > 1
+            and sys.executable
+            and any(is_missing(*kernel_of(each)) for each in _AHEAD[kind])
+        ):
             # The helper starts from the far end, and each finds the other's kernels in the cache.
             with suppress(OSError):
                 quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-                command = [sys.executable, "-c", _START, *map(str, sys.path)]
+                command = [sys.executable, "-c", _START, kind, *map(str, sys.path)]
                 stack.callback(stack.enter_context(subprocess.Popen(command, **quiet)).kill)
         stack.enter_context(event.install_listener("numba:compile", _Compilations(show)))
         yield
+
+
+def help_with(kind: str) -> None:
+    """The helper's work."""
+    compile_missing(reversed(_AHEAD[kind]))
 
 
 def compile_all() -> None:

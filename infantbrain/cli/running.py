@@ -27,10 +27,13 @@ if TYPE_CHECKING:
 Made = TypeVar("Made", bound="Result | CohortResult")
 
 
-def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = None) -> Made:
+def run(
+    work: Callable[[Progress], Made], out: Path, *, folder: Path | None = None, function: str = ""
+) -> Made:
     """Save the work's result to `out`, which is a file in `folder` if that is given.
 
     If some subjects of a cohort failed, the others' results are saved and the exit status is 1.
+    `function` names the public function, so that its kernels are compiled first.
     """
     from infantbrain.cli.compiling import compiling_shown
 
@@ -38,7 +41,7 @@ def run(work: Callable[[Progress], Made], out: Path, *, folder: Path | None = No
         check_writable(folder or out)
         with explained(), nullcontext() if folder else reserved(out), progress_shown() as show:
             working, saving = Progress(show).stages(working=6, saving=1)
-            with compiling_shown(partial(show, None)):
+            with compiling_shown(partial(show, None), function):
                 result = work(working)
                 saving.report(0.0, "Writing the results")
                 result.save(out)

@@ -67,7 +67,7 @@ def one_or_many(one: str, many: str, out: Path, options: dict[str, Any]) -> None
             cohort, out=out, jobs=jobs, scheduler=scheduler, progress=progress, **options
         )
 
-    measures = run(work, out).measures
+    measures = run(work, out, function=one).measures
     if "brain_ml" in measures:
         print(f"Brain: {measures['brain_ml']:.0f} ml")
     titles = {"volume_ml": "Volumes in ml", "dice": "Dice", "registration_dice": "Dice after registration"}

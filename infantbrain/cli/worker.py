@@ -51,7 +51,7 @@ def run(job_file: Path) -> int:
     try:
         if job["function"] not in _FUNCTIONS:
             raise InputError(f"{job_file} asks for {job['function']!r}: choose from {', '.join(_FUNCTIONS)}.")
-        with explained(), compiling_shown(partial(report, 0.0)):
+        with explained(), compiling_shown(partial(report, 0.0), job["function"]):
             work.report(0.0, "Starting")
             result = getattr(infantbrain, job["function"])(**job["arguments"], progress=work)
             saving.report(0.0, "Writing the results")
