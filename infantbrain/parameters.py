@@ -469,13 +469,13 @@ class ForestParameters(InputParameters):
         "diffeomorphic demons on the predicted intensities, or nothing.",
     )
     displacement: bool = _switch(
-        False, "Start from the displacement forest's prediction. With no finish, it always runs."
+        True, "Start from the displacement forest's prediction. With no finish, it always runs."
     )
     appearance: bool = _switch(True, "Finish on the predicted appearance, rather than on the scan itself.")
     iterations: int = _number(60, 1, 1000, "The most iterations at each resolution; half that at the finest.")
     same_child: str = _choice("auto", ("auto", "yes", "no"), _SAME_CHILD)
 
-    _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "same_child": "no", "displacement": True}
+    _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "same_child": "no"}
 
     def _idle(self) -> Iterator[tuple[str, str]]:
         if self.finish == "none":

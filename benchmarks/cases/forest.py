@@ -10,7 +10,7 @@ _VARIANTS: tuple[list[str], ...] = (
     ["--finish", "none"],
     ["--no-appearance"],
     ["--finish", "demons"],
-    ["--displacement"],
+    ["--no-displacement"],
 )
 _PAPER = ["--preset", "paper"]
 

@@ -13,7 +13,7 @@ from infantbrain.parameters import EngineParameters
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.edges import edge_agreement
-from infantbrain.registration.ffd import fit_spline, thin_plate
+from infantbrain.registration.ffd import fit_spline, register_ffd, thin_plate
 from infantbrain.registration.hammer.symmetric import NODE_VOXELS
 from infantbrain.registration.invertible import unfolded
 from infantbrain.registration.masked_image import MaskedImage
@@ -50,20 +50,22 @@ def of_template(same_child: str, subjects: int) -> str:
 
 
 def as_one_child(
-    pair: Pair, fixed: Scan, moving: Scan, same_child: str, *, progress: Progress
+    pair: Pair, fixed: Scan, moving: Scan, same_child: str, *, by_images: bool = False, progress: Progress
 ) -> BSpline | None:
     """A stiff deformation, or None if the scans are two children's. `same_child` is yes, no or auto.
 
     `pair` holds what was estimated of the two visits. A deformation that is soft enough for two children's
     folds would follow every fault in that. A stiff one can also trust the images themselves.
+    With `by_images`, they alone decide the finest level, as in `growth`.
     """
     if same_child == "no":
         return None
     (trying, finishing), parameters = progress.stages(trying=1, finishing=3), EngineParameters()
+    images = None
     if shared := fixed.shared_with(moving):
-        pair = replace(
-            pair, fixed=_with(pair.fixed, fixed.only(shared)), moving=_with(pair.moving, moving.only(shared))
-        )
+        ours, theirs = _with(pair.fixed, fixed.only(shared)), _with(pair.moving, moving.only(shared))
+        pair = replace(pair, fixed=ours, moving=theirs)
+        images = replace(pair, fixed=_last(ours, len(shared)), moving=_last(theirs, len(shared)))
     measure, stiffness = Measure(LocalCorrelation), thin_plate(parameters, LocalCorrelation.scale)
     trial = fit_spline(pair, parameters, measure, [20.0, 10.0], stiffness, finish=False, progress=trying)
     if same_child == "auto":
@@ -72,9 +74,15 @@ def as_one_child(
             return None
     if min(fixed.age, moving.age) <= FOLDED_MONTHS:
         stiffness = thin_plate(parameters, LocalCorrelation.scale, _FOLDING_WEIGHT)
+    elif images is not None and by_images:
+        return register_ffd(images, parameters, same_subject=True, guide=pair, progress=finishing)
     return fit_spline(
         pair, parameters, Measure.of(parameters), [5.0, 2.5], stiffness, start=trial, progress=finishing
     )
+
+
+def _last(scan: MaskedImage, count: int) -> MaskedImage:
+    return replace(scan, channels=scan.channels[-count:])
 
 
 def _with(estimate: MaskedImage, images: MaskedImage) -> MaskedImage:

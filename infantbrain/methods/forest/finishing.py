@@ -55,7 +55,9 @@ def finish(
         return Finished(initial, Registration.of(pair, start), False)
     theirs = space.visit if fixed is None else fixed.visit
     if (
-        stiff := as_one_child(pair, theirs, moving.visit, parameters.same_child, progress=trying)
+        stiff := as_one_child(
+            pair, theirs, moving.visit, parameters.same_child, by_images=True, progress=trying
+        )
     ) is not None:
         if by_tissues:
             before, after = (Tissues(each.channels, each.grid) for each in (pair.fixed, pair.moving))
