@@ -1,4 +1,5 @@
 import gc
+import os
 import socket
 
 import numpy as np
@@ -34,5 +35,7 @@ def _offline(tmp_path_factory):
 def pytest_collection_modifyitems(items):
     """Tests that share costly fixtures stay in one process: those of one file, and all of Slicer's."""
     for item in items:
+        if item.get_closest_marker("long") and not os.environ.get("INFANTBRAIN_TEST_LONG"):
+            item.add_marker(pytest.mark.skip(reason="set INFANTBRAIN_TEST_LONG=1, to run the long tests too"))
         group = "slicer" if item.path.parent.name == "slicer_side" else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))

@@ -27,4 +27,5 @@ jobs:
       - run: python -m pip install --editable ".[test]"
       - run: python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
         env:
+          INFANTBRAIN_TEST_LONG: "1"
           OPENBLAS_NUM_THREADS: "1"

@@ -31,6 +31,7 @@ PAGES = (
     "forest",
     "cohorts",
 )
+LONG = ("dbm", "forest")
 AGES = {"2wk": 0.5, "3mo": 3, "12mo": 12, "24mo": 24}
 # These need a download, a cluster or minutes: other tests cover them. Their options are checked.
 ELSEWHERE = re.compile(
@@ -112,7 +113,9 @@ def run_line(line):
         assert done.exit_code == 0, f"{line}\n{done.output}"
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, marks=[pytest.mark.long] * (page in LONG)) for page in PAGES]
+)
 def test_examples(page, folder, monkeypatch):
     monkeypatch.chdir(folder)
     shutil.copyfile("five.tsv" if page == "dbm" else "two.tsv", "cohort.tsv")  # a group test needs five

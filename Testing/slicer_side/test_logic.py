@@ -268,6 +268,7 @@ def test_both_scans_need_the_same_number_of_channels(scene, pair):
 
 
 @pytest.mark.skipif(not TEMPLATES.is_dir(), reason="../shared/data/bcp_templates is absent")
+@pytest.mark.long
 def test_real_templates_that_slicer_loaded_grow_as_their_volumes_do(scene):
     load, months = scene.logics["Volumes"].AddArchetypeVolume, (0, 12)
     nodes = [load(str(TEMPLATES / f"month-{month:02}_T1w.nii.gz"), f"month {month}") for month in months]

@@ -32,6 +32,7 @@ def assert_named_and_coloured(result):
     assert rows["white matter"] == pytest.approx(result.volume_ml["WM"], rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_example_of_the_logic_segments(scene):
     scan = scenes.add_volume(scene, sample(6, (3.0, 3.0, 3.0))[0]["t1w"], "infant")
     names = {"logic": InfantJointSegRegLogic(scene), "scan": scan}
@@ -49,6 +50,7 @@ def test_the_example_of_the_logic_segments(scene):
     assert "ctx-lh-precentral" in {row["region"] for row in rows_of(result.parcel_table)}
 
 
+@pytest.mark.long
 def test_growth_has_surfaces_in_its_own_colours(scene):
     scans = [scenes.add_volume(scene, sample(age, (3.0, 3.0, 3.0))[0]["t1w"], "child") for age in (12, 24)]
     result = InfantDBMLogic(scene).growth(*scans, ages=(12, 24), method="affine")

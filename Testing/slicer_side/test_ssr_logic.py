@@ -189,6 +189,7 @@ def test_everything_survives_saving_and_loading(scene, series, child, ssr_run, t
         assert np.abs(colours - before[3]).max() <= 4
 
 
+@pytest.mark.long
 def test_a_whole_head_with_a_sheared_header_and_a_simpler_model_without_maps(scene, series, child):
     head = shear(add_volume(scene, in_head(child.scans[8].t1w), "head"))
     result = LongitudinalSSRLogic(scene).ssr(

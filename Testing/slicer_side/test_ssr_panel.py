@@ -144,6 +144,7 @@ def test_the_module_follows_points_from_startup(scene, load_module):
     assert scene.followed_for_ssr
 
 
+@pytest.mark.long
 def test_the_sample_fills_the_panel_and_the_self_test_passes_on_it(
     scene, filled, load_module, tmp_path, monkeypatch
 ):

@@ -113,6 +113,7 @@ def test_threads_change_no_model(library, model, monkeypatch):
             np.testing.assert_array_equal(one[name], other[name])
 
 
+@pytest.mark.long
 def test_the_commands_train_on_both_modalities_and_register_a_cohort(library, tmp_path):
     options = "--ages", "12mo", "--modalities", "both", "--samples", 5000, "--trees", 3, "--haar-features", 30
     assert command(tmp_path, "forest", "train", library, "--out", "model", *options).returncode == 0

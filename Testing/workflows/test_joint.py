@@ -134,6 +134,7 @@ def test_a_corrected_scan_extends_a_library_into_a_new_one(library, tmp_path):
         infantbrain.build_library([row(4, 3)], extend=library, out=library)
 
 
+@pytest.mark.long
 def test_one_unlabelled_series_serves_a_cohort_from_the_command_line(tmp_path):
     def cohort(name, seed, ages, more=""):
         lines = [

@@ -142,6 +142,7 @@ def test_library_build_takes_a_brain_reference(tmp_path):
     assert mask_dice(mask, scan(12).labels) > 0.95
 
 
+@pytest.mark.long
 def test_dbm_takes_whole_heads():
     rows = [{"subject": "a", "age_months": age, "t1w": head(age)} for age in (6, 12)]
     result = infantbrain.dbm(

@@ -48,8 +48,8 @@ def assert_anatomy(result, tissue_ml):
     ("month", "age", "least", "most", "tissue_ml"),
     [
         ("00", 0.5, 0.86, 0.05, (300, 480)),
-        ("06", 6, 0.75, 0.12, (550, 780)),
-        ("12", 12, 0.83, 0.12, (680, 900)),
+        pytest.param("06", 6, 0.75, 0.12, (550, 780), marks=pytest.mark.long),
+        pytest.param("12", 12, 0.83, 0.12, (680, 900), marks=pytest.mark.long),
     ],
 )
 def test_t1w_and_t2w_agree_on_a_cerebrum_whose_header_lies(month, age, least, most, tissue_ml):
@@ -63,6 +63,7 @@ def test_t1w_and_t2w_agree_on_a_cerebrum_whose_header_lies(month, age, least, mo
         assert [SIDES in text for text in result.warnings] == [True]
 
 
+@pytest.mark.long
 def test_motion_barely_changes_the_volumes():
     moving, still = (segmented(f"cerebrum-06mo-{kind}_T1w", 6) for kind in ("motion", "sharp"))
     for tissue in ("GM", "WM"):
@@ -70,6 +71,7 @@ def test_motion_barely_changes_the_volumes():
     assert [SIDES in text for text in still.warnings] == [True]
 
 
+@pytest.mark.long
 def test_a_roughly_stripped_scan_with_strong_bias():
     result = segmented("raw-isointense_T1w", 6)
     assert_anatomy(result, (600, 850))

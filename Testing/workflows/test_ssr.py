@@ -126,6 +126,7 @@ def test_an_unusable_series_is_refused_and_leaves_nothing(cohort, message, tmp_p
 
 
 @needs_data
+@pytest.mark.long
 def test_real_templates_myelinate_from_the_back_and_centre_to_the_front():
     cohort = [
         {

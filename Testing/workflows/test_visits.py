@@ -100,6 +100,7 @@ def test_dbm_keeps_given_labels_and_measures_the_other_scans_structures():
     assert "Cortical thickness by age" in result.outputs["report"].read_text()
 
 
+@pytest.mark.long
 def test_given_labels_put_the_cortexs_thickening_into_the_jacobian():
     """The two images differ only in size, so the labels alone know that white matter lost ground."""
     labels, later = sample(12, (1.5, 1.5, 1.5))[1], sample(12, (1.5, 1.5, 1.5))[0]["t1w"]
@@ -119,6 +120,7 @@ def test_given_labels_put_the_cortexs_thickening_into_the_jacobian():
     assert float(row["registration"]) == pytest.approx(float(row["segmentation"]), abs=0.04)
 
 
+@pytest.mark.long
 def test_a_clear_visit_helps_a_noisy_isointense_one(tmp_path, once):
     image, truth = t1w(6), values(sample(6)[1])
     noisy = with_values(

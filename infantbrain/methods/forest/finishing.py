@@ -56,7 +56,7 @@ def finish(
     theirs = space.visit if fixed is None else fixed.visit
     if (
         stiff := as_one_child(
-            pair, theirs, moving.visit, parameters.same_child, by_images=True, progress=trying
+            pair, theirs, moving.visit, parameters.same_child, by_images=by_tissues, progress=trying
         )
     ) is not None:
         if by_tissues:
