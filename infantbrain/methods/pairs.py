@@ -61,11 +61,9 @@ def as_one_child(
     if same_child == "no":
         return None
     (trying, finishing), parameters = progress.stages(trying=1, finishing=3), EngineParameters()
-    images = None
     if shared := fixed.shared_with(moving):
         ours, theirs = _with(pair.fixed, fixed.only(shared)), _with(pair.moving, moving.only(shared))
         pair = replace(pair, fixed=ours, moving=theirs)
-        images = replace(pair, fixed=_last(ours, len(shared)), moving=_last(theirs, len(shared)))
     measure, stiffness = Measure(LocalCorrelation), thin_plate(parameters, LocalCorrelation.scale)
     trial = fit_spline(pair, parameters, measure, [20.0, 10.0], stiffness, finish=False, progress=trying)
     if same_child == "auto":
@@ -74,7 +72,8 @@ def as_one_child(
             return None
     if min(fixed.age, moving.age) <= FOLDED_MONTHS:
         stiffness = thin_plate(parameters, LocalCorrelation.scale, _FOLDING_WEIGHT)
-    elif images is not None and by_images:
+    elif shared and by_images:
+        images = replace(pair, fixed=_last(pair.fixed, len(shared)), moving=_last(pair.moving, len(shared)))
         return register_ffd(images, parameters, same_subject=True, guide=pair, progress=finishing)
     return fit_spline(
         pair, parameters, Measure.of(parameters), [5.0, 2.5], stiffness, start=trial, progress=finishing

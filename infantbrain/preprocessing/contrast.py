@@ -67,11 +67,9 @@ def _other_age(flat: np.ndarray, depth: np.ndarray, months: float) -> str | None
     """`flat` has the sign of T1w, in which white matter starts darker than the cortex and ends brighter."""
     inner = depth > 2
     bright_shell = np.mean(flat[inner & (depth < 5)] > np.median(flat[(depth > 8) & (depth < 13)]))
-    if not (
-        bright_shell > 0.5
-        if months >= _MYELINATED_MONTHS
-        else months <= _NEWBORN_MONTHS and bright_shell <= 0.35
-    ):
+    may_be_younger = months >= _MYELINATED_MONTHS and bright_shell > 0.5
+    may_be_older = months <= _NEWBORN_MONTHS and bright_shell <= 0.35
+    if not (may_be_younger or may_be_older):
         return None
     # A coil brightens the shell too, so the cortex is also compared with the white matter just under it.
     low, high = np.percentile(flat[inner], [10, 90])
@@ -79,6 +77,6 @@ def _other_age(flat: np.ndarray, depth: np.ndarray, months: float) -> str | None
     cortex = flat[(from_fluid > 0.8) & (from_fluid < 1.6) & (depth < 8)]
     white = flat[(from_fluid > 2.6) & (depth > 5) & (depth < 13)]
     myelinated = white.size and cortex.size and np.median(white) - np.median(cortex) > 0.2 * (high - low)
-    if months >= _MYELINATED_MONTHS:
+    if may_be_younger:
         return None if myelinated else "a newborn"
     return "a child of a year or more" if myelinated else None

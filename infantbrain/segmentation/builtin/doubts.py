@@ -42,7 +42,6 @@ def evidence_of(images: Mapping[str, Volume], drawing: Drawing, named: Named) ->
     left, right = (sum(named.millilitres.get(code, 0.0) for code in side) for side in mantle_codes)
     brain = shrunk(shares[Part.BACKGROUND], 2) < 0.1
     tissues = shrunk(np.array([shares[Part.OUTER_CSF] + shares[Part.VENTRICLES], white]), 2)
-    fits = {modality: _fit_of(shrunk(image, 2), tissues, brain) for modality, image in drawing.images.items()}
     return Evidence(
         location.likeness,
         location.degrees_turned,
@@ -53,7 +52,10 @@ def evidence_of(images: Mapping[str, Volume], drawing: Drawing, named: Named) ->
             modality: 0.0 if location.assumed else fluid_in(image, location)
             for modality, image in images.items()
         },
-        {modality: explained for modality, (_, explained) in fits.items()},
+        {
+            modality: _fit_of(shrunk(image, 2), tissues, brain)[1]
+            for modality, image in drawing.images.items()
+        },
     )
 
 
