@@ -103,7 +103,7 @@ def test_the_papers_preset_gains_from_each_forest(library):
 
 
 def test_threads_change_no_model(library, model, monkeypatch):
-    monkeypatch.setenv("INFANTBRAIN_THREADS", "1")
+    monkeypatch.setenv("INFANTBRAIN_THREADS", "3")  # CI makes the first model on one
     again = infantbrain.train_forest(library, ages=[6], modalities="t1w", **SMALL)
     with (
         np.load(model / "forests/6mo_t1w.npz") as one,
