@@ -32,6 +32,15 @@ PAGES = (
     "cohorts",
 )
 LONG = ("dbm", "forest")
+# What an example may take for granted, by the name that it uses, and the commands that make it.
+GRANTED = {
+    '"aligned/': ["infantbrain register 12mo_T1w.nii.gz 2wk_T1w.nii.gz --out aligned"],
+    '"library"': ["infantbrain library build two.tsv --out library"],
+    '"model"': [
+        "infantbrain library build two.tsv --out library",
+        "infantbrain forest train library --ages 2wk --modalities t1w --out model",
+    ],
+}
 AGES = {"2wk": 0.5, "3mo": 3, "12mo": 12, "24mo": 24}
 # These need a download, a cluster or minutes: other tests cover them. Their options are checked.
 ELSEWHERE = re.compile(
@@ -133,10 +142,14 @@ def test_examples(page, folder, monkeypatch):
 @pytest.mark.parametrize("name", [name for name in infantbrain.__all__ if name.islower() and name[0] != "_"])
 def test_a_function_is_documented_and_its_example_runs(name, folder, monkeypatch):
     monkeypatch.chdir(folder)
+    shutil.copyfile("two.tsv", "cohort.tsv")
     function = getattr(infantbrain, name)
     assert undocumented(function) == []
     assert "\nReturns\n" in inspect.getdoc(function)
     if not ELSEWHERE.search(code := example_of(function)):
+        for line in (line for word, lines in GRANTED.items() if word in code for line in lines):
+            if not (folder / line.split()[-1]).exists():
+                run_line(line)
         exec(code, {"infantbrain": infantbrain})
 
 
