@@ -25,6 +25,7 @@ REQUIREMENTS = {
     "nibabel": "nibabel>=5.3",
     "pydicom": "pydicom>=3.0",
     "h5py": "h5py>=3.11",
+    "isal": "isal>=1.7",
     "numba": "numba>=0.60",
     "onnx": "onnx>=1.17",
     "onnxruntime": "onnxruntime>=1.19",

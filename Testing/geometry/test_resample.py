@@ -4,8 +4,10 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.masks import solid
 from infantbrain.geometry.resample import resample, sample
 from infantbrain.geometry.separable import Separable, blurred, smooth
+from infantbrain.geometry.transforms import Affine
 from infantbrain.io.images.reading import to_image
 from infantbrain.io.transforms.files import to_itk
 from Testing.support import random_grid, random_transform, smooth_noise
@@ -29,6 +31,27 @@ def test_resampling_agrees_with_itk(ours, theirs, random):
     expected = sitk.GetArrayFromImage(sitk.Resample(to_image(volume), reference, to_itk(transform), theirs))
     assert np.count_nonzero(expected) > 100
     np.testing.assert_allclose(resample(volume, target, transform, interpolation=ours), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("interpolation", ["linear", "nearest"])
+def test_parallel_grids_give_what_any_grids_do(interpolation, random):
+    source = random_grid(random)
+    steps = random.uniform(0.4, 2, 3) * random.choice([-1, 1], 3)
+    target = source.window(np.where(steps > 0, -2.3, source.size + 1.6), (15, 16, 17), steps)
+    volume = Volume(smooth_noise(random, (2, *source.shape)), source)
+    expected = resample(volume, target, Affine(), interpolation=interpolation)
+    assert 100 < np.count_nonzero(expected) < expected.size
+    found = resample(volume, target, interpolation=interpolation)
+    assert found.dtype == expected.dtype
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_a_solid_mask_has_no_hole_and_no_speck(random):
+    mask = smooth_noise(random, (30, 31, 32), 1.0) > random.choice([-1, 1])
+    pieces, _ = ndimage.label(mask, np.ones((3, 3, 3)))
+    expected = ndimage.binary_fill_holes(pieces == 1 + np.bincount(pieces.ravel())[1:].argmax())
+    assert (expected != mask).any()
+    np.testing.assert_array_equal(solid(mask, least=1.0), expected)
 
 
 def test_labels_go_to_the_largest_share_and_keep_their_type(random):

@@ -32,6 +32,16 @@ def test_the_jacobian_is_that_of_itks_mapping(kind, random):
     np.testing.assert_allclose(transform.jacobian_at(points), np.linalg.det(np.stack(columns, 2)), atol=1e-4)
 
 
+def test_the_jacobian_on_a_grid_parallel_to_the_lattice_is_that_at_its_points(random):
+    spline = random_transform(random, "bspline")
+    steps = random.uniform(0.4, 0.7, 3) * random.choice([-1, 1], 3)
+    grid = spline.grid.window(np.where(steps > 0, -2.3, spline.grid.size + 1.6), (25, 26, 27), steps)
+    for transform in (spline, spline.then(random_transform(random, "affine"))):
+        expected = transform.jacobian_at(grid.points_in(np.ones(grid.shape, bool))).reshape(grid.shape)
+        assert expected.std() > 0.01
+        np.testing.assert_allclose(transform.jacobian_determinant(grid), expected, atol=1e-4)
+
+
 @pytest.mark.parametrize("kind", [BSpline, DenseField])
 def test_a_linear_field_has_its_matrixs_determinant(kind, random):
     affine, nodes = random_transform(random, "affine"), random_grid(random, (14, 14, 14), (6, 8))

@@ -45,7 +45,8 @@ def test_a_run_works_after_the_installation_and_the_bundled_packages_stay(scene,
     logic, messages = InfantDBMLogic(scene, Worker(python, tmp_path / "packages")), set()
     before = run(python, "-m", "pip", "freeze")
     with pytest.raises(
-        MissingPackages, match="missing nibabel, pydicom, h5py, numba, sklearn, matplotlib, jinja2"
+        MissingPackages,
+        match="missing nibabel, pydicom, h5py, isal, numba, onnx, onnxruntime, sklearn, matplotlib, jinja2",
     ):
         logic.growth(*pair, ages=(12, 24))
     logic.install_packages(progress=Progress(lambda _, message: messages.add(message)))
@@ -62,5 +63,16 @@ def test_the_requirements_resolve_for_slicers_other_platforms(python, tmp_path, 
     options = ["--dry-run", "--platform", platform, "--python-version", "3.12", "--report", report]
     run(python, *worker.pip_arguments, *options, "--target", tmp_path)
     found = {each["metadata"]["name"].lower(): each for each in json.loads(report.read_bytes())["install"]}
-    for name in ("numpy", "scipy", "simpleitk", "h5py", "numba", "llvmlite", "scikit-learn", "matplotlib"):
+    for name in (
+        "numpy",
+        "scipy",
+        "simpleitk",
+        "h5py",
+        "isal",
+        "numba",
+        "onnxruntime",
+        "llvmlite",
+        "scikit-learn",
+        "matplotlib",
+    ):
         assert platform[:3] in found[name]["download_info"]["url"].rpartition("/")[2]

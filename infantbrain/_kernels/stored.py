@@ -14,6 +14,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 
@@ -45,10 +46,17 @@ class _Files:
                 draft.unlink(missing_ok=True)
 
 
+class _Cache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first load its whole compiler, which takes a third of a second and is not needed."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+
 def cache_of(function: Callable[..., Any]) -> Any:
     """In NUMBA_CACHE_DIR, or beside the source, or in the user's cache folder: the first that is writable."""
     try:
-        cache = FunctionCache(function)
+        cache = _Cache(function)
     except RuntimeError:  # none is
         return NullCache()
     cache._cache_file = _Files(cache.cache_path, function)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from infantbrain._kernels import inline, kernel
+from infantbrain.geometry._aligned import interpolated, nearest, positions_within
 from infantbrain.geometry._field_kernels import apply_matrix
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Transform, for_each_slice
@@ -27,6 +28,9 @@ def resample(
     invents no value. `cubic` is Catmull-Rom. It and `linear` return float32; the others keep the
     volume's type. Given the mask `where`, only those voxels are filled.
     """
+    plain = transform is None and where is None and interpolation in ("linear", "nearest")
+    if plain and (positions := positions_within(grid, volume.grid)) is not None:
+        return (interpolated if interpolation == "linear" else nearest)(volume.values, positions)
     sampler = _Sampler(volume, interpolation)
     out = np.zeros((*volume.values.shape[:-3], *grid.shape), sampler.dtype)
 

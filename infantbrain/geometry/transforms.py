@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from infantbrain._kernels import threaded
+from infantbrain.geometry._aligned import positions_within, spline_jacobian
 from infantbrain.geometry._blend import interleaved
 from infantbrain.geometry._field_kernels import apply_matrix, displace, undisplace
 from infantbrain.geometry.grid import Grid
@@ -160,6 +161,11 @@ class BSpline(Deformation):
         threaded(fit, 3)
         return cls(vectors, grid)
 
+    def jacobian_determinant(self, grid: Grid) -> np.ndarray:
+        if (positions := positions_within(grid, self.grid)) is None:
+            return super().jacobian_determinant(grid)
+        return spline_jacobian(self.vectors, self.grid, positions)
+
 
 @dataclass(frozen=True, eq=False)
 class Chain(Transform):
@@ -173,14 +179,21 @@ class Chain(Transform):
         for part in self.parts:
             part.advance(points, volumes)
 
+    def jacobian_determinant(self, grid: Grid) -> np.ndarray:
+        if len(self.parts) == 2 and isinstance(last := self.parts[1], Affine):
+            return self.parts[0].jacobian_determinant(grid) * np.float32(last.volume_ratio)
+        return super().jacobian_determinant(grid)
+
     def inverse(self) -> "Chain":
         return Chain(tuple(part.inverse() for part in reversed(self.parts)))
 
 
 def for_each_slice(grid: Grid, visit: Callable[[int, np.ndarray], None]) -> None:
     """Call `visit(z, points)` on several threads. It may change the points. Memory stays small."""
-    y, x = np.indices(grid.shape[1:]).reshape(2, -1)
-    first = np.ascontiguousarray(grid.points_at(np.column_stack([x, y, np.zeros_like(x)])))
+    first = np.zeros((*grid.shape[1:], 3))
+    first[..., 1], first[..., 0] = np.indices(grid.shape[1:], sparse=True)
+    first = first.reshape(-1, 3)
+    apply_matrix(np.ascontiguousarray(grid.to_world, np.float64), first)
 
     def slab(start: int, stop: int) -> None:
         for z in range(start, stop):

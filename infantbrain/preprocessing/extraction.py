@@ -13,7 +13,6 @@ from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred
 from infantbrain.io.images.reading import ImageSource
 from infantbrain.parameters import EngineParameters
-from infantbrain.preprocessing.head import shows_head
 from infantbrain.preprocessing.scans import Scan, read_scan
 from infantbrain.progress import Progress
 from infantbrain.registration.affine import register_affine
@@ -100,7 +99,7 @@ def _aligned(reference: Reference, head: MaskedImage, modalities: Sequence[str],
     image = reference.images.get(modalities[0] if modalities else "", next(iter(reference.images.values())))
     given = read_scan(image, "reference", reference.mask)
     if given.outline == "none" or (
-        reference.age is None and given.outline == "stripped" and shows_head(given.volumes[0], given.mask)
+        reference.age is None and given.outline == "stripped" and given.shows_head
     ):
         raise InputError(
             f"Cannot use {given.names[0]}: it shows a whole head. Give a stripped image or a library."

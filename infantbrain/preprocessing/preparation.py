@@ -36,7 +36,7 @@ class Preparation:
         wanted = self.parameters.brain_extraction
         if given.outline not in ("none", "stripped") or wanted == "no":
             return False
-        return wanted == "yes" or given.outline == "none" or shows_head(given.volumes[0], given.mask)
+        return wanted == "yes" or given.outline == "none" or given.shows_head
 
     def __call__(
         self,

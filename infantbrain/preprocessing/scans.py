@@ -19,6 +19,7 @@ from infantbrain.io.images.reading import ImageSource, describe, read_image
 from infantbrain.io.labels.schemes import Scheme
 from infantbrain.io.results.outputs import LabelMap
 from infantbrain.preprocessing.foreground import constant_background, faces_of, find_foreground
+from infantbrain.preprocessing.head import shows_head
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.segmentation.builtin.locating import Location
 from infantbrain.segmentation.tissues import Tissues
@@ -66,6 +67,11 @@ class Scan:
     def image(self) -> MaskedImage:
         """What the methods work on: stripped, cropped and scaled."""
         return self.ready or self.cropped()
+
+    @cached_property
+    def shows_head(self) -> bool:
+        """Whether the mask holds a whole head, by the look of the first image."""
+        return shows_head(self.volumes[0], self.mask)
 
     @property
     def grid(self) -> Grid:

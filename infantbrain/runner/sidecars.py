@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from infantbrain._kernels import threaded
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.io.cohorts.bids_names import entities_of, stem_of, suffix_of
 from infantbrain.io.images.reading import read_volume
@@ -15,8 +16,13 @@ _DESCRIBED = (*MODALITY_NAMES.values(), "mask", "dseg", "probseg")
 
 
 def write_sidecars(stage: Path) -> None:
-    for path in sorted(stage.glob("*/**/anat/sub-*.nii.gz")):
-        if suffix_of(path.name) in _DESCRIBED and (fields := _fields(path)):
+    paths = [path for path in stage.glob("*/**/anat/sub-*.nii.gz") if suffix_of(path.name) in _DESCRIBED]
+    threaded(lambda start, stop: _describe(paths[start:stop]), len(paths))
+
+
+def _describe(paths: list[Path]) -> None:
+    for path in paths:
+        if fields := _fields(path):
             sidecar = path.with_name(f"{stem_of(path.name)}.json")
             sidecar.write_text(json.dumps(fields, indent=2) + "\n", encoding="utf-8")
 

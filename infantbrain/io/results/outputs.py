@@ -1,6 +1,5 @@
 """Writing a run's files by their type."""
 
-import gzip
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import SimpleITK as sitk
+from isal import igzip
 
 from infantbrain._kernels import threaded
 from infantbrain.domain.tissues import TISSUES
@@ -82,12 +82,12 @@ def _write_images(images: Sequence[tuple[Path, Volume]]) -> None:
         if not path.name.lower().endswith((".nii", ".nii.gz")):
             sitk.WriteImage(to_image(volume), itk_path(path, str(path)), useCompression=True)
             continue
-        # ITK always packs NIfTI at a slow setting, and does not notice a full disk.
+        # ITK packs NIfTI ten times slower than ISA-L, and does not notice a full disk.
         plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
         sitk.WriteImage(to_image(volume), itk_path(plain, str(path)))
         if not plain.exists() or plain.stat().st_size < 352 + volume.values.nbytes:
             raise OSError("an image was cut short")
         if plain != path:
-            with plain.open("rb") as source, gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) as target:
+            with plain.open("rb") as source, igzip.IGzipFile(path, "wb", 2, mtime=0) as target:
                 shutil.copyfileobj(source, target, 1 << 22)
             plain.unlink()

@@ -7,7 +7,6 @@ Every intensity here is relative to grey matter, and signed so that it rises wit
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.special import expit
 
 USUAL_RATE = 0.4  # per month
@@ -38,6 +37,8 @@ def where_known(ages: np.ndarray, levels: np.ndarray, grey: float, fluid: float 
     `fluid`, since bare white matter differs from grey by its water. The mature end is where the curve of
     the earliest white matter levels off, which it nearly has by six months.
     """
+    from scipy.optimize import least_squares  # slow to load
+
     young = extremes(levels).young
     if ages.min() > BARE_MONTHS and fluid is not None:
         young = min(young, grey + _WATER * (fluid - grey))
