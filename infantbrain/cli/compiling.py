@@ -22,12 +22,12 @@ from infantbrain._process import collect_seldom
 _TYPES = {"f": types.float32, "d": types.float64, "l": types.int64, "i": types.int32, "?": types.boolean}
 _TYPES |= {"B": types.uint8, "H": types.uint16, "I": types.uint32, "L": types.uint64}
 SHARED = (
+    "geometry.separable._along_zy l l f4 l1 f2 l1 f2 f4",
+    "geometry.separable._along_x l l f4 l1 f2 f4",
+    "geometry.distance._nearest l l f2 l l f2",
     "geometry._field_kernels.apply_matrix d2 d2",
     "geometry.resample._linear f4 d2 f2",
     "geometry.resample._discrete f4 d2 ? f2",
-    "geometry.distance._nearest l l f2 l l f2",
-    "geometry.separable._along_x l l f4 l1 f2 f4",
-    "geometry.separable._along_zy l l f4 l1 f2 l1 f2 f4",
     "geometry.separable._convolve l l f4 f1 f1 f1 f4",
     "registration.warp._warp l l f4 f2 f2 f4 f3 l3 f4 f5",
     "registration.metrics.information._histogram l l B3 f3 l3 d3",
@@ -63,10 +63,24 @@ OTHERS = (
     "methods.forest.features._tabulate l l I1 l2 l1 f2",
     "methods.forest.trees._walk l l I1 l2 i2 l1 f2 l1 f2 f1",
 )
-_BY_NAME = {entry.split()[0].rpartition(".")[2]: entry for entry in SHARED + OTHERS}
-# What `segment` needs, in its order. Where a kernel has two entries, the helper takes the later.
-_SEGMENTING = "_convolve _warp _squares _moments _cubic _pull_back _barrier displace _nearest"
-_AHEAD = {"segment": tuple(_BY_NAME[name] for name in _SEGMENTING.split()), "": SHARED}
+# The helper's share, in its order. For `segment` it keeps just ahead of the run, which has idle time later.
+# Otherwise it starts from the far end, and each finds the other's kernels in the cache.
+_SEGMENTING = (
+    "_convolve",
+    "_discrete f4",
+    "_warp",
+    "_squares",
+    "_moments",
+    "_cubic",
+    "_barrier",
+    "_pull_back",
+    "displace",
+    "_nearest l l d2",
+)
+_AHEAD = {
+    "segment": tuple(entry for part in _SEGMENTING for entry in SHARED + OTHERS if f".{part} " in entry),
+    "": SHARED[::-1],
+}
 _START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import help_with; help_with(sys.argv[1])"
 
 
@@ -95,7 +109,6 @@ def compiling_shown(show: Callable[[str], None], function: str = "") -> Iterator
             and sys.executable
             and any(is_missing(*kernel_of(each)) for each in _AHEAD[kind])
         ):
-            # The helper starts from the far end, and each finds the other's kernels in the cache.
             with suppress(OSError):
                 quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
                 command = [sys.executable, "-c", _START, kind, *map(str, sys.path)]
@@ -106,7 +119,7 @@ def compiling_shown(show: Callable[[str], None], function: str = "") -> Iterator
 
 def help_with(kind: str) -> None:
     """The helper's work."""
-    compile_missing(reversed(_AHEAD[kind]))
+    compile_missing(_AHEAD[kind])
 
 
 def compile_all() -> None:
