@@ -1,12 +1,14 @@
-"""A scene as the first release of all four modules saved it, less its reports and largest transforms."""
+"""Scenes as released versions saved them, less their reports, their largest parts and any folder's name."""
 
+import numpy as np
 import pytest
 import slicer
 from InfantDBMLib import DBMNodes
 from InfantForestRegLib import ForestNodes
-from InfantJointSegRegLib import JointNodes
+from InfantJointSegRegLib import JointNodes, SegmentNodes
 from LongitudinalSSRLib import SSRNodes
 
+from InfantBrainLib.scene.outputs import rows_of
 from Testing.support import ROOT
 
 
@@ -24,3 +26,14 @@ def test_a_released_scene_has_all_its_results(scene):
     assert ssr.ages == [0.5, 6, 12]
     assert None not in ssr.transforms
     assert slicer.util.arrayFromVolume(ssr.predict("3mo")).max() > 1
+
+
+def test_a_released_scene_has_its_segmented_scan(scene):
+    assert scene.ReadFromMRB(str(ROOT / "Testing/released/scene-2.mrb"), True)
+    (result,) = SegmentNodes.all_in(scene)
+    assert (result.image.GetName(), result.age) == ("month 12", 12)
+    assert result.structures.GetSegmentation().GetSegmentIdBySegmentName("Left-Thalamus")
+    volumes = {row["region"]: row["volume_ml"] for row in rows_of(result.volumes)}
+    assert volumes["white matter"] == pytest.approx(result.volume_ml["WM"], rel=1e-3)
+    assert "ctx-lh-precentral" in {row["region"] for row in rows_of(result.parcel_table)}
+    assert 1.5 < np.nanmedian(slicer.util.arrayFromModelPointData(result.white_surface, "Thickness")) < 5
