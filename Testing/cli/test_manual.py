@@ -32,14 +32,11 @@ PAGES = (
     "cohorts",
 )
 LONG = ("dbm", "forest")
-# What an example may take for granted, by the name that it uses, and the commands that make it.
+# What an example may take for granted, by the name that it uses, and the command that makes it.
 GRANTED = {
-    '"aligned/': ["infantbrain register 12mo_T1w.nii.gz 2wk_T1w.nii.gz --out aligned"],
-    '"library"': ["infantbrain library build two.tsv --out library"],
-    '"model"': [
-        "infantbrain library build two.tsv --out library",
-        "infantbrain forest train library --ages 2wk --modalities t1w --out model",
-    ],
+    '"aligned/': "infantbrain register 12mo_T1w.nii.gz 2wk_T1w.nii.gz --out aligned",
+    '"library"|"model"': "infantbrain library build two.tsv --out library",
+    '"model"': "infantbrain forest train library --ages 2wk --modalities t1w --out model",
 }
 AGES = {"2wk": 0.5, "3mo": 3, "12mo": 12, "24mo": 24}
 # These need a download, a cluster or minutes: other tests cover them. Their options are checked.
@@ -122,6 +119,12 @@ def run_line(line):
         assert done.exit_code == 0, f"{line}\n{done.output}"
 
 
+def grant(code, folder):
+    for pattern, line in GRANTED.items():
+        if re.search(pattern, code) and not (folder / line.split()[-1]).exists():
+            run_line(line)
+
+
 @pytest.mark.parametrize(
     "page", [pytest.param(page, marks=[pytest.mark.long] * (page in LONG)) for page in PAGES]
 )
@@ -131,6 +134,8 @@ def test_examples(page, folder, monkeypatch):
     text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
     blocks = re.findall(r"^ *```(sh|python)\n(.*?)^ *```", text, re.MULTILINE | re.DOTALL)
     assert blocks
+    if page in ("joint", "forest"):
+        grant('"library"', folder)
     for language, code in blocks:
         if language == "sh":
             for line in re.findall(r"^ *(infantbrain .*)", code, re.MULTILINE):
@@ -147,9 +152,7 @@ def test_a_function_is_documented_and_its_example_runs(name, folder, monkeypatch
     assert undocumented(function) == []
     assert "\nReturns\n" in inspect.getdoc(function)
     if not ELSEWHERE.search(code := example_of(function)):
-        for line in (line for word, lines in GRANTED.items() if word in code for line in lines):
-            if not (folder / line.split()[-1]).exists():
-                run_line(line)
+        grant(code, folder)
         exec(code, {"infantbrain": infantbrain})
 
 

@@ -82,7 +82,6 @@ def run_session(python, modules, folder, part, settings):
     assert {modules / name for name in (*only_in_workers, *(f"{name}.py" for name in MODULES))} < opened
 
 
-@pytest.mark.long
 def test_every_panel_and_logic_runs_from_the_zip_alone(python, modules, tmp_path):
     run_session(python, modules, tmp_path, "panels", share_kernels(modules, tmp_path / "kernels"))
 

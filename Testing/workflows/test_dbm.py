@@ -68,7 +68,6 @@ def study(tmp_path_factory):
     return rows, infantbrain.dbm(rows, out=folder / "out", test="group", **QUICK)
 
 
-@pytest.mark.long
 def test_each_subjects_growth_is_the_true_one(study):
     for seed in SEEDS[::2]:
         labels, found = read_volume(scan(12, seed=seed).labels), study[1].scan(f"s{seed}", "m12")
@@ -83,7 +82,6 @@ def test_each_subjects_growth_is_the_true_one(study):
         assert all(path.is_file() for path in found.outputs.values())
 
 
-@pytest.mark.long
 def test_the_three_estimates_agree_and_nothing_folds(study):
     for row in study[1].measures["summary"][:3]:
         assert row["subjects"] == len(SEEDS)
@@ -92,7 +90,6 @@ def test_the_three_estimates_agree_and_nothing_folds(study):
     assert {row["percent"] for row in table(study[1].outputs["negative_jacobians"])} == {"0"}
 
 
-@pytest.mark.long
 def test_the_atlas_has_the_mean_size_and_its_transforms_reach_each_scan(study):
     atlas = study[1].atlas("12mo")
     mask, anatomy = read_volume(atlas.outputs["mask"]), read_volume(atlas.outputs["anatomy"])
@@ -108,7 +105,6 @@ def test_the_atlas_has_the_mean_size_and_its_transforms_reach_each_scan(study):
     assert spread == pytest.approx(atlas.measures["growth_per_year"]["brain"], abs=0.03)
 
 
-@pytest.mark.long
 def test_the_planted_difference_is_found_and_no_other(study):
     atlas = study[1].atlas()
     significant, effect = (read_volume(atlas.outputs[role]) for role in ("significant", "effect"))
@@ -118,7 +114,6 @@ def test_the_planted_difference_is_found_and_no_other(study):
     assert np.linalg.norm(faster - SPOT, axis=1).max() < 25
 
 
-@pytest.mark.long
 def test_a_bad_subject_is_listed_and_a_missing_visit_is_allowed(study):
     result = study[1]
     assert list(result.failed) == ["bad"]
@@ -126,7 +121,6 @@ def test_a_bad_subject_is_listed_and_a_missing_visit_is_allowed(study):
     assert "transform" not in result.scan("once", "m24").outputs
 
 
-@pytest.mark.long
 def test_other_tests_redo_no_registration_and_seldom_find_anything(study):
     rows, first = study
     times = {path: path.stat().st_mtime_ns for path in first.folder.glob("s*/*/**/*.h5")}
