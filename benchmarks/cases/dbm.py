@@ -37,7 +37,10 @@ def cohort(bench: Bench) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    """At 2 mm, with control points twice as far apart. The 100 subjects are the 10, each ten times over."""
+    """At 2 mm, with control points twice as far apart. The 100 subjects are the 10, each ten times over.
+
+    EM finds the tissues, since the case `slopes` measures the network.
+    """
     for count in (10, 100):
         rows = (
             {"subject": f"s{n}", "age_months": month, "t1w": _halved(bench, _SUBJECTS[n % 10], month)}
@@ -48,7 +51,7 @@ def scaling(bench: Bench) -> None:
             f"{count} subjects at 2 mm",
             "dbm",
             {},
-            bench.ours("dbm", bench.table(rows), "--control-spacing", "5"),
+            bench.ours("dbm", bench.table(rows), "--control-spacing", "5", "--segmentation", "em"),
         )
 
 

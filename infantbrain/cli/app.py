@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import infantbrain
-from infantbrain._process import collect_seldom
+from infantbrain._process import tune_process
 from infantbrain.cli.learning import evaluate, forest_app, joint, library_app
 from infantbrain.cli.options import (
     BrainMask,
@@ -312,5 +312,5 @@ def _one_age_each(arguments: list[str]) -> list[str]:
 
 def main() -> None:
     allow_any_name()
-    collect_seldom()
+    tune_process()
     app(_one_age_each(sys.argv[1:]), prog_name="infantbrain")

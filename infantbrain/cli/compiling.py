@@ -15,7 +15,7 @@ from numba.core import event
 
 from infantbrain._kernels import thread_count
 from infantbrain._kernels.stored import is_missing
-from infantbrain._process import collect_seldom
+from infantbrain._process import tune_process
 
 # Each kernel with its arguments, in the order in which a run first needs them. A letter is a type, and a
 # digit is the number of an array's dimensions.
@@ -129,7 +129,7 @@ def compile_all() -> None:
 
 def compile_missing(entries: Iterable[str]) -> None:
     """Put the kernels into the cache. This is all that the process does."""
-    collect_seldom()
+    tune_process()
     for entry in entries:
         kernel, signature = kernel_of(entry)
         if is_missing(kernel, signature):

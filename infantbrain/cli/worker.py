@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import infantbrain
-from infantbrain._process import collect_seldom
+from infantbrain._process import tune_process
 from infantbrain.errors import InputError
 from infantbrain.io.faults import explained
 from infantbrain.progress import Progress
@@ -37,7 +37,7 @@ def _say(**event: Any) -> None:
 
 
 def run(job_file: Path) -> int:
-    from infantbrain.cli.compiling import compiling_shown  # after collect_seldom, since it loads numba
+    from infantbrain.cli.compiling import compiling_shown  # after tune_process, since it loads numba
 
     job = json.loads(job_file.read_text(encoding="utf-8"))
     furthest = 0.0
@@ -64,5 +64,5 @@ def run(job_file: Path) -> int:
 
 
 if __name__ == "__main__":
-    collect_seldom()
+    tune_process()
     sys.exit(run(Path(sys.argv[1])))

@@ -42,8 +42,8 @@ signal.signal(signal.SIGINT, signal.SIG_IGN)
 pipes = open(os.dup(0), "rb"), open(os.dup(1), "wb")
 for stream in (0, 1):
     os.dup2(os.open(os.devnull, os.O_RDWR), stream)
-from infantbrain._process import collect_seldom
-collect_seldom()
+from infantbrain._process import tune_process
+tune_process()
 from {__name__} import serve
 serve(*pipes)
 """
