@@ -2,8 +2,11 @@
 
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from benchmarks.bench import Bench
+
+_REPEATS = 3  # one difference between two times is too noisy
 
 
 def first_runs(bench: Bench) -> None:
@@ -36,7 +39,10 @@ def first_runs(bench: Bench) -> None:
     }
     chosen = list(commands.items())
     for name, arguments in chosen if bench.has_variants(bench.subjects[0]) else chosen[:2]:
-        cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=bench.runs)}
-        cold, warm = (bench.ours(*arguments, settings=cache) for _ in range(2))
-        bench.row("first run", name, {"compiling_seconds": round(cold.seconds - warm.seconds, 1)})
+        added = []
+        for _ in range(_REPEATS):
+            cache = {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=bench.runs)}
+            cold, warm = (bench.ours(*arguments, settings=cache) for _ in range(2))
+            added.append(round(cold.seconds - warm.seconds, 1))
+        bench.row("first run", name, {"compiling_seconds": median(added), "each": added})
     bench.row("start", "--help", {"answer_seconds": round(min(bench.help_seconds() for _ in range(5)), 2)})
