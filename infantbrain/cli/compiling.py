@@ -77,10 +77,15 @@ _SEGMENTING = (
     "displace",
     "_nearest l l d2",
 )
-_AHEAD = {
-    "segment": tuple(entry for part in _SEGMENTING for entry in SHARED + OTHERS if f".{part} " in entry),
-    "": SHARED[::-1],
-}
+
+
+def _entry(part: str) -> str:
+    """The one line of the tables that has this kernel's name, and any first arguments that follow it."""
+    (entry,) = (each for each in SHARED + OTHERS if f".{part} " in each)
+    return entry
+
+
+_AHEAD = {"segment": tuple(map(_entry, _SEGMENTING)), "": SHARED[::-1]}
 _START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import help_with; help_with(sys.argv[1])"
 
 

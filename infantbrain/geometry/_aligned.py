@@ -23,12 +23,18 @@ def positions_within(grid: Grid, other: Grid) -> list[np.ndarray] | None:
     return [np.round(matrix[a, 3] + steps[a] * np.arange(grid.size[a]), 7) for a in range(3)]
 
 
+def basis(offsets: np.ndarray, *, cubic: bool) -> np.ndarray:
+    """A node's weight at these offsets from it, in a linear or a cubic B-spline."""
+    near = np.maximum(1 - np.abs(offsets), 0)
+    return (np.maximum(2 - np.abs(offsets), 0) ** 3 - 4 * near**3) / 6 if cubic else near
+
+
 def interpolated(values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:
     """Linearly, with zeros beyond the voxels' own extent."""
     matrices = []
     for at, count in zip(positions, values.shape[::-1], strict=False):
-        distance = np.abs(np.clip(at, 0, count - 1)[:, None] - np.arange(count))
-        matrices.append(np.maximum(1 - distance, 0) * _inside(at, count)[:, None])
+        weights = basis(np.clip(at, 0, count - 1)[:, None] - np.arange(count), cubic=False)
+        matrices.append(weights * _inside(at, count)[:, None])
     return Separable(matrices)(values)
 
 
@@ -71,5 +77,5 @@ def _spline_weights(positions: np.ndarray, count: int) -> np.ndarray:
     """(2, position, node): the weights of the value, and of the slope."""
     offset = positions[:, None] - np.arange(count)
     far, near = (np.maximum(reach - np.abs(offset), 0) for reach in (2, 1))
-    weights = np.array([(far**3 - 4 * near**3) / 6, np.sign(offset) * (2 * near**2 - far**2 / 2)])
+    weights = np.array([basis(offset, cubic=True), np.sign(offset) * (2 * near**2 - far**2 / 2)])
     return weights * ((positions >= 1) & (positions <= count - 2))[:, None]

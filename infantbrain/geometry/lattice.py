@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.fft import next_fast_len
 
+from infantbrain.geometry._aligned import basis
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.separable import Separable, axis_indices
 from infantbrain.geometry.transforms import BSpline
@@ -19,9 +20,7 @@ def evaluator(lattice: Grid, grid: Grid, *, cubic: bool = True) -> Separable:
     """Takes values on the lattice to their spline on a grid with the same axes, repeating the edges."""
     matrices = []
     for positions, count in zip(axis_indices(grid, lattice), lattice.size, strict=True):
-        distance = np.abs(np.clip(positions, 0, count - 1)[:, None] - np.arange(-1, count + 1))
-        near = np.maximum(1 - distance, 0)
-        weights = (np.maximum(2 - distance, 0) ** 3 - 4 * near**3) / 6 if cubic else near
+        weights = basis(np.clip(positions, 0, count - 1)[:, None] - np.arange(-1, count + 1), cubic=cubic)
         weights[weights < 1e-9] = 0
         matrices.append(_fold_edges(weights))
     return Separable(matrices)
