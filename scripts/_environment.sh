@@ -2,6 +2,7 @@
 root=$(cd "$(dirname "$0")/.." && pwd)
 python=$root/.venv/bin/python
 unset PYTHONDONTWRITEBYTECODE  # or each of the many processes would compile our modules again
+export ORT_DISABLE_TELEMETRY=1  # for tests and benchmarks that import ONNX Runtime themselves
 
 # install NAME TARGET: pip runs again only when pyproject.toml has changed since NAME was installed.
 install() {

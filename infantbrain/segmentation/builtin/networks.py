@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from infantbrain._kernels import threaded
+from infantbrain._process import forbid_telemetry
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.progress import Progress
@@ -16,6 +17,7 @@ PRIOR_FLOOR = 0.01  # so that the drawer can overrule the atlas
 
 def open_model(model: bytes) -> Callable[..., np.ndarray]:
     """A function from the model's inputs, by name, to its output."""
+    forbid_telemetry()
     import onnxruntime  # most commands never need it
 
     onnxruntime.disable_telemetry_events()
