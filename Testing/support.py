@@ -9,6 +9,7 @@ import SimpleITK as sitk
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from infantbrain.anatomy.visit import Visit
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, BSpline, DenseField
@@ -126,9 +127,8 @@ def brain_ml(path):
 def visit(age, modalities=("t1w",), spacing=2.0, seed=0):
     """With the true tissues."""
     made = scan(age, spacing, seed)
-    return load(
-        Session("s", "", age, {m: getattr(made, m) for m in modalities}, made.labels), read_scheme("bids")
-    )
+    session = Session("s", "", age, {m: getattr(made, m) for m in modalities}, made.labels)
+    return Visit.of(load(session, read_scheme("bids")))
 
 
 def dice(found, truth, labels=(1, 2, 3)):

@@ -248,6 +248,7 @@ class EngineParameters(Parameters):
 
 
 _SAME_CHILD = "Whether the fixed scan or template is the same child's. auto decides from the folds."
+_OWN_MASKS = "Find the brain in a whole head by registering the {}'s masks, and not by the network."
 _POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
 
 
@@ -390,6 +391,7 @@ class JointParameters(InputParameters):
         0.01, 0.0, 1.0, "Stop once a round changes less than this share of the labels."
     )
     same_child: str = _choice("auto", ("auto", "yes", "no"), _SAME_CHILD)
+    library_mask: bool = _switch(False, _OWN_MASKS.format("library"))
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
         "same_child": "no",
@@ -474,6 +476,7 @@ class ForestParameters(InputParameters):
     appearance: bool = _switch(True, "Finish on the predicted appearance, rather than on the scan itself.")
     iterations: int = _number(60, 1, 1000, "The most iterations at each resolution; half that at the finest.")
     same_child: str = _choice("auto", ("auto", "yes", "no"), _SAME_CHILD)
+    library_mask: bool = _switch(False, _OWN_MASKS.format("template"))
 
     _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "same_child": "no"}
 

@@ -2,10 +2,13 @@
 
 import copy
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, pairwise
+from typing import TypeVar
 
 from infantbrain.errors import Cancelled
+
+Item = TypeVar("Item")
 
 
 class Progress:
@@ -94,3 +97,8 @@ class Progress:
 
     def _overall(self, fraction: float) -> float:
         return self._start + min(max(fraction, 0.0), 1.0) * (self._stop - self._start)
+
+
+def each_of(items: Sequence[Item], progress: Progress) -> Iterator[tuple[Item, Progress]]:
+    """Each item with an equal part of the progress."""
+    return zip(items, progress.split([1] * len(items)), strict=True)

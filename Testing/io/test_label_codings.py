@@ -38,7 +38,7 @@ def loaded(labels, scheme=None):
 
 
 def tissues_of(found):
-    return found.restored(found.tissues.labels).values
+    return found.restored(found.own_tissues.labels).values
 
 
 KNOWN = {
@@ -96,7 +96,7 @@ def test_real_anatomy():
 def test_a_heads_background_label_is_no_part_of_its_brain():
     head = in_head(MADE.t1w)
     session = Session("s", "", 12, {"t1w": head}, with_values(MADE.labels, KNOWN["Draw-EM's 87"]))
-    found = load(session, None, Preparation(InputParameters(bias_correction="no")), by_labels=True)
+    found = load(session, None, Preparation(InputParameters(bias_correction="no")), labels="brain")
     assert found.outline == "labels"
     assert np.count_nonzero(found.mask) == pytest.approx(np.count_nonzero(TISSUES), rel=0.05)
 
@@ -175,7 +175,7 @@ SEGMENTS = {
 def test_segments_are_read_by_name_and_layer(tmp_path, form):
     found = loaded(segmentation(tmp_path, *SEGMENTS[form]))
     assert dice(tissues_of(found), TISSUES) == 1 and found.warnings == ()
-    assert list(found.scheme.names.values())[:3] == [segment[0] for segment in SEGMENTS[form][1]]
+    assert list(found.labels.scheme.names.values())[:3] == [segment[0] for segment in SEGMENTS[form][1]]
 
 
 def test_a_segment_of_the_whole_brain_hides_no_tissue(tmp_path):

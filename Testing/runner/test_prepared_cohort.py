@@ -38,8 +38,8 @@ def test_labels_follow_their_image_and_keep_their_table(tmp_path):
     (session,) = read_cohort(result.outputs["cohort"]).sessions
     assert mask_dice(session.mask, MADE.labels) > 0.97
     found = load(session)
-    assert found.scheme.names == {7: "Rinde", 21: "Mark", 5: "Liquor"}
-    assert dice(found.restored(found.tissues.labels).values, TISSUES) > 0.95
+    assert found.labels.scheme.names == {7: "Rinde", 21: "Mark", 5: "Liquor"}
+    assert dice(found.restored(found.own_tissues.labels).values, TISSUES) > 0.95
 
 
 @pytest.mark.parametrize("sign", ["grid", "sidecar", "name", "none"])

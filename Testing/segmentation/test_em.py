@@ -18,7 +18,7 @@ def segment(seen, priors=None):
 def test_tissues_are_found_without_priors(modalities):
     seen = visit(24, modalities)
     found = segment(seen).tissues
-    assert dice(found.labels, seen.tissues.labels, (GM, WM)) > 0.85
+    assert dice(found.labels, seen.own_tissues.labels, (GM, WM)) > 0.85
     np.testing.assert_allclose(found.shares.sum(axis=0), seen.image.mask, atol=1e-5)
 
 
@@ -30,12 +30,12 @@ def test_a_strong_bias_field_is_recovered():
         segment(replace(seen, ready=seen.image.showing(seen.image.intensities * ramp))),
     )
     assert np.std(np.log(found.bias[0] / clean.bias[0] / ramp)[seen.image.mask]) < 0.02
-    assert dice(found.tissues.labels, clean.tissues.labels) > 0.96
+    assert dice(found.tissues.labels, clean.own_tissues.labels) > 0.96
 
 
 def test_priors_name_the_tissues_when_contrast_is_inverted():
     seen = visit(0.5, ("t1w",))
-    truth = seen.tissues
+    truth = seen.own_tissues
     with_priors = dice(segment(seen, truth.smoothed(3.0)).tissues.labels, truth.labels, (GM, WM))
     swapped = Tissues(truth.shares[[1, 0, 2]], truth.grid).smoothed(3.0)
     assert with_priors > 0.8

@@ -7,11 +7,10 @@ import pytest
 import SimpleITK as sitk
 
 import infantbrain
+from infantbrain.anatomy import network
 from infantbrain.domain.structures import STRUCTURES
 from infantbrain.io.images.reading import read_volume
-from infantbrain.methods import automatic
 from infantbrain.preprocessing.plausibility import usual_volume
-from infantbrain.workflows import segment as segmenting
 from Testing.support import dice, sample, with_values
 from Testing.workflows.children import table
 
@@ -27,7 +26,7 @@ def t1w(age):
 @pytest.fixture(scope="module", autouse=True)
 def _each_scan_segmented_once():
     """That saves most of these tests' time."""
-    located, found, locate, segment = {}, {}, automatic.locate_stripped, automatic.segment_located
+    located, found, locate, segment = {}, {}, network.locate_stripped, network.segment_located
 
     def locate_once(images, mask, progress):
         if (key := images[0].values.tobytes()) not in located:
@@ -40,9 +39,8 @@ def _each_scan_segmented_once():
         return found[key]
 
     with pytest.MonkeyPatch.context() as patch:
-        for module in (automatic, segmenting):
-            patch.setattr(module, "locate_stripped", locate_once)
-            patch.setattr(module, "segment_located", segment_once)
+        patch.setattr(network, "locate_stripped", locate_once)
+        patch.setattr(network, "segment_located", segment_once)
         yield
 
 

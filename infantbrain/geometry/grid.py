@@ -98,12 +98,14 @@ class Volume:
         return Volume(values, self.grid.window([s.start for s in box[::-1]], values.shape[:-4:-1]))
 
     def placed_on(self, grid: Grid) -> "Volume":
-        """Undoes `cropped`, with zeros around."""
+        """Cut, or padded with zeros, to fit another box of the same voxels."""
         first = np.rint(grid.indices_at(self.grid.origin)).astype(int)[::-1]
-        widths = [
-            (a, whole - a - part) for a, whole, part in zip(first, grid.shape, self.grid.shape, strict=True)
-        ]
-        return Volume(np.pad(self.values, [(0, 0)] * (self.values.ndim - 3) + widths), grid)
+        start = np.clip(first, 0, grid.shape)
+        stop = np.clip(first + self.grid.shape, start, grid.shape)
+        values = np.zeros((*self.values.shape[:-3], *grid.shape), self.values.dtype)
+        z, y, x = map(slice, start, stop)
+        values[..., z, y, x] = self.values[..., *map(slice, start - first, stop - first)]
+        return Volume(values, grid)
 
     def padded(self, voxels: int) -> "Volume":
         values = np.pad(self.values, [(0, 0)] * (self.values.ndim - 3) + [(voxels, voxels)] * 3)

@@ -17,10 +17,11 @@ BrainReference: TypeAlias = ImageSource | Sequence[ImageSource]
 
 
 def preparation_by(
-    parameters: InputParameters, *sources: ImageSource | Library | Template | None
+    parameters: InputParameters, *sources: ImageSource | Library | Template | None, spare: bool = False
 ) -> Preparation:
-    references = tuple(each for source in sources if source is not None for each in _references(source))
-    return Preparation(part_of(parameters, InputParameters), references)
+    """`spare` references serve only where the network recognises no brain."""
+    found = tuple(each for source in sources if source is not None for each in _references(source))
+    return Preparation(part_of(parameters, InputParameters), *(((), found) if spare else (found, ())))
 
 
 def _references(source: ImageSource | Library | Template) -> list[Reference]:

@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.modalities import modalities_in
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.images.reading import read_volume
 from infantbrain.io.results.manifests import damaged
-from infantbrain.preprocessing.scans import Scan, read_scan
+from infantbrain.preprocessing.scans import read_scan
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,10 @@ class Template:
         """The first of `modalities` that it has, or else its own."""
         return next(each for each in (*modalities, *self.modalities) if each in self.files)
 
-    def read(self, modalities: Sequence[str]) -> Scan:
+    def read(self, modalities: Sequence[str]) -> Visit:
         try:
-            images = [self.folder / self.files[modality] for modality in modalities]
-            return read_scan(images, "template", self.folder / self.files["mask"])
+            images = {modality: self.folder / self.files[modality] for modality in modalities}
+            return Visit.of(read_scan(images, "template", self.folder / self.files["mask"], self.age))
         except InputError as error:
             raise damaged(self.folder, self.kind, "its template cannot be read") from error
 

@@ -1,13 +1,19 @@
 """The papers' tables, from the tidy scores of a cross-validation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from infantbrain.domain.tissues import GM, WM
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.transforms import Transform
 from infantbrain.io.tables import Row
+from infantbrain.preprocessing.scans import Scan
+from infantbrain.segmentation.overlap import dice, surface_distance, tissue_dice
+from infantbrain.segmentation.tissues import Tissues
 
 _TESTED = (("dice", "tissues"), ("segmentation_dice", "tissues"), ("surface_distance_mm", "WM"))
 _FEWEST_PAIRS = 3
@@ -57,3 +63,30 @@ def _grouped(scores: Sequence[Row], keys: Sequence[str]) -> dict[tuple[Any, ...]
     for row in scores:
         groups.setdefault(tuple(row[key] for key in keys), {})[row["subject"]] = row["value"]
     return groups
+
+
+def scores_of(found: Transform | Tissues, fixed: Scan, moving: Scan) -> Iterator[tuple[str, str, float]]:
+    """The measure, region and value for the moving scan's tissues, or for a transform to its points."""
+    theirs, ours, grid = fixed.truth, moving.truth, fixed.image.grid
+    assert theirs is not None and ours is not None and fixed.labels is not None and moving.labels is not None
+    if isinstance(found, Tissues):
+        yield from (("segmentation_dice", *each) for each in _overlaps(found.labels, ours.values).items())
+        return
+    carried = resample(ours, grid, found, interpolation="nearest")
+    yield from (("dice", *each) for each in _overlaps(carried, theirs.values).items())
+    yield "surface_distance_mm", "WM", surface_distance(carried == WM, theirs.values == WM, grid)
+    if len(shared := sorted({*fixed.labels.present} & {*moving.labels.present})) > 3:
+        own, finer = (
+            fixed.labels.on(grid),
+            resample(moving.labels.volume, grid, found, interpolation="nearest"),
+        )
+        for value in shared:
+            name = f"{value} {fixed.labels.scheme.names.get(value, '')}".strip()
+            yield "dice", name, dice(finer == value, own == value)
+
+
+def _overlaps(one: np.ndarray, other: np.ndarray) -> dict[str, float]:
+    """Each tissue's Dice, their mean, and that of GM and WM as one region, which the papers report."""
+    scores = tissue_dice(one, other)
+    scores["tissues"] = scores.pop("mean")
+    return scores | {"GM+WM": dice(np.isin(one, (GM, WM)), np.isin(other, (GM, WM)))}

@@ -1,11 +1,19 @@
 """Growth between two scans of one child, as in Aljabar 2008."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from infantbrain.anatomy.visit import Visit
+from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Grid
+from infantbrain.io.tables import Row
+from infantbrain.methods.alignment import Alignment
+from infantbrain.registration.pairwise import Registration
+from infantbrain.segmentation.builtin.segmenting import Segmentation
+from infantbrain.segmentation.tissues import Tissues
 
 _SMALLEST, _LARGEST_LOG = 1e-3, 80.0  # keep a rate finite, even over a very short interval
 _BIASED_FACTOR = 1.25  # beyond it, white matter's factor errs by more than 3% on simulated children
@@ -59,10 +67,101 @@ class Growth:
         }
 
 
-def from_both_visits(forward: RegionGrowth, backward: RegionGrowth) -> RegionGrowth:
-    """The mean of a region as each visit outlines it, carried to the other. Neither visit is favoured."""
-    earlier, later = forward.earlier_ml + backward.later_ml, forward.later_ml + backward.earlier_ml
-    return RegionGrowth(earlier / 2, later / earlier)
+@dataclass(frozen=True, eq=False)
+class GrowthTable:
+    """Each region's growth. Its key is `brain`, a tissue's name, or a label's number."""
+
+    growth: Growth
+    regions: dict[str, RegionGrowth]
+    names: Mapping[int, str]
+
+    @property
+    def measures(self) -> dict[str, Any]:
+        factors = {key: region.factor for key, region in self.regions.items()}
+        return {
+            "growth_factor": factors,
+            "growth_per_year": {key: yearly(factor, self.growth.years) for key, factor in factors.items()},
+            "interval_months": 12 * self.growth.years,
+        }
+
+    @property
+    def rows(self) -> list[Row]:
+        """A tissue that is exactly one label stands once."""
+        rows: dict[tuple[str, float], Row] = {}
+        for key, region in self.regions.items():
+            label = int(key) if key.isdigit() else None
+            name = key if label is None else self.names.get(label, f"label {label}")
+            row = {
+                "region": name,
+                "label": label,
+                "earlier_ml": region.earlier_ml,
+                "later_ml": region.later_ml,
+            }
+            factors = {
+                "growth_factor": region.factor,
+                "growth_per_year": yearly(region.factor, self.growth.years),
+            }
+            rows.setdefault((name, region.earlier_ml), row | factors)
+        return list(rows.values())
+
+
+def growth_table(
+    growth: Growth,
+    brain: np.ndarray,
+    tissues: Tissues | None,
+    labels: np.ndarray | None,
+    names: Mapping[int, str],
+) -> GrowthTable:
+    """Eq. 2 for the earlier scan's brain, and any tissues and labels, which are on the growth's grid."""
+    regions = {"brain": growth.of_region(brain)}
+    if labels is not None:
+        regions |= {str(label): region for label, region in growth.of_labels(labels).items()}
+    if tissues is not None:
+        shares = {name: tissues.share(code) for name, code in TISSUES.items()}
+        regions |= {name: growth.of_region(share) for name, share in shares.items() if share.any()}
+    return GrowthTable(growth, regions, names)
+
+
+def measure_growth(earlier: Visit, later: Visit, alignment: Alignment) -> GrowthTable:
+    """The growth of the user's labels in the earlier visit, or else of both visits' segmentations."""
+    grid, labels = earlier.grid, earlier.labels
+    growth = Growth(alignment.jacobian.values, grid, (later.age - earlier.age) / 12)
+    if labels is not None:
+        values = labels.on(grid)
+        tissues = Tissues.of_labels(labels.scheme.to_tissues(values), grid)
+        return growth_table(growth, earlier.mask, tissues, values, labels.scheme.names)
+    table = growth_table(growth, earlier.mask, None, None, {})
+    if earlier.segmentation and later.segmentation:
+        return _of_both_visits(table, earlier.segmentation, later.segmentation, alignment.registration)
+    return table
+
+
+def _of_both_visits(
+    table: GrowthTable, earlier: Segmentation, later: Segmentation, step: Registration
+) -> GrowthTable:
+    """With each tissue and structure, as the mean of both visits' outlines, so that neither is favoured.
+
+    The earlier volumes are the segmentation's own.
+    """
+    there, back = (
+        growth_table(
+            Growth(way.jacobian_determinant(each.grid), each.grid, 1.0),
+            each.mask,
+            each.tissues,
+            each.structures,
+            {},
+        ).regions
+        for way, each in ((step.fixed_to_moving, earlier), (step.moving_to_fixed, later))
+    )
+    volumes = earlier.tissues.millilitres | {str(code): ml for code, ml in earlier.millilitres.items()}
+    regions = {
+        key: RegionGrowth(
+            ml, (there[key].later_ml + back[key].earlier_ml) / (there[key].earlier_ml + back[key].later_ml)
+        )
+        for key, ml in volumes.items()
+        if key in there and key in back
+    }
+    return GrowthTable(table.growth, table.regions | regions, earlier.names)
 
 
 def bias_warnings(factor: float, *, segmented: bool) -> Iterator[str]:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from infantbrain.anatomy.registering import FOLDED_MONTHS
+from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.tissues import TISSUES, WM
 from infantbrain.geometry.lattice import lattice_over
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, BSpline, Transform
-from infantbrain.methods.visits.registering import FOLDED_MONTHS
 from infantbrain.parameters import EngineParameters
-from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.edges import edge_agreement
 from infantbrain.registration.ffd import fit_spline, register_ffd, thin_plate
@@ -50,7 +50,7 @@ def of_template(same_child: str, subjects: int) -> str:
 
 
 def as_one_child(
-    pair: Pair, fixed: Scan, moving: Scan, same_child: str, *, by_images: bool = False, progress: Progress
+    pair: Pair, fixed: Visit, moving: Visit, same_child: str, *, by_images: bool = False, progress: Progress
 ) -> BSpline | None:
     """A stiff deformation, or None if the scans are two children's. `same_child` is yes, no or auto.
 

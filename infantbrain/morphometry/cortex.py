@@ -15,7 +15,7 @@ from infantbrain.io.tables import Row
 from infantbrain.morphometry.parcels import Parcellation
 from infantbrain.morphometry.surface import WhiteSurface, white_surface
 from infantbrain.morphometry.thickness import thickness_at
-from infantbrain.segmentation.builtin.segmenting import Segmented
+from infantbrain.segmentation.builtin.segmenting import Segmentation
 from infantbrain.segmentation.tissues import Tissues
 
 _CORTEX, _WHITE = PAIRED[Part.CORTEX][:2], PAIRED[Part.WHITE_MATTER][:2]
@@ -50,22 +50,22 @@ class Cortex:
         return float(self.thickness[self.parcels > 0].mean()) if self.rows else None
 
 
-def measure_cortex(found: Segmented) -> Cortex:
-    named, grid = found.named, found.named.tissues.grid
+def measure_cortex(found: Segmentation) -> Cortex:
+    grid = found.grid
     parcels, thickness = np.zeros(grid.shape, np.uint16), np.zeros(grid.shape, np.float32)
-    inside = np.isin(named.structures, _CORTEX)
+    inside = np.isin(found.structures, _CORTEX)
     if not inside.any():
         return Cortex(grid, parcels, thickness, [])
-    mantle = _mantle(named.tissues, named.structures)
+    mantle = _mantle(found.tissues, found.structures)
     surface = white_surface(mantle.values[0], mantle.values[1], mantle.grid)
     if not len(surface.points):
         return Cortex(grid, parcels, thickness, [])
-    atlas = Parcellation.of(named.tissues, found.to_frame, hindbrain=found.evidence.has_hindbrain)
+    atlas = Parcellation.of(found.tissues, found.to_frame, hindbrain=found.evidence.has_hindbrain)
     places = grid.points_in(inside)
     nearest = surface.numbers_at(places)
     numbers = atlas.numbers_at(surface.points - _DEPTH_MM * surface.normals)[nearest]
     numbers[nearest < 0] = atlas.numbers_at(places[nearest < 0])
-    parcels[inside] = numbers + np.where(named.structures[inside] == _CORTEX[0], LEFT, RIGHT)
+    parcels[inside] = numbers + np.where(found.structures[inside] == _CORTEX[0], LEFT, RIGHT)
     thickness[inside] = thickness_map(surface, mantle, places)
     counts, sums, squares = (
         np.bincount(parcels[inside], thickness[inside].astype(float) ** power, max(PARCELS) + 1)
@@ -80,7 +80,7 @@ def measure_cortex(found: Segmented) -> Cortex:
                 {
                     "region": PARCELS[code],
                     "label": code,
-                    "volume_ml": float(named.millilitres[structure] * counts[code] / counts[codes].sum()),
+                    "volume_ml": float(found.millilitres[structure] * counts[code] / counts[codes].sum()),
                     "thickness_mm": mean,
                     "thickness_sd_mm": float(np.sqrt(max(squares[code] / counts[code] - mean**2, 0))),
                 }

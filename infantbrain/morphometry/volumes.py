@@ -1,34 +1,33 @@
 """The table of a segmented scan's volumes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from infantbrain.domain.structures import STRUCTURES
-from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.tables import Row
-from infantbrain.segmentation.builtin.naming import Named
+from infantbrain.segmentation.builtin.segmenting import Segmentation
+from infantbrain.segmentation.tissues import Tissues
 
 
-def volume_rows(named: Named) -> list[Row]:
-    """From partial volumes: the brain with its CSF, each tissue, and each structure."""
-    tissues = named.tissues.millilitres
-    rows = [("brain", None, sum(tissues.values())), *((name, None, ml) for name, ml in tissues.items())]
-    sided = [(STRUCTURES[code].name, code, ml) for code, ml in named.millilitres.items()]
-    return [{"region": name, "label": label, "volume_ml": ml} for name, label, ml in (*rows, *sided)]
+def tissue_rows(tissues: Tissues) -> list[Row]:
+    """The brain with its CSF, and each tissue."""
+    volumes = tissues.millilitres
+    return [_row(name, None, ml) for name, ml in {"brain": sum(volumes.values()), **volumes}.items()]
 
 
-def label_rows(labels: Volume, names: Mapping[int, str]) -> list[Row]:
-    """From counts of voxels: each of a user's labels, unless they are merely the three tissues."""
-    counts = np.bincount(labels.values.ravel())
-    present = np.flatnonzero(counts[1:]) + 1
-    return [
-        {
-            "region": f"{label} {names.get(label, '')}".strip(),
-            "label": label,
-            "volume_ml": float(counts[label]) * labels.grid.voxel_volume / 1000,
-        }
-        for label in present.tolist()
-        if len(present) > len(TISSUES)
-    ]
+def volume_rows(found: Segmentation) -> list[Row]:
+    """The tissues and the structures, from partial volumes."""
+    structures = [_row(STRUCTURES[code].name, code, ml) for code, ml in found.millilitres.items()]
+    return [*tissue_rows(found.tissues), *structures]
+
+
+def label_rows(labels: Volume, wanted: Collection[int], names: Mapping[int, str]) -> list[Row]:
+    """From counts of voxels."""
+    volumes = np.bincount(labels.values.ravel(), minlength=max(wanted) + 1) * labels.grid.voxel_volume / 1000
+    return [_row(names.get(label, f"label {label}"), label, float(volumes[label])) for label in wanted]
+
+
+def _row(region: str, label: int | None, millilitres: float) -> Row:
+    return {"region": region, "label": label, "volume_ml": millilitres}

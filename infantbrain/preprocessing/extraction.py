@@ -42,20 +42,16 @@ class Reference:
 
 
 def brain_by_references(
-    rough: Scan,
-    references: Sequence[Reference],
-    age: float | None,
-    modalities: Sequence[str],
-    progress: Progress,
+    rough: Scan, references: Sequence[Reference], progress: Progress
 ) -> tuple[np.ndarray, list[str]]:
     """The mask and any warnings. `rough` is the head with a first guess at its mask."""
-    chosen = _suitable(references, age)
+    chosen = _suitable(references, rough.age)
     aligning, deforming = progress.stages(aligning=len(chosen), deforming=2 * min(len(chosen), _MOST_USED))
     first = rough.channel(0)  # the others may have moved
     head, found = first.cropped(strip=False, margin_mm=_AROUND_MM), []
     for reference, part in zip(chosen, aligning.split([1] * len(chosen)), strict=True):
         part.report(0.0, "Finding the brain")
-        pair = _aligned(reference, head, modalities, part)
+        pair = _aligned(reference, head, rough.modalities, part)
         found.append((edge_agreement(pair.level(pair.finest_spacing), None), pair))
         found = sorted(found, key=lambda each: -each[0])[:_MOST_USED]
     pairs = [pair for score, pair in found if score >= _NEARLY_AS_GOOD * found[0][0]]

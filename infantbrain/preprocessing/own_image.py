@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.io.cohorts.bids_names import SOURCE_ENTITIES, entities_of, stem_of
-from infantbrain.io.cohorts.sessions import Session
+from infantbrain.io.cohorts.sessions import Files
 from infantbrain.io.images.reading import ImageSource, read_grid, read_volume, to_image
 from infantbrain.io.limits import read_json
 from infantbrain.parameters import InputParameters
@@ -22,13 +23,14 @@ from infantbrain.progress import Progress
 
 _ALIGNING = Preparation(InputParameters(brain_extraction="no", bias_correction="no"))
 _MODALITY = re.compile(r"(?<![a-z0-9])(?<!ses-)(?<!sub-)(t[12])w?(?![a-z0-9])", re.IGNORECASE)
+Given = TypeVar("Given", bound=Files)
 
 
-def on_first_image(session: Session, progress: Progress) -> Session:
-    """The same session, with its mask and its labels where its first image has the head."""
+def on_first_image(session: Given, progress: Progress) -> Given:
+    """The same scan, with its mask and its labels where its first image has the head."""
     scanned, (modality, first) = session.scanned or session.images, next(iter(session.images.items()))
     drawn = {kind: source for kind in ("mask", "labels") if (source := getattr(session, kind)) is not None}
-    if len(scanned) < 2 or not (
+    if scanned.keys() != MODALITY_NAMES.keys() or not (
         drawn := {k: s for k, s in drawn.items() if _drawn_on(s, scanned) != modality}
     ):
         return session

@@ -1,6 +1,5 @@
 """What a scan needs before a method sees it: a brain mask, aligned channels, and no bias field."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,15 +11,14 @@ from infantbrain.parameters import InputParameters
 from infantbrain.preprocessing.bias import bias_field, is_strongly_biased
 from infantbrain.preprocessing.extraction import Reference, brain_by_references
 from infantbrain.preprocessing.foreground import constant_background, find_foreground
-from infantbrain.preprocessing.from_labels import brain_of_labels
 from infantbrain.preprocessing.head import shows_head
 from infantbrain.preprocessing.outline import rough_brain
 from infantbrain.preprocessing.plausibility import age_warnings, outline_warnings
-from infantbrain.preprocessing.recognition import hides_head, locate_in_head, mask_of
+from infantbrain.preprocessing.recognition import holds_smaller_brain, is_too_large, locate_in_head, mask_of
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.affine import register_rigid
-from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS
+from infantbrain.segmentation.builtin.locating import Location
 
 _MOVED_MM = 0.5  # less may be no more than how the two contrasts draw an edge
 _MOVED_VOXELS = 0.3
@@ -29,69 +27,51 @@ _SAME_OUTLINE = 0.999
 
 @dataclass(frozen=True)
 class Preparation:
+    """`references` find the brain in place of the network, and `spare` ones where it recognises none."""
+
     parameters: InputParameters = field(default_factory=InputParameters)
     references: tuple[Reference, ...] = ()
+    spare: tuple[Reference, ...] = ()
 
-    def needs_extraction(self, given: Scan) -> bool:
+    def needs_extraction(self, scan: Scan) -> bool:
         wanted = self.parameters.brain_extraction
-        if given.outline not in ("none", "stripped") or wanted == "no":
+        if scan.outline not in ("none", "stripped") or wanted == "no":
             return False
-        return wanted == "yes" or given.outline == "none" or given.shows_head
+        return wanted == "yes" or scan.outline == "none" or scan.shows_head
 
-    def __call__(
-        self,
-        given: Scan,
-        *,
-        age: float | None = None,
-        modalities: Sequence[str] = (),
-        labels: Volume | None = None,
-        progress: Progress,
-    ) -> Scan:
-        """`labels` are tissue labels that cover the brain, and then give the mask."""
+    def __call__(self, scan: Scan, progress: Progress) -> Scan:
         extracting, aligning, correcting = progress.stages(extracting=6, aligning=1, correcting=1)
-        unsure = given.outline == "stripped" and self.parameters.brain_extraction == "auto"
-        if self.needs_extraction(given) or (unsure and hides_head(given, age, extracting)):
-            given = self._extracted(given, age, modalities, labels, extracting)
-        for channel in range(1, len(given.volumes)) if self.parameters.align != "no" else ():
-            given = _aligned(given, channel, self.parameters.align == "yes", aligning)
+        unsure = scan.outline == "stripped" and self.parameters.brain_extraction == "auto"
+        if (is_head := self.needs_extraction(scan)) or (unsure and is_too_large(scan)):
+            location = locate_in_head(scan, extracting)
+            if is_head or (location.is_recognisable and holds_smaller_brain(scan, location)):
+                scan = self._extracted(scan, location, extracting)
+            elif location.is_recognisable:
+                scan = replace(scan, location=location)
+        for channel in range(1, len(scan.volumes)) if self.parameters.align != "no" else ():
+            scan = _aligned(scan, channel, self.parameters.align == "yes", aligning)
         if self.parameters.bias_correction != "no":
-            given = _corrected(given, self.parameters.bias_correction == "yes" or given.extracted, correcting)
-        doubts = [*outline_warnings(given), *(() if age is None else age_warnings(given, age))]
-        return replace(given, warnings=(*given.warnings, *doubts))
-
-    def _extracted(
-        self,
-        head: Scan,
-        age: float | None,
-        modalities: Sequence[str],
-        labels: Volume | None,
-        progress: Progress,
-    ) -> Scan:
-        progress.report(0.0, "Finding the brain")
-        locating, registering = progress.stages(locating=1, registering=2 if self.references else 1e-3)
-        warnings: list[str] = []
-        if labels is not None:
-            image = [each for each in head.volumes if each.grid.matches(head.grid)][-1]  # T2w, if it can be
-            brain = replace(head, mask=brain_of_labels(labels, image), outline="labels")
-        else:
-            location = (
-                None if age is not None and age < YOUNGEST_MONTHS else locate_in_head(head, age, locating)
+            scan = bias_corrected(
+                scan, self.parameters.bias_correction == "yes" or scan.extracted, correcting
             )
-            if location is not None and location.is_recognisable:
-                brain = replace(head, mask=mask_of(location, head), outline="image", location=location)
-            else:
-                brain = replace(head, mask=rough_brain(head.volumes[0], head.mask), outline="image")
-            if not brain.mask.any():
-                raise InputError(f"No brain was found in {head.names[0]}: check it, or give a brain mask.")
-            if self.references:
-                mask, warnings = brain_by_references(brain, self.references, age, modalities, registering)
-                brain = replace(head, mask=mask, outline="references")
-            elif brain.location is None:
-                warnings = [
-                    f"The brain in {head.names[0]} was not recognised, so its outline is rough: "
-                    "check the mask, or give one or --brain-reference."
-                ]
-        return replace(brain, warnings=(*head.warnings, *warnings), steps={"brain_mask": brain.outline})
+        return scan.warned(
+            [*outline_warnings(scan), *(() if scan.age is None else age_warnings(scan, scan.age))]
+        )
+
+    def _extracted(self, head: Scan, location: Location, progress: Progress) -> Scan:
+        found = location.is_recognisable
+        mask = mask_of(location, head) if found else rough_brain(head.volumes[0], head.mask)
+        if not mask.any():
+            raise InputError(f"No brain was found in {head.names[0]}: check it, or give a brain mask.")
+        brain = head.outlined(mask, "image", location if found else None)
+        if references := self.references or (() if found else self.spare):
+            mask, warnings = brain_by_references(brain, references, progress)
+            return brain.outlined(mask, "references", brain.location).warned(warnings)
+        doubt = (
+            f"The brain in {head.names[0]} was not recognised, so its outline is rough: "
+            "check the mask, or give one or --brain-reference."
+        )
+        return brain if found else brain.warned([doubt])
 
 
 def _aligned(given: Scan, channel: int, always: bool, progress: Progress) -> Scan:
@@ -123,7 +103,7 @@ def _aligned(given: Scan, channel: int, always: bool, progress: Progress) -> Sca
     return replace(given, volumes=volumes, steps=steps)
 
 
-def _corrected(given: Scan, always: bool, progress: Progress) -> Scan:
+def bias_corrected(given: Scan, always: bool, progress: Progress) -> Scan:
     volumes: list[Volume] = []
     ratios: list[float] = []
     for image in given.volumes:

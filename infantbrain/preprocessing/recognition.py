@@ -8,8 +8,8 @@ from infantbrain.geometry.resample import resample
 from infantbrain.preprocessing.plausibility import usual_volume
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
-from infantbrain.segmentation.builtin.doubts import fluid_in
-from infantbrain.segmentation.builtin.locating import Location, locate
+from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS, fluid_in
+from infantbrain.segmentation.builtin.locating import Location, assumed_location, locate
 from infantbrain.segmentation.builtin.segmenting import from_zero, locate_stripped
 
 _ANY_INFANT_ML, _LARGEST_INFANT_ML = 800.0, 1100.0
@@ -30,20 +30,23 @@ def shown_images(given: Scan) -> tuple[list[Volume], Volume]:
     return images, mask
 
 
-def locate_in_head(head: Scan, months: float | None, progress: Progress) -> Location | None:
-    """By the first image alone, since the head may have moved before the others."""
+def locate_in_head(head: Scan, progress: Progress) -> Location:
+    """By the first image alone, since the head may have moved before the others. A fetus is not sought."""
+    progress.report(0.0, "Finding the brain")
     images, mask = shown_images(head.channel(0))
-    return locate(images, mask, _ANY_INFANT_ML if months is None else usual_volume(months), progress)
+    if head.age is not None and head.age < YOUNGEST_MONTHS:
+        return assumed_location(mask)
+    guess = _ANY_INFANT_ML if head.age is None else usual_volume(head.age)
+    return locate(images, mask, guess, progress) or assumed_location(mask)
 
 
-def hides_head(given: Scan, months: float | None, progress: Progress) -> bool:
-    """Whether what looks stripped is too large for a brain, and the network finds a smaller one in it."""
-    if given.millilitres < _LARGE * (_LARGEST_INFANT_ML if months is None else usual_volume(months)):
-        return False
-    location = locate_in_head(given, months, progress)
-    if location is None or not location.is_recognisable:
-        return False
-    return bool(np.count_nonzero(mask_of(location, given)) < _BRAIN_IN_HEAD * np.count_nonzero(given.mask))
+def is_too_large(scan: Scan) -> bool:
+    """Whether what looks stripped is larger than a brain, and so may be a head."""
+    return scan.millilitres > _LARGE * (_LARGEST_INFANT_ML if scan.age is None else usual_volume(scan.age))
+
+
+def holds_smaller_brain(scan: Scan, location: Location) -> bool:
+    return bool(np.count_nonzero(mask_of(location, scan)) < _BRAIN_IN_HEAD * np.count_nonzero(scan.mask))
 
 
 def fluid_contrast(given: Scan, channel: int) -> float | None:

@@ -1,25 +1,24 @@
-"""From a user's files to a `Scan`: the one input of every method."""
+"""A `Scan`, and reading one as it is."""
 
-import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from functools import cached_property, partial
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume, bounding_box
 from infantbrain.geometry.resample import resample
-from infantbrain.io.cohorts.sessions import Session
 from infantbrain.io.images.reading import ImageSource, describe, read_image
-from infantbrain.io.labels.schemes import Scheme
 from infantbrain.io.results.outputs import LabelMap
 from infantbrain.preprocessing.foreground import constant_background, faces_of, find_foreground
 from infantbrain.preprocessing.head import shows_head
+from infantbrain.preprocessing.labels import Labels
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.segmentation.builtin.locating import Location
 from infantbrain.segmentation.tissues import Tissues
@@ -34,34 +33,22 @@ _SMALLEST_SHARE = 0.01  # of the head
 _SMALLEST_UNQUESTIONED_ML = 50.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Scan:
-    """One visit's images, read and perhaps prepared. The first defines the grid.
+    """One visit's images with their brain mask. The first image defines the grid."""
 
-    A scan as the user gave it is a `Session`. `load` makes a `Scan` of it, and fills in the later fields.
-    """
-
+    name: str
+    age: float | None  # in months. `prepare` and `register` need none
+    modalities: tuple[str, ...]  # of each image, or empty if they are not known
     volumes: list[Volume]
-    sources: list[ImageSource]
-    names: list[str]
+    names: list[str]  # what messages call each image
     mask: np.ndarray
     outline: Outline
     warnings: tuple[str, ...] = ()
     steps: Mapping[str, Any] = field(default_factory=dict)  # what was done to prepare it
-    location: Location | None = None  # if the network found the brain in a whole head
-    session: Session = field(default_factory=lambda: Session("", "", math.nan, {}))
-    age: float = math.nan
-    modalities: tuple[str, ...] = ()
-    ready: MaskedImage | None = None  # see `image`
-    labels: np.ndarray | None = None  # the user's own values, on the grid of `image`
-    scheme: Scheme | None = None
-    tissues: Tissues | None = None  # the user's, on that grid too
-
-    @classmethod
-    def of_image(cls, age: float, image: MaskedImage, modalities: tuple[str, ...]) -> "Scan":
-        """A scan that is cropped and scaled already, such as a library's."""
-        volumes = [Volume(channel, image.grid) for channel in image.channels]
-        return cls(volumes, [], [], image.mask, "given", age=age, modalities=modalities, ready=image)
+    location: Location | None = None  # once the network has looked for the brain
+    labels: Labels | None = None  # the user's own
+    ready: MaskedImage | None = None  # the `image` of a scan that came cropped and scaled
 
     @cached_property
     def image(self) -> MaskedImage:
@@ -90,26 +77,60 @@ class Scan:
     def millilitres(self) -> float:
         return int(np.count_nonzero(self.mask)) * self.grid.voxel_volume / 1000
 
-    def channel(self, number: int) -> "Scan":
+    def channel(self, number: int) -> Self:
         """The scan with that image alone. The mask is still on the first one's grid."""
         one = slice(number, number + 1)
         return replace(
-            self, volumes=self.volumes[one], sources=self.sources[one], names=self.names[one], ready=None
+            self,
+            volumes=self.volumes[one],
+            names=self.names[one],
+            modalities=self.modalities[one],
+            ready=None,
         )
+
+    def outlined(self, mask: np.ndarray, outline: Outline, location: Location | None = None) -> Self:
+        """The whole head, with the brain mask that was found in it."""
+        return replace(self, mask=mask, outline=outline, location=location, steps={"brain_mask": outline})
+
+    def warned(self, warnings: Iterable[str]) -> Self:
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     def shared_with(self, other: "Scan") -> tuple[str, ...]:
         return tuple(modality for modality in self.modalities if modality in other.modalities)
 
-    def only(self, modalities: Sequence[str]) -> MaskedImage:
-        if tuple(modalities) == self.modalities:
-            return self.image
-        return replace(
-            self.image, channels=self.image.channels[[self.modalities.index(m) for m in modalities]]
-        )
+    def only(self, modalities: Sequence[str], *, strip: bool = True) -> MaskedImage:
+        """The `image` with those channels, or with all if none are named."""
+        image = self.image if strip else self.cropped(strip=False)
+        if not modalities or tuple(modalities) == self.modalities:
+            return image
+        return replace(image, channels=image.channels[[self.modalities.index(m) for m in modalities]])
 
-    def keeping(self, modalities: tuple[str, ...]) -> "Scan":
-        """These images alone, and never the user's labels."""
-        return Scan.of_image(self.age, self.only(modalities), modalities)
+    def stripped(self) -> list[Volume]:
+        """Each image on the first one's grid, and zero outside the mask."""
+        return [
+            Volume(
+                np.float32(image.values) * self.mask
+                if image.grid.matches(self.grid)
+                else resample(image, self.grid, where=self.mask),
+                self.grid,
+            )
+            for image in self.volumes
+        ]
+
+    @cached_property
+    def own_tissues(self) -> Tissues | None:
+        """The user's labels as tissues on the grid of `image`, if they hold grey and white matter."""
+        if self.labels is None or not self.labels.has_tissues:
+            return None
+        return Tissues.of_labels(self.labels.completed(self.image), self.image.grid)
+
+    @cached_property
+    def truth(self) -> Volume | None:
+        """The user's tissues, to score a result against. What our mask has missed of them counts too."""
+        if (labels := self.labels) is None:
+            return None
+        outside = labels.scheme.to_tissues(labels.on(self.image.grid))
+        return Volume(np.where(self.image.mask, labels.completed(self.image), outside), self.image.grid)
 
     def restored(self, values: np.ndarray) -> Volume:
         """Put values back from the grid of `image` onto the user's grid."""
@@ -143,23 +164,31 @@ def as_channels(images: Channels) -> list[ImageSource]:
     return [images] if single else list(images)  # type: ignore[arg-type]
 
 
-def read_scan(images: Channels, role: str, mask: ImageSource | None = None) -> Scan:
-    sources = as_channels(images)
+def read_scan(
+    images: Channels | Mapping[str, ImageSource],
+    role: str,
+    mask: ImageSource | None = None,
+    age: float | None = None,
+) -> Scan:
+    """The images as they are. A mapping names their modalities."""
+    sources = list(images.values()) if isinstance(images, Mapping) else as_channels(images)
     if not sources:
         raise InputError(f"There is no {role} image: give at least one.")
     read = [read_image(source, f"{role} image") for source in sources]
     volumes = [volume for volume, _ in read]
     names = [describe(source, f"{role} image") for source in sources]
     warnings = tuple(text for _, each in read for text in each)
+    modalities = tuple(key for key in images if key in MODALITY_NAMES) if isinstance(images, Mapping) else ()
+    scan = partial(Scan, name=role, age=age, modalities=modalities, volumes=volumes, names=names)
     if mask is not None:
         given, more = read_image(mask, f"{role} mask")
         inside = _mask_on(given, volumes[0], describe(mask, f"{role} mask"), names[0])
-        return Scan(volumes, sources, names, inside, "given", (*warnings, *more))
+        return scan(mask=inside, outline="given", warnings=(*warnings, *more))
     background = constant_background(volumes[0].values)
     inside = find_foreground(volumes[0], background)
     if np.count_nonzero(inside) < _SMALLEST_MASK:
         raise InputError(f"Cannot use {names[0]}: it is blank or nearly so. Give an MR image of a brain.")
-    return Scan(volumes, sources, names, inside, "none" if background is None else "stripped", warnings)
+    return scan(mask=inside, outline="none" if background is None else "stripped", warnings=warnings)
 
 
 def _mask_on(mask: Volume, image: Volume, name: str, image_name: str) -> np.ndarray:

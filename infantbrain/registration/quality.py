@@ -1,12 +1,14 @@
 """How good a registration is, as far as can be told without knowing the truth."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import sample
-from infantbrain.geometry.transforms import Transform
+from infantbrain.geometry.transforms import Affine, Transform
+from infantbrain.io.tables import Row
 from infantbrain.registration.edges import edge_agreement
 from infantbrain.registration.pairwise import Registration
 
@@ -66,6 +68,21 @@ def assess(registration: Registration, jacobians: np.ndarray) -> Quality:
         folded_percent=100 * float(np.mean(jacobians <= 0)),
         inverse_error_mm=float(error.mean()),
     )
+
+
+def landmark_errors(fixed: np.ndarray, moving: np.ndarray, found: Registration) -> Iterator[Row]:
+    """In the fixed scan, before the registration, after its affine stage, and after all of it."""
+    stages = {"before": Affine(), "affine": found.pair.affine.inverse(), "after": found.moving_to_fixed}
+    for stage, transform in stages.items():
+        distances = np.linalg.norm(transform.map_points(moving) - fixed, axis=1)
+        yield {
+            "stage": stage,
+            "landmarks": len(distances),
+            "mean_mm": float(distances.mean()),
+            "sd_mm": float(distances.std(ddof=1)) if len(distances) > 1 else None,
+            "median_mm": float(np.median(distances)),
+            "p90_mm": float(np.percentile(distances, 90)),
+        }
 
 
 def _share_inside(mask: Volume, transform: Transform, points: np.ndarray) -> float:

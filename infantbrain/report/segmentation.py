@@ -8,13 +8,12 @@ from infantbrain.domain.structures import OUTER_CSF, PAIRED, STRUCTURES, Part
 from infantbrain.domain.tissues import WM
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import Interpolation, resample
-from infantbrain.geometry.transforms import Affine
 from infantbrain.morphometry.cortex import Cortex
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.report.maps import value_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.slices import grey, png
-from infantbrain.segmentation.builtin.naming import Named
+from infantbrain.segmentation.builtin.segmenting import Segmentation
 
 _PIXELS, _WIDTH_MM = 300, 168.0
 _L, _P, _S = np.eye(3)
@@ -25,9 +24,9 @@ _COLOURS[list(STRUCTURES)] = np.array([each.colour for each in STRUCTURES.values
 _COLOURS[OUTER_CSF], _COLOURS[PAIRED[Part.WHITE_MATTER][1]] = (0.2, 0.45, 0.9), (0.6, 0.85, 0.6)
 
 
-def segmentation_pictures(named: Named, images: Sequence[Volume], to_frame: Affine) -> list[Picture]:
+def segmentation_pictures(found: Segmentation, images: Sequence[Volume]) -> list[Picture]:
     """The brain is shown upright, whatever its pose in the scan."""
-    plain, outlined, coloured = segmentation_rows(named, images, to_frame)
+    plain, outlined, coloured = segmentation_rows(found, images)
     return [
         Picture(
             "Structures",
@@ -55,10 +54,10 @@ def cortex_sections(cortex: Cortex, scan: MaskedImage) -> list[Picture | Table]:
 
 
 def segmentation_rows(
-    named: Named, images: Sequence[Volume], to_frame: Affine
+    found: Segmentation, images: Sequence[Volume]
 ) -> tuple[list[np.ndarray], list[np.ndarray], np.ndarray]:
     """Each image, each under the white matter's outline, and the first under the structures."""
-    grid, to_scan = named.tissues.grid, to_frame.inverse()
+    grid, to_scan = found.grid, found.to_frame.inverse()
     planes = [
         Grid.of(
             (_PIXELS, _PIXELS, 1),
@@ -75,8 +74,8 @@ def segmentation_rows(
         )
 
     codes, white = (
-        cut(Volume(named.structures, grid), "label"),
-        cut(Volume(named.tissues.share(WM), grid)) > 0.5,
+        cut(Volume(found.structures, grid), "label"),
+        cut(Volume(found.tissues.share(WM), grid)) > 0.5,
     )
     edge = (white != np.roll(white, 1, 0)) | (white != np.roll(white, 1, 1))
     plain = []

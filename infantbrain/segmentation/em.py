@@ -34,14 +34,14 @@ _CORTEX_MM = 2.0  # no white matter is expected nearer to the brain's outline
 
 
 @dataclass(frozen=True, eq=False)
-class Segmentation:
+class Estimate:
     tissues: Tissues
     bias: np.ndarray  # (channel, z, y, x): divide the scan by it
 
 
 def segment_em(
     scan: MaskedImage, modalities: Sequence[str], priors: Tissues | None = None, *, progress: Progress
-) -> Segmentation:
+) -> Estimate:
     """Without priors, this needs grey and white matter to differ in the same way across the brain."""
     progress.report(0.0, "Segmenting tissues")
     inside = np.flatnonzero(scan.mask)
@@ -84,7 +84,7 @@ def segment_em(
             neighbours = _neighbour_mean(shares).reshape(3, -1)[:, inside]
         posterior = likelihoods * np.exp(_CLASSES @ (np.float32(_NEIGHBOUR_WEIGHT) * neighbours))
         shares.reshape(3, -1)[:, inside] = _CLASSES.T @ posterior / posterior.sum(axis=0)
-    return Segmentation(Tissues(shares, scan.grid), bias)
+    return Estimate(Tissues(shares, scan.grid), bias)
 
 
 class _Mixture:

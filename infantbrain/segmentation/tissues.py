@@ -11,6 +11,13 @@ from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Transform
 from infantbrain.registration.masked_image import MaskedImage
 
+_STEPS = 1024
+
+
+def in_steps(shares: np.ndarray) -> np.ndarray:
+    """Rounded, since finer steps would fill the files with noise. Their sum over the first axis is kept."""
+    return np.diff(np.rint(shares.cumsum(axis=0) * _STEPS), axis=0, prepend=0) / _STEPS
+
 
 @dataclass(frozen=True, eq=False)
 class Tissues:
@@ -30,6 +37,13 @@ class Tissues:
         best = np.where(white > grey, np.uint8(WM), np.uint8(GM))
         best[fluid > np.maximum(grey, white)] = CSF
         return best * (grey + white + fluid > 0.5)
+
+    @property
+    def entropy(self) -> np.ndarray:
+        """0 where one tissue is certain, and 1 where all three are as likely."""
+        return np.clip(
+            -(self.shares * np.log(np.maximum(self.shares, 1e-6))).sum(axis=0) / np.float32(np.log(3)), 0, 1
+        )
 
     @property
     def image(self) -> MaskedImage:

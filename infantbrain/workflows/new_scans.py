@@ -5,23 +5,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from infantbrain.geometry.grid import Volume
-from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.anatomy.visit import Visit
+from infantbrain.io.cohorts.reading import CohortSource
+from infantbrain.io.cohorts.sessions import Files, bare, inputs_of
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.results.outputs import Output
 from infantbrain.io.results.record import RECORD_NAME
 from infantbrain.io.tables import Row
-from infantbrain.methods.labelling import completed
 from infantbrain.methods.trends import off_trend
 from infantbrain.parameters import Parameters
-from infantbrain.preprocessing.loading import inputs_of, one_session
-from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.trajectories import trajectory_sections
 from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
+from infantbrain.workflows.given import scan_files
 
 
 class Stored(Protocol):
@@ -33,34 +32,23 @@ class Stored(Protocol):
     def files(self) -> list[Path]: ...
 
 
-def scan_and_fixed(scan: tuple[Any, ...], fixed: tuple[Any, ...]) -> list[Session]:
+def scan_and_fixed(scan: tuple[Any, ...], fixed: tuple[Any, ...]) -> list[Files]:
     """Each is T1w, T2w, age, mask and labels. The fixed scan comes second, if any of it is given."""
     wanted = any(each is not None for each in fixed)
-    return [one_session("scan", *scan), *([one_session("fixed scan", *fixed)] if wanted else [])]
+    return [scan_files("scan", *scan), *([scan_files("fixed scan", *fixed)] if wanted else [])]
 
 
-def run_on(sessions: list[Session], stored: Mapping[str, Stored]) -> Run:
+def run_on(scans: list[Files], stored: Mapping[str, Stored]) -> Run:
     """`stored` holds any library or model, by that word."""
-    inputs = dict(zip(("scan", "fixed"), map(inputs_of, sessions), strict=False))
+    inputs = dict(zip(("scan", "fixed"), map(inputs_of, scans), strict=False))
     run = Run(**{kind: str(each.folder) for kind, each in stored.items()}, **inputs)
     run.files += [file for each in stored.values() for file in (*each.files, each.folder / RECORD_NAME)]
     return run
 
 
-def all_warnings(scan: list[str], fixed: list[str], registration: list[str]) -> list[str]:
-    """Each once. The fixed scan's are marked, unless the registration has them already."""
-    marked = [f"The fixed scan: {text}" for text in fixed if text not in registration]
-    return list(dict.fromkeys([*scan, *marked, *registration]))
-
-
-def given_tissues(loaded: Scan) -> Volume | None:
-    """The user's labels, to score a result against."""
-    scan, tissues = loaded.image, loaded.tissues
-    return (
-        None
-        if tissues is None
-        else Volume(completed(tissues.labels, tissues.labels > 0, scan.mask), scan.grid)
-    )
+def as_fixed(visit: Visit) -> Visit:
+    """With warnings that say that they are the fixed scan's."""
+    return replace(visit, warnings=tuple(f"The fixed scan: {text}" for text in visit.warnings))
 
 
 def each_scan(
@@ -79,11 +67,11 @@ def each_scan(
     outputs: Mapping[str, Output] | None = None,
     by_child: bool = False,
 ) -> CohortResult:
-    """`task` returns its scan's `warnings`, and rows for each of the `tables`, which are roles with titles.
+    """`task` takes one scan's `sessions`, or all of a child's if it is `by_child`.
 
-    It is given all the stored files, the manifest first, so that it is redone if any of them changes.
-    `outputs` are the cohort's own, beside the tables. A task `by_child` takes one child's `sessions`, and
-    returns all that for each by its name.
+    For each by its name, it returns the `warnings` and rows for the `tables`, which are roles with titles. It
+    is given all the stored files, the manifest first, so that it is redone if any of them changes.
+    `outputs` are the cohort's own, beside the tables.
     """
     table = checked_cohort(cohort)
     sources = {kind: each.folder for kind, each in stored.items()}
@@ -93,24 +81,15 @@ def each_scan(
     )
     scheme = given_scheme(label_scheme or table.label_table)
     shared = {"files": files, "scheme": scheme, "parameters": parameters}
-    bare = {
-        subject: [replace(s, columns={}, landmarks=None) for s in own]
-        for subject, own in table.subjects.items()
-    }
-    if by_child:
-        tasks = [
-            Task(subject, task, {"sessions": own, **shared}, subject, len(own))
-            for subject, own in bare.items()
-        ]
-    else:
-        tasks = [
-            Task(s.name, task, {"session": s, **shared}, s.subject) for own in bare.values() for s in own
-        ]
+    groups = table.subjects if by_child else {session.name: [session] for session in table.sessions}
+    tasks = [
+        Task(name, task, {"sessions": list(map(bare, own)), **shared}, own[0].subject, len(own))
+        for name, own in groups.items()
+    ]
     inputs = [*table.files, *run.files, *files]
     with Runner(out, command, inputs=inputs, sources=sources, jobs=jobs, scheduler=scheduler) as runner:
-        done = runner.run(tasks, progress or Progress())
-        if by_child:
-            done = {name: scan for child in done.values() for name, scan in child.items()}
+        finished = runner.run(tasks, progress or Progress())
+        done = {name: scan for group in finished.values() for name, scan in group.items()}
         rows: dict[str, list[Row]] = {role: [] for role in tables}
         for s in table.sessions:
             for role in tables if s.name in done else ():

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.anatomy.child import Settings, masked_scans
 from infantbrain.domain.ages import Age
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
-from infantbrain.geometry.resample import resample
 from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.cohorts.sessions import Files, bare, inputs_of
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.codings import own_scheme
 from infantbrain.io.labels.schemes import read_labels
@@ -21,8 +22,8 @@ from infantbrain.io.results.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
 from infantbrain.library.references import BrainReference
 from infantbrain.parameters import PreparationParameters
-from infantbrain.preprocessing.loading import aligned_session, inputs_of, one_session, prepared
-from infantbrain.preprocessing.preparation import Preparation
+from infantbrain.preprocessing.own_image import on_first_image
+from infantbrain.preprocessing.preparation import Preparation, bias_corrected
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
@@ -30,6 +31,8 @@ from infantbrain.report.preparation import preparation_pictures
 from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
+from infantbrain.workflows.documenting import documented
+from infantbrain.workflows.given import scan_files
 from infantbrain.workflows.library import preparation_with
 from infantbrain.workflows.result import Result, choose_parameters, write_result
 
@@ -54,17 +57,17 @@ class PreparationResult(Result):
     _command = "prepare"
 
     def __init__(
-        self, run: Run, parameters: PreparationParameters, modalities: list[str], given: Scan
+        self, run: Run, parameters: PreparationParameters, scan: Scan, labels: Volume | None = None
     ) -> None:
-        self._given, self._images = given, dict(zip(modalities, stripped(given), strict=True))
-        self._labels: dict[str, Output] = {}
+        self._scan, self._images = scan, dict(zip(scan.modalities, scan.stripped(), strict=True))
+        self._images |= {"mask": Volume(scan.mask, scan.grid), **({"labels": labels} if labels else {})}
         measures = {
-            "brain_mask": given.outline,
-            "brain_ml": given.millilitres,
+            "brain_mask": scan.outline,
+            "brain_ml": scan.millilitres,
             "moved_mm": 0.0,
             "bias_ratio": 1.0,
         }
-        super().__init__(run, parameters, {**measures, **given.steps}, list(given.warnings))
+        super().__init__(run, parameters, {**measures, **scan.steps}, list(scan.warnings))
 
     @cached_property
     def t1w(self) -> sitk.Image | None:
@@ -76,42 +79,16 @@ class PreparationResult(Result):
 
     @cached_property
     def mask(self) -> sitk.Image:
-        return to_image(Volume(self._given.mask, self._given.grid))
+        return to_image(self._images["mask"])
 
     def _outputs(self) -> dict[str, Output]:
-        return {**self._images, "mask": Volume(self._given.mask, self._given.grid), **self._labels}
-
-    def _carry_labels(self, session: Session, preparation: Preparation) -> None:
-        """Onto the prepared images, in their own values and with their own lookup table."""
-        placed = aligned_session(session, preparation, Progress()).labels
-        if placed is not None and session.labels is not None:
-            grid = self._given.grid
-            values = read_labels(placed, grid, self._given.mask)
-            values, own = (
-                values.astype(np.min_scalar_type(values.max())),
-                own_scheme(session.labels, session.label_table),
-            )
-            self._labels["labels"] = (
-                LabelMap(values, grid, own.names, own.tissues) if own and own.names else Volume(values, grid)
-            )
+        return dict(self._images)
 
     def _report(self) -> tuple[str, list[Picture | Table]]:
-        return "Preparation", [*preparation_pictures(self._given, "scan")]
+        return "Preparation", [*preparation_pictures(self._scan, "scan")]
 
 
-def stripped(given: Scan) -> list[Volume]:
-    """Each image on the first one's grid, and zero outside the mask."""
-    return [
-        Volume(
-            np.float32(image.values) * given.mask
-            if image.grid.matches(given.grid)
-            else resample(image, given.grid, where=given.mask),
-            given.grid,
-        )
-        for image in given.volumes
-    ]
-
-
+@documented
 def prepare(
     *,
     t1w: ImageSource | None = None,
@@ -130,22 +107,7 @@ def prepare(
 
     Parameters
     ----------
-    t1w, t2w : path or SimpleITK.Image, optional
-        The images of one visit. Give either or both.
-    age : str or float, optional
-        The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
-    mask : path or SimpleITK.Image, optional
-        Your own brain mask. Without one, the brain is found.
-    brain_reference : library, or stripped images, optional
-        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
-    parameters : PreparationParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `PreparationParameters`.
+    {t1w, t2w, age, mask, brain_reference, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -167,19 +129,15 @@ def prepare(
     >>> record = prepared.save("prepared")
     """
     parameters = choose_parameters(PreparationParameters, parameters, preset, changes)
-    session = one_session("scan", t1w, t2w, 0.0 if age is None else age, mask, None)
-    inputs = {**inputs_of(session), "age_months": None if age is None else session.age}
-    run, (fetching, working) = (
-        Run(**inputs, brain_reference=brain_reference),
-        (progress or Progress()).stages(fetching=1, working=9),
-    )
-    given = prepared(
-        session, preparation_with(parameters, brain_reference, fetching), working, dated=age is not None
-    )
+    files = scan_files("scan", t1w, t2w, age, mask, None, dated=False)
+    run = Run(**inputs_of(files), brain_reference=brain_reference)
+    fetching, working = (progress or Progress()).stages(fetching=1, working=9)
+    scan = _prepared(files, preparation_with(parameters, brain_reference, fetching), working)
     working.report(1.0)
-    return PreparationResult(run, parameters, list(session.images), given)
+    return PreparationResult(run, parameters, scan)
 
 
+@documented
 def prepare_cohort(
     cohort: CohortSource,
     *,
@@ -196,26 +154,7 @@ def prepare_cohort(
 
     Parameters
     ----------
-    cohort : path or list of dict
-        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
-        "t1w": path}``.
-    out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed. Without it,
-        the results last as long as the returned object.
-    brain_reference : library, or stripped images, optional
-        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
-    jobs : int, optional
-        How many tasks run at once on this machine.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the tasks.
-    parameters : PreparationParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `PreparationParameters`.
+    {cohort, out, brain_reference, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -224,9 +163,7 @@ def prepare_cohort(
 
     Raises
     ------
-    InputError
-        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
-        result's ``failed``, and the others go on.
+    {InputError}
 
     Examples
     --------
@@ -239,15 +176,7 @@ def prepare_cohort(
         "preparation": preparation_with(parameters, brain_reference, fetching),
         "parameters": parameters,
     }
-    tasks = [
-        Task(
-            s.name,
-            _task,
-            {"session": replace(s, landmarks=None, columns={}), **shared},
-            s.subject,
-        )
-        for s in table.sessions
-    ]
+    tasks = [Task(s.name, _task, {"session": bare(s), **shared}, s.subject) for s in table.sessions]
     with Runner(out, "prepare", inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
         done = runner.run(tasks, working)
         listed = [_listed(s, done[s.name]["labelled"]) for s in table.sessions if s.name in done]
@@ -281,16 +210,40 @@ def _task(
     progress: Progress,
 ) -> dict[str, Any]:
     run = Run(**inputs_of(session))
-    result = PreparationResult(
-        run, parameters, list(session.images), prepared(session, preparation, progress)
-    )
+    scan, labels = _prepared(replace(session, labels=None), preparation, progress), None
     try:
-        if session.labels is not None:
-            result._carry_labels(session, preparation)
+        labels = _own_labels(session, scan, preparation)
     except InputError as error:
-        result.warnings.append(f"Its labels are listed as they were given. {error}")
+        scan = scan.warned([f"Its labels are listed as they were given. {error}"])
+    result = PreparationResult(run, parameters, scan, labels)
     write_result(result, stage / session.folder, Naming.of(session))
-    return {"measures": result.measures, "warnings": result.warnings, "labelled": bool(result._labels)}
+    return {"measures": result.measures, "warnings": result.warnings, "labelled": labels is not None}
+
+
+def _prepared(files: Files, preparation: Preparation, progress: Progress) -> Scan:
+    """The mask is found as `segment` finds it, before any bias correction that `segment` would not make."""
+    masking, correcting = progress.stages(masking=4, correcting=1)
+    if always := preparation.parameters.bias_correction == "yes":
+        preparation = replace(preparation, parameters=replace(preparation.parameters, bias_correction="auto"))
+    (scan,) = masked_scans([files], Settings(preparation, "mask"), masking)
+    return bias_corrected(scan, True, correcting) if always and not scan.extracted else scan
+
+
+def _own_labels(session: Session, scan: Scan, preparation: Preparation) -> Volume | None:
+    """On the prepared images, in their own values and with their own lookup table."""
+    if session.labels is None:
+        return None
+    placed = session if preparation.parameters.align == "no" else on_first_image(session, Progress())
+    values = read_labels(session.labels if placed.labels is None else placed.labels, scan.grid, scan.mask)
+    values, own = (
+        values.astype(np.min_scalar_type(values.max())),
+        own_scheme(session.labels, session.label_table),
+    )
+    return (
+        LabelMap(values, scan.grid, own.names, own.tissues)
+        if own and own.names
+        else Volume(values, scan.grid)
+    )
 
 
 def _listed(session: Session, labelled: bool) -> Row:

@@ -38,7 +38,16 @@ def write_result(
 
 def contents_of(result: "Result") -> tuple[dict[str, Output], str]:
     """The outputs and the report of a result that shares its folder with another."""
-    return result._outputs(), result._page()
+    title, sections = result._report()
+    record = Record(
+        command=result._command,
+        parameters=dataclasses.asdict(result.parameters),
+        inputs=result._run.inputs,
+        measures=result.measures,
+        warnings=result.warnings,
+        seconds=result._seconds,
+    )
+    return result._outputs(), render_report(title, record, sections)
 
 
 class Result(ABC):
@@ -59,11 +68,8 @@ class Result(ABC):
     def __init__(
         self, run: Run, parameters: Parameters, measures: dict[str, Any], warnings: list[str]
     ) -> None:
-        self.parameters, self.measures, self.warnings = (
-            parameters,
-            measures,
-            [*idle_warnings(parameters), *warnings],
-        )
+        self.parameters, self.measures = parameters, measures
+        self.warnings = list(dict.fromkeys([*idle_warnings(parameters), *warnings]))
         self._run, self._seconds = run, time.perf_counter() - run.started
 
     def save(self, folder: Folder) -> Path:
@@ -105,19 +111,6 @@ class Result(ABC):
             sections=[*sections, *self._appendix()],
             naming=naming,
         )
-
-    def _page(self) -> str:
-        """The report alone, for a result that is part of another."""
-        title, sections = self._report()
-        record = Record(
-            command=self._command,
-            parameters=dataclasses.asdict(self.parameters),
-            inputs=self._run.inputs,
-            measures=self.measures,
-            warnings=self.warnings,
-            seconds=self._seconds,
-        )
-        return render_report(title, record, sections)
 
     def _appendix(self) -> list[Picture]:
         """What follows the method's own sections in the report."""

@@ -8,23 +8,21 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
+from infantbrain.anatomy.child import Settings, anatomy_of, visit_of
+from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age, parse_age
-from infantbrain.domain.structures import STRUCTURES
 from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.cohorts.sessions import inputs_of
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.results.derivatives import Naming
-from infantbrain.io.results.outputs import LabelMap, Output
+from infantbrain.io.results.outputs import Output
 from infantbrain.library.references import preparation_by
-from infantbrain.methods.visits.together import segmented_together
 from infantbrain.morphometry.cortex import measure_cortex
 from infantbrain.morphometry.volumes import volume_rows
-from infantbrain.parameters import SegmentationParameters
-from infantbrain.preprocessing.loading import inputs_of, one_session, prepared
-from infantbrain.preprocessing.recognition import shown_images
-from infantbrain.preprocessing.scans import Scan
+from infantbrain.parameters import EngineParameters, SegmentationParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.report.page import Picture, Table
@@ -33,9 +31,8 @@ from infantbrain.report.segmentation import cortex_sections, segmentation_pictur
 from infantbrain.runner import CohortResult
 from infantbrain.runner.record import Folder, Run
 from infantbrain.samples.anatomical import SAMPLE_MONTHS, sample_scan
-from infantbrain.segmentation.builtin.doubts import doubts
-from infantbrain.segmentation.builtin.locating import assumed_location
-from infantbrain.segmentation.builtin.segmenting import Segmented, locate_stripped, segment_located
+from infantbrain.workflows.documenting import documented
+from infantbrain.workflows.given import scan_files
 from infantbrain.workflows.new_scans import each_scan
 from infantbrain.workflows.result import Result, choose_parameters, write_result
 
@@ -67,81 +64,76 @@ class SegmentationResult(Result):
 
     _command = "segment"
 
-    def __init__(
-        self, run: Run, parameters: SegmentationParameters, session: Session, given: Scan, found: Segmented
-    ) -> None:
-        self._given, self._found, self._modalities = given, found, list(session.images)
-        self._simulated, evidence = bool(run.inputs.get("sample")), found.evidence
-        self.volumes, self._cortex = volume_rows(found.named), measure_cortex(found)
+    def __init__(self, run: Run, parameters: SegmentationParameters, visit: Visit) -> None:
+        assert visit.segmentation is not None
+        self._visit, self._found = visit, visit.segmentation
+        self._cortex, self.volumes = measure_cortex(self._found), volume_rows(self._found)
         self.parcel_table = self._cortex.rows
         self.volume_ml = {str(row["region"]): row["volume_ml"] for row in self.volumes}
         measures = {
-            "age_months": session.age,
-            "modalities": self._modalities,
+            "age_months": visit.age,
+            "modalities": list(visit.modalities),
             "volume_ml": {name: self.volume_ml[name] for name in ("brain", *TISSUES)},
-            "structure_ml": {STRUCTURES[code].name: ml for code, ml in found.named.millilitres.items()},
+            "structure_ml": {name: self.volume_ml[name] for name in self._found.names.values()},
             "thickness_mm": self._cortex.mean_thickness,
-            "quality": vars(evidence),
-            "preparation": {"brain_mask": given.outline, **given.steps},
+            "quality": vars(self._found.evidence),
+            "preparation": {"brain_mask": visit.outline, **visit.steps},
         }
-        names = dict(zip(session.images, given.names, strict=True))
-        super().__init__(run, parameters, measures, [*given.warnings, *doubts(evidence, names, session.age)])
+        super().__init__(run, parameters, measures, list(visit.warnings))
 
     @cached_property
     def labels(self) -> sitk.Image:
-        return to_image(self._restored(self._found.named.tissues.labels))
+        return self._image(self._found.tissues.labels)
 
     @cached_property
     def structures(self) -> sitk.Image:
-        return to_image(self._restored(self._found.named.structures))
+        return self._image(self._found.structures)
 
     @cached_property
     def parcels(self) -> sitk.Image:
-        return to_image(self._restored(self._cortex.parcels))
+        return self._image(self._cortex.parcels)
 
     @cached_property
     def thickness(self) -> sitk.Image:
-        return to_image(self._restored(self._cortex.thickness))
+        return self._image(self._cortex.thickness)
 
     @cached_property
     def probabilities(self) -> dict[str, sitk.Image]:
-        tissues = self._found.named.tissues
-        return {name: to_image(self._restored(tissues.share(code))) for name, code in TISSUES.items()}
+        return {name: self._image(self._found.tissues.share(code)) for name, code in TISSUES.items()}
 
     @cached_property
     def mask(self) -> sitk.Image:
-        return to_image(self._restored(self._found.named.mask))
+        return self._image(self._found.mask)
 
-    def _restored(self, values: np.ndarray) -> Volume:
-        return Volume(values, self._found.named.tissues.grid).placed_on(self._given.grid)
+    def _image(self, values: np.ndarray) -> sitk.Image:
+        return to_image(self._visit.restored(values))
 
     def _outputs(self) -> dict[str, Output]:
-        named, grid = self._found.named, self._given.grid
+        visit = self._visit
         return {
-            "labels": LabelMap(self._restored(named.tissues.labels).values, grid),
-            "structures": LabelMap(self._restored(named.structures).values, grid, named.names),
-            **{
-                f"probability_{name}": self._restored(named.tissues.share(code))
-                for name, code in TISSUES.items()
-            },
-            "mask": self._restored(named.mask),
+            **visit.label_maps(),
+            **visit.tissue_maps(self._found.tissues),
+            "mask": Volume(visit.mask, visit.grid),
             "volumes": self.volumes,
-            **self._cortex.outputs(grid),
-            **(dict(zip(self._modalities, self._given.volumes, strict=True)) if self._simulated else {}),
+            **self._cortex.outputs(visit.grid),
+            **(
+                dict(zip(visit.modalities, visit.volumes, strict=True))
+                if "sample" in self._run.inputs
+                else {}
+            ),
         }
 
     def _report(self) -> tuple[str, list[Picture | Table]]:
-        named = self._found.named
-        pictures = segmentation_pictures(named, self._given.volumes, self._found.to_frame)
-        table = Table("Volumes", "In millilitres, from partial volumes.", self.volumes)
-        masked = replace(self._given, mask=self._restored(named.mask).values)
-        title = "Segmentation of a simulated sample" if self._simulated else "Segmentation"
-        cortex = cortex_sections(
-            self._cortex, MaskedImage(named.tissues.shares[1:2], named.mask, named.tissues.grid)
-        )
-        return title, [*pictures, table, *cortex, *preparation_pictures(masked, "scan")]
+        found = self._found
+        return "Segmentation" + " of a simulated sample" * ("sample" in self._run.inputs), [
+            *segmentation_pictures(found, self._visit.volumes),
+            Table("Volumes", "In millilitres, from partial volumes.", self.volumes),
+            *cortex_sections(self._cortex, MaskedImage(found.tissues.shares[1:2], found.mask, found.grid)),
+            *preparation_pictures(self._visit, "scan"),
+        ]
 
 
+@documented
 def segment(
     *,
     t1w: ImageSource | None = None,
@@ -160,22 +152,12 @@ def segment(
 
     Parameters
     ----------
-    t1w, t2w : path or SimpleITK.Image, optional
-        The images of one visit. Give either or both.
-    age : str or float, optional
-        The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
+    {t1w, t2w, age}
     mask : path or SimpleITK.Image, optional
         Your own brain mask. Every voxel in it gets a label, and no other does.
     sample : bool, optional
         Segment a simulated brain in place of your images. Its `age` is 2 weeks unless you give one.
-    parameters : SegmentationParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `SegmentationParameters`.
+    {parameters, preset, progress, changes}
 
     Returns
     -------
@@ -204,18 +186,17 @@ def segment(
         age = SAMPLE_MONTHS if age is None else parse_age(age)
         made = sample_scan(age)
         t1w, t2w = made.t1w, made.t2w
-    session = one_session("scan", t1w, t2w, age, mask, None)
-    run, (segmenting, measuring) = (
-        Run(**inputs_of(session), sample=sample or None),
-        (progress or Progress()).stages(segmenting=6, measuring=1),
-    )
-    given, found = _segment(session, parameters, segmenting)
+    files = scan_files("scan", t1w, t2w, age, mask, None)
+    run = Run(**inputs_of(files), sample=sample or None)
+    segmenting, measuring = (progress or Progress()).stages(segmenting=6, measuring=1)
+    visit = visit_of(files, _settings(parameters), segmenting)
     measuring.report(0.0, "Measuring the cortex")
-    result = SegmentationResult(run, parameters, session, given, found)
+    result = SegmentationResult(run, parameters, visit)
     measuring.report(1.0)
     return result
 
 
+@documented
 def segment_cohort(
     cohort: CohortSource,
     *,
@@ -233,24 +214,7 @@ def segment_cohort(
 
     Parameters
     ----------
-    cohort : path or list of dict
-        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
-        "t1w": path}``.
-    out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed. Without it,
-        the results last as long as the returned object.
-    jobs : int, optional
-        How many tasks run at once on this machine.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the tasks.
-    parameters : SegmentationParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `SegmentationParameters`.
+    {cohort, out, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -260,9 +224,7 @@ def segment_cohort(
 
     Raises
     ------
-    InputError
-        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
-        result's ``failed``, and the others go on.
+    {InputError}
 
     Examples
     --------
@@ -272,7 +234,7 @@ def segment_cohort(
     parameters = choose_parameters(SegmentationParameters, parameters, preset, changes)
     return each_scan(
         cohort,
-        _child_task if parameters.together else _task,
+        _task,
         {},
         parameters,
         by_child=parameters.together,
@@ -286,70 +248,20 @@ def segment_cohort(
     )
 
 
-def _segment(
-    session: Session, parameters: SegmentationParameters, progress: Progress
-) -> tuple[Scan, Segmented]:
-    preparing, segmenting = progress.stages(preparing=1, segmenting=6)
-    given = prepared(session, preparation_by(parameters), preparing, check_modality=False)
-    return given, _segmented(given, session, parameters, segmenting)
-
-
-def _segmented(
-    given: Scan, session: Session, parameters: SegmentationParameters, progress: Progress
-) -> Segmented:
-    """Only a mask that the user gave or asked to keep is taken for the brain. Any other is refined."""
-    locating, drawing = progress.stages(locating=1, drawing=6)
-    images, mask = shown_images(given)
-    location = given.location or locate_stripped(images, mask, locating) or assumed_location(mask)
-    trusted = given.outline == "given" or parameters.brain_extraction == "no"
-    if given.location is not None:  # the head is still there, around our first outline
-        mask = Volume(np.ones_like(mask.values), mask.grid)
-    return segment_located(
-        dict(zip(session.images, images, strict=True)),
-        mask,
-        session.age,
-        location,
-        trust_mask=trusted,
-        passes=parameters.passes,
-        progress=drawing,
-    )
+def _settings(parameters: SegmentationParameters) -> Settings:
+    return Settings(preparation_by(parameters), "network", parameters.passes, EngineParameters())
 
 
 def _task(
-    stage: Path, *, session: Session, parameters: SegmentationParameters, progress: Progress, **_: Any
-) -> dict[str, Any]:
-    return _child_task(stage, sessions=[session], parameters=parameters, progress=progress)[session.name]
-
-
-def _child_task(
     stage: Path, *, sessions: list[Session], parameters: SegmentationParameters, progress: Progress, **_: Any
 ) -> dict[str, dict[str, Any]]:
-    """One child's visits, by age."""
     sessions = [replace(session, labels=None) for session in sessions]
-    runs, count = [Run(**inputs_of(session)) for session in sessions], len(sessions)
-    segmenting, joining, writing = progress.stages(
-        segmenting=4 * count, joining=3 * count - 2.9, writing=count
-    )
-    visits = [
-        _segment(each, parameters, part)
-        for each, part in zip(sessions, segmenting.split([1] * count), strict=True)
-    ]
-    found, done = [visit[1] for visit in visits], dict[str, dict[str, Any]]()
-    if count > 1:
-        scans = [
-            replace(
-                given,
-                mask=_mask_on(given, each),
-                ready=None,
-                age=session.age,
-                modalities=tuple(session.images),
-            )
-            for session, (given, each) in zip(sessions, visits, strict=True)
-        ]
-        found = segmented_together(scans, found, progress=joining)
+    runs, done = [Run(**inputs_of(session)) for session in sessions], {}
+    segmenting, writing = progress.stages(segmenting=6, writing=1)
+    anatomy = anatomy_of(sessions, _settings(parameters), segmenting)
     for number, session in enumerate(sessions):
-        writing.report(number / count, f"Writing {session.name}")
-        result = SegmentationResult(runs[number], parameters, session, visits[number][0], found[number])
+        writing.report(number / len(sessions), f"Writing {session.name}")
+        result = SegmentationResult(runs[number], parameters, anatomy.visits[number])
         write_result(result, stage / session.folder, Naming.of(session))
         done[session.name] = {
             "volumes": result.volumes,
@@ -358,7 +270,3 @@ def _child_task(
             "warnings": result.warnings,
         }
     return done
-
-
-def _mask_on(given: Scan, found: Segmented) -> np.ndarray:
-    return Volume(found.named.mask, found.named.tissues.grid).placed_on(given.grid).values

@@ -8,52 +8,37 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from infantbrain import Progress
-from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.anatomy.child import Settings, visit_of
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Affine
-from infantbrain.preprocessing.recognition import shown_images
-from infantbrain.preprocessing.scans import read_scan
+from infantbrain.io.cohorts.sessions import ScanFiles
 from infantbrain.report.segmentation import segmentation_rows
 from infantbrain.samples.anatomical import sample_scan
-from infantbrain.segmentation.builtin.segmenting import Segmented, locate_stripped, segment_located
+from infantbrain.segmentation.builtin.segmenting import Segmentation
 
 _AGES = {0.5: "2 weeks", 6: "6 months", 18: "18 months"}
 _TEXT, _FAINT = "#f0f2f5", "#a9b1bd"
 
 
-def _segmented(months: float) -> tuple[Segmented, list[Volume]]:
+def _segmented(months: float) -> tuple[Segmentation, list[Volume]]:
     made = sample_scan(months)
-    images, mask = shown_images(read_scan([made.t1w, made.t2w], "sample"))
-    location = locate_stripped(images, mask, Progress())
-    assert location is not None
-    found = segment_located(
-        dict(zip(MODALITY_NAMES, images, strict=True)),
-        mask,
-        months,
-        location,
-        trust_mask=False,
-        progress=Progress(),
-    )
-    return found, images
+    visit = visit_of(ScanFiles("sample", months, {"t1w": made.t1w, "t2w": made.t2w}), Settings(), Progress())
+    assert visit.segmentation is not None
+    return visit.segmentation, visit.volumes
 
 
 def overlays() -> Image.Image:
     """For the page on reading results: the sample's white matter, and the same blurred and shifted."""
     found, images = _segmented(0.5)
-    tissues = found.named.tissues.smoothed(1.6).onto(
-        found.named.tissues.grid, Affine.of(np.eye(3), onto=(2, 3, 2))
-    )
-    rows = [
-        segmentation_rows(each, images, found.to_frame)[1][1]
-        for each in (found.named, replace(found.named, tissues=tissues))
-    ]
+    tissues = found.tissues.smoothed(1.6).onto(found.grid, Affine.of(np.eye(3), onto=(2, 3, 2)))
+    rows = [segmentation_rows(each, images)[1][1] for each in (found, replace(found, tissues=tissues))]
     return Image.fromarray((255 * np.vstack(rows)).astype(np.uint8))
 
 
 def _tiles(months: float) -> list[np.ndarray]:
     """T1w and T2w through the nuclei, and the structures in three planes."""
     found, images = _segmented(months)
-    plain, _, coloured = segmentation_rows(found.named, images, found.to_frame)
+    plain, _, coloured = segmentation_rows(found, images)
     return [*(np.hsplit(image, 4)[1] for image in plain), *np.hsplit(coloured, 4)[1:]]
 
 

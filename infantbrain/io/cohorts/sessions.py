@@ -8,12 +8,17 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from infantbrain.domain.modalities import MODALITY_NAMES
+from infantbrain.errors import InputError
 
 if TYPE_CHECKING:
     from infantbrain.io.images.reading import ImageSource
     from infantbrain.io.labels.landmarks import LandmarkSource
+    from infantbrain.io.labels.schemes import Scheme
 
 
 _LONGEST_NAME = 80  # bytes
@@ -24,8 +29,27 @@ _RESERVED = re.compile(
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Extras:
+    label_table: Path | None = None  # the lookup table of its labels
+    prepared: "Scheme | None" = None  # for a library's scan, which is used as it is: its labels' coding
+    # Its images as they were given, for when `images` has fewer or newer ones.
+    scanned: "dict[str, ImageSource]" = field(default_factory=dict, repr=False)
+
+
 @dataclass(frozen=True)
-class Session:
+class ScanFiles(_Extras):
+    """One scan as the user gave it, outside any cohort."""
+
+    name: str
+    age: float | None
+    images: "dict[str, ImageSource]"  # by modality, or by number if that is not known
+    labels: "ImageSource | None" = None
+    mask: "ImageSource | None" = None
+
+
+@dataclass(frozen=True)
+class Session(_Extras):
     subject: str
     session: str
     age: float  # months
@@ -36,9 +60,6 @@ class Session:
     columns: dict[str, str] = field(default_factory=dict)  # every other column; "" where it is missing
     # Whether the subject's and the session's names differ from another's by letter case alone.
     lookalike: tuple[bool, bool] = field(default=(False, False), repr=False)
-    label_table: Path | None = None  # the lookup table of its labels
-    # Its images as they were given, for when `images` has fewer or newer ones.
-    scanned: "dict[str, ImageSource]" = field(default_factory=dict, repr=False)
 
     @property
     def name(self) -> str:
@@ -54,6 +75,38 @@ class Session:
         """Every input that it has, by column."""
         others = {"labels": self.labels, "mask": self.mask, "landmarks": self.landmarks}
         return {**self.images, **{column: source for column, source in others.items() if source is not None}}
+
+
+Files = Session | ScanFiles
+
+
+def inputs_of(files: Files) -> dict[str, object]:
+    """A scan's inputs, as result.json records them."""
+    return {**files.images, "labels": files.labels, "mask": files.mask, "age_months": files.age}
+
+
+def bare(session: Session) -> Session:
+    """Without what only tables use, so that a change to it redoes no task."""
+    return dataclasses.replace(session, columns={}, landmarks=None)
+
+
+def check_series(sessions: Sequence[Session]) -> None:
+    """Refuse a child's sessions if two have one age."""
+    for earlier, later in pairwise(sessions):
+        if later.age - earlier.age < 1e-3:
+            raise InputError(
+                f"{earlier.name} and {later.name} have the same age, {later.age:g} months: "
+                "keep one of them, or correct an age."
+            )
+
+
+def check_shared(fixed: Session, moving: Session) -> None:
+    if not fixed.images.keys() & moving.images.keys():
+        has = [MODALITY_NAMES[next(iter(each.images))] for each in (moving, fixed)]
+        raise InputError(
+            f"{moving.name} has only {has[0]} and {fixed.name} only {has[1]}, so they share no modality: "
+            "give both scans the same one."
+        )
 
 
 def name_for_age(months: float) -> str:

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from infantbrain.anatomy.thickening import matching_white
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Transform
 from infantbrain.methods.forest.prediction import Prediction
 from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.pairs import as_one_child, started_from
-from infantbrain.methods.visits.thickening import matching_white
 from infantbrain.parameters import EngineParameters, ForestParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded, with_inverse

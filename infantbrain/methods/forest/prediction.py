@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from infantbrain.anatomy.visit import Visit
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.lattice import lattice_over
 from infantbrain.geometry.resample import resample
@@ -15,7 +16,6 @@ from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.smoothing import bounded_spline
 from infantbrain.methods.forest.space import TemplateSpace, as_seen
 from infantbrain.methods.forest.trees import Forest
-from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import with_inverse
 
@@ -28,7 +28,7 @@ _SMOOTHNESS_VOXELS, _STILL_SPACING_MM = 2.5, 5.0
 class Prediction:
     """The arrays are on the template's grid, with the scan brought there by `affine` alone."""
 
-    visit: Scan
+    visit: Visit
     grid: Grid
     affine: Affine
     from_template: BSpline  # it precedes `affine`
@@ -58,7 +58,7 @@ class Prediction:
 
 
 def predict(
-    visit: Scan,
+    visit: Visit,
     space: TemplateSpace,
     forests: Sequence[tuple[Forests, float]],
     *,

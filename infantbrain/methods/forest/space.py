@@ -1,15 +1,14 @@
 """Where the forests work: on the template's grid, after affine registration and standardisation."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from infantbrain.anatomy.visit import Visit
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Transform
 from infantbrain.library.template import Template
-from infantbrain.preprocessing.scans import Scan
 from infantbrain.preprocessing.standard import flattened, standardised
 from infantbrain.progress import Progress
 from infantbrain.registration.masked_image import MaskedImage
@@ -23,9 +22,7 @@ _ROOM_VOXELS = 10  # for a brain of another shape than the template's
 class TemplateSpace:
     def __init__(self, template: Template, grid: Grid | None = None) -> None:
         self.template = template
-        self.visit = replace(
-            template.read(template.modalities), age=template.age, modalities=template.modalities
-        )
+        self.visit = template.read(template.modalities)
         self.grid = grid or working_grid(self.visit.image, _ROOM_VOXELS)
 
     @cached_property
@@ -37,7 +34,7 @@ class TemplateSpace:
         """The template's image, without its bias field."""
         return Volume(flattened(self.visit.only([modality]))[0], self.visit.image.grid)
 
-    def affine_to(self, visit: Scan, progress: Progress) -> Affine:
+    def affine_to(self, visit: Visit, progress: Progress) -> Affine:
         ours = self.template.like(visit.modalities)
         theirs = ours if ours in visit.modalities else visit.modalities[0]
         return align(self.visit.only([ours]), visit.only([theirs]), progress=progress).affine

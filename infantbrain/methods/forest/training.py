@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from infantbrain._kernels import thread_count
+from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import age_gap
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import sample
@@ -21,7 +22,6 @@ from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.space import TemplateSpace, as_seen
 from infantbrain.methods.forest.trees import Forest
 from infantbrain.parameters import ForestTrainingParameters
-from infantbrain.preprocessing.scans import Scan
 from infantbrain.preprocessing.standard import flattened, landmarks, standardised
 from infantbrain.progress import Progress
 from infantbrain.segmentation.tissues import Tissues
@@ -117,7 +117,7 @@ def _taught(
     progress: Progress,
 ) -> _Taught:
     entry, scan = example.scan, library.image(example.scan, modalities)
-    affine = space.affine_to(Scan.of_image(entry.age_months, scan, modalities), progress)
+    affine = space.affine_to(Visit.of_image(entry.name, entry.age_months, scan, modalities), progress)
     progress.report(1.0, "Sampling the library")
     image, mask = space.brought(scan, affine)
     if example.other is not None:

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.tissues import CSF
 from infantbrain.geometry.transforms import Transform
 from infantbrain.io.results.manifests import LibraryScan
+from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.atlases import Atlases, carried_structures, gather_atlases
 from infantbrain.methods.joint.boosting import Booster
 from infantbrain.methods.joint.correspondence import predict_start
 from infantbrain.methods.pairs import as_one_child, started_from
 from infantbrain.parameters import JointParameters
-from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration, align
 from infantbrain.registration.pyramid import Pair
@@ -30,16 +31,19 @@ Observer = Callable[[str, Tissues, Transform | None], None]
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    visit: Scan
+    visit: Visit
     tissues: Tissues  # on the working grid
     structures: np.ndarray | None  # a library's finer labels, on that grid
     registration: Registration  # of the tissue maps, with the template as the fixed one
     changes: list[float]  # the share of the brain whose label each boosted round changed
     same_child: bool  # whether the template was taken for the same child
+    modalities: tuple[str, ...] = ()  # those that were used
+    atlases: Sequence[LibraryScan] = ()
+    stages: Sequence[Row] = ()  # how each stage compares with the user's labels
 
 
 def segment_and_register(
-    visit: Scan,
+    visit: Visit,
     library: Library,
     entries: Sequence[LibraryScan],
     parameters: JointParameters,
@@ -61,7 +65,7 @@ def segment_and_register(
     code = first = sparse_code(atlases.image, atlases.images, centres, coding, progress=fusing)
     tissues = _fused(atlases, code, coding)
     observe("fusion", _filled(tissues, atlases.mask), None)
-    tissues = refined(tissues, atlases.image, atlases.mask, parameters, refining)
+    tissues = _refined(tissues, atlases.image, atlases.mask, parameters, refining)
     observe("level sets", tissues, None)
 
     template, start = library.template_tissues.image, None
@@ -89,7 +93,7 @@ def segment_and_register(
                 atlases.image, atlases.images, centres, coding, dictionary=dictionary, progress=fusing
             )
             before, fused = tissues, _fused(atlases, code, coding)
-            tissues = refined(fused, atlases.image, atlases.mask, parameters, refining)
+            tissues = _refined(fused, atlases.image, atlases.mask, parameters, refining)
             changes.append(float(np.mean((before.labels != tissues.labels)[atlases.mask])))
             pair = replace(pair, moving=tissues.image)
             spline = refine_tissue_maps(pair, spline, polish=polish, progress=registering)
@@ -101,9 +105,8 @@ def segment_and_register(
     structures = carried_structures(atlases, library, code, coding, tissues.labels)
     stiff, modalities = None, library.template.modalities
     if same_child != "no":  # or else the template's images need not be read
-        theirs = Scan.of_image(
-            library.template.age_months, library.image(library.template, modalities), modalities
-        )
+        entry = library.template
+        theirs = Visit.of_image(entry.name, entry.age_months, library.image(entry, modalities), modalities)
         stiff = as_one_child(pair, theirs, visit, same_child, progress=finishing)
     return Joint(
         visit, tissues, structures, Registration.of(pair, stiff or spline), changes, stiff is not None
@@ -144,7 +147,7 @@ def _fused(atlases: Atlases, code: Code, coding: Coding) -> Tissues:
     return Tissues(fuse_tissues(code, coding, atlases.tissues)[1:], atlases.grid)
 
 
-def refined(
+def _refined(
     fused: Tissues, image: np.ndarray, mask: np.ndarray, parameters: JointParameters, progress: Progress
 ) -> Tissues:
     if parameters.level_sets:

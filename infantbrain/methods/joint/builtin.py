@@ -1,48 +1,66 @@
 """The method without a library: the network stands in for the patches, and its atlas for the template."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from infantbrain.anatomy.visit import Visit
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.methods.joint.alternation import Joint, Observer, refined
+from infantbrain.io.results.outputs import LabelMap
+from infantbrain.methods.joint.alternation import Joint, Observer
 from infantbrain.methods.pairs import started_from
 from infantbrain.parameters import JointParameters
-from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import working_grid
 from infantbrain.registration.tissue_maps import TWO_CHILDREN, register_tissue_maps
-from infantbrain.segmentation.builtin.painting import template_tissues
-from infantbrain.segmentation.builtin.segmenting import Segmented
+from infantbrain.segmentation.builtin.atlas import TEMPLATE_MONTHS
+from infantbrain.segmentation.builtin.painting import painted, template_tissues
 from infantbrain.segmentation.tissues import Tissues
 
 
-def refine_and_register(
-    visit: Scan,
-    found: Segmented,
+def register_to_builtin(
+    visit: Visit,
     parameters: JointParameters,
     *,
     to_template: bool,
     observe: Observer,
     progress: Progress,
 ) -> Joint:
-    """Level sets, and then HAMMER. Unless the result is `to_template`, the atlas's own smooth fit will do."""
-    refining, registering = progress.stages(refining=1, registering=3 if to_template else 0.1)
-    scan, grid = visit.image, working_grid(visit.image)
+    """HAMMER on the network's tissues. Unless the result is `to_template`, the atlas's own fit will do."""
+    found, scan, grid = visit.segmentation, visit.image, working_grid(visit.image)
+    assert found is not None
     mask = resample(Volume(scan.mask, scan.grid), grid) >= 0.5
-    image = resample(Volume(scan.intensities, scan.grid), grid, interpolation="cubic", where=mask)
-    shares = found.named.tissues.onto(grid).shares
+    shares = found.tissues.onto(grid).shares
     tissues = Tissues(shares * mask / np.maximum(shares.sum(axis=0), np.float32(0.5)), grid)
     observe("network", tissues, None)
-    tissues = refined(tissues, image, mask, parameters, refining)
-    observe("level sets", tissues, None)
-
     template = template_tissues(hindbrain=found.evidence.has_hindbrain).image
     pair, spline = started_from(found.to_frame.then(found.to_atlas).inverse(), template, tissues.image)
     observe("affine", tissues, pair.affine)
     if to_template:
         polish = TWO_CHILDREN if parameters.polish else None
         start = spline if parameters.predicted_start else None
-        spline = register_tissue_maps(pair, start=start, polish=polish, progress=registering)
+        spline = register_tissue_maps(pair, start=start, polish=polish, progress=progress)
     observe("registration", tissues, spline.then(pair.affine))
     return Joint(visit, tissues, None, Registration.of(pair, spline), [], False)
+
+
+@lru_cache(1)
+def builtin_template(modality: str, *, hindbrain: bool = True) -> tuple[Visit, LabelMap]:
+    """The atlas as a 12-month scan, whose cortex has the intensity 100, and its tissues."""
+    tissues, name = template_tissues(hindbrain=hindbrain), "the built-in template"
+    labels, values = (
+        LabelMap(tissues.labels, tissues.grid),
+        painted(tissues, modality, TEMPLATE_MONTHS).values,
+    )
+    image = Volume(np.rint(100 * values * (labels.values > 0)).astype(np.uint8), tissues.grid)
+    return Visit(
+        name=name,
+        age=TEMPLATE_MONTHS,
+        modalities=(modality,),
+        volumes=[image],
+        names=[name],
+        mask=labels.values > 0,
+        outline="given",
+    ), labels

@@ -1,18 +1,19 @@
 """Where the target scan's tissues lie, and how bright grey matter is."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from infantbrain.domain.tissues import GM, WM
+from infantbrain.anatomy.network import located
+from infantbrain.anatomy.visit import Visit
+from infantbrain.domain.tissues import WM
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import blurred
+from infantbrain.morphometry.parcels import Parcellation
 from infantbrain.parameters import EngineParameters
-from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
-from infantbrain.segmentation.em import segment_em
 from infantbrain.segmentation.tissues import Tissues
 
 CLEAR_CONTRAST_MONTHS = 11.0  # from here on, white matter is brighter than grey throughout a T1w image
@@ -21,35 +22,35 @@ _GREY_SIGMA_MM = 15.0
 _LABEL_BLUR_VOXELS = 0.6
 
 
-def tissue_source(target: Scan, others: Sequence[Scan]) -> Scan:
+def tissue_source(target: Visit, others: Sequence[Visit]) -> Visit:
     """The labelled visit nearest the target; or else the target if it is old enough, or the oldest visit."""
-    if labelled := [visit for visit in (target, *others) if visit.tissues is not None]:
+    if labelled := [visit for visit in (target, *others) if visit.labels is not None]:
         return min(labelled, key=lambda visit: abs(visit.age - target.age))
     return (
         target if target.age >= CLEAR_CONTRAST_MONTHS else max(target, *others, key=lambda visit: visit.age)
     )
 
 
-def needs_segmenting(source: Scan) -> bool:
-    """Whether it has no labels, or a white matter mask alone."""
-    return source.tissues is None or not source.tissues.share(GM).any()
+def weak_contrast_warnings(source: Visit) -> Iterator[str]:
+    """For a visit whose tissues are carried to others."""
+    if source.source == "em" and source.labels is None and source.age < CLEAR_CONTRAST_MONTHS - 3:
+        yield (
+            f"White matter was found in the scan at {source.age:.3g} months, when its contrast is weak: "
+            "check the tissue map, or give labels."
+        )
 
 
-def target_tissues(
-    target: Scan, others: Sequence[Scan], found: Tissues | None = None, *, progress: Progress
-) -> Tissues:
-    """If the source needs segmenting, its tissues are those `found`, or else EM's."""
+def target_tissues(target: Visit, others: Sequence[Visit], *, progress: Progress) -> Tissues:
+    """The source's tissues, carried to the target. Labels of white matter alone replace that tissue."""
     source = tissue_source(target, others)
     segmenting, carrying = progress.stages(segmenting=1, carrying=1e-3 if source is target else 3)
-    tissues = given = source.tissues
-    if given is None or needs_segmenting(source):
-        tissues = found or segment_em(source.image, source.modalities, progress=segmenting).tissues
-        if given is not None:
-            tissues = Tissues(tissues.shares * (1 - given.share(WM)), given.grid)
-            tissues.shares[WM - 1] = given.share(WM)
-    assert tissues is not None
-    if given is not None:
-        tissues = tissues.smoothed(_LABEL_BLUR_VOXELS * float(given.grid.spacing.min()))
+    tissues = source.tissues(progress=segmenting)
+    if (labels := source.labels) is not None:
+        if not labels.has_tissues:
+            white = labels.scheme.to_tissues(labels.on(tissues.grid)) == WM
+            tissues = Tissues(tissues.shares * ~white, tissues.grid)
+            tissues.shares[WM - 1] = white
+        tissues = tissues.smoothed(_LABEL_BLUR_VOXELS * float(tissues.grid.spacing.min()))
     if source is not target:
         fixed, moving = (visit.only(target.shared_with(source)) for visit in (target, source))
         route = register_scans(fixed, moving, EngineParameters(), same_subject=True, progress=carrying)
@@ -68,3 +69,13 @@ def grey_level(image: np.ndarray, grey: np.ndarray, grid: Grid, *, local: bool) 
     doubt = 0.02 * float(sums.values[1].max()) + 1e-9
     level = (sums.values[0] + doubt * overall) / (sums.values[1] + doubt)
     return evaluator(sums.grid, grid, cubic=False)(np.maximum(level, 0.1 * overall))
+
+
+def parcellation_of(visit: Visit, tissues: Tissues, method: str, progress: Progress) -> Parcellation | None:
+    """None if the built-in atlas does not apply."""
+    if (found := visit.segmentation) is not None:
+        return Parcellation.of(tissues, found.to_frame, hindbrain=found.evidence.has_hindbrain)
+    location = None if method == "em" else located(visit, method, progress).location
+    if location is None or not (location.is_recognisable or method == "network"):
+        return None
+    return Parcellation.of(tissues, location.to_frame, hindbrain=location.has_hindbrain)

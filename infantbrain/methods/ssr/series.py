@@ -5,25 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infantbrain.anatomy.registering import like_tissues, with_white_matter
+from infantbrain.anatomy.thickening import with_thickening
+from infantbrain.anatomy.together import helped
+from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import since_conception
 from infantbrain.domain.tissues import CSF, GM, WM
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.geometry.transforms import BSpline, Deformation
-from infantbrain.methods.ssr.anatomy import grey_level, target_tissues, tissue_source
+from infantbrain.geometry.transforms import BSpline, Deformation, Transform
+from infantbrain.methods.ssr.anatomy import grey_level, target_tissues
 from infantbrain.methods.ssr.model import IntensityModel, Series, fit_model
-from infantbrain.methods.visits.registering import start_by_anatomy
-from infantbrain.methods.visits.thickening import with_thickening
-from infantbrain.methods.visits.together import helped
-from infantbrain.methods.visits.witness import Witness
 from infantbrain.parameters import SSRParameters
-from infantbrain.preprocessing.scans import Scan
-from infantbrain.progress import Progress
+from infantbrain.progress import Progress, each_of
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import METRICS
 from infantbrain.registration.pairwise import Registration, align, deform_under
 from infantbrain.registration.pyramid import Pair
-from infantbrain.segmentation.builtin.segmenting import Segmented
 from infantbrain.segmentation.tissues import Tissues
 
 
@@ -37,59 +35,21 @@ class RegisteredSeries:
 
 
 def register_series(
-    target: Scan,
-    others: Sequence[Scan],
-    parameters: SSRParameters,
-    *,
-    found: Mapping[Scan, Segmented] | None = None,
-    progress: Progress,
+    target: Visit, others: Sequence[Visit], parameters: SSRParameters, *, progress: Progress
 ) -> RegisteredSeries:
-    """Every other visit shares a modality with the target, and the ages differ.
-
-    `found` holds the built-in segmentations of any visits. Their white matter guides the first registration
-    of each to the target, and the visits then help to segment the target.
-    """
-    aligning, segmenting, alternating, finishing, inverting = progress.stages(
-        aligning=2, segmenting=1, alternating=4, finishing=5, inverting=1
-    )
-    pairs = {
-        visit: align(*(each.only(target.shared_with(visit)) for each in (target, visit)), progress=part)
-        for visit, part in zip(others, aligning.split([1] * len(others)), strict=True)
-    }
-    found = found or {}
-    visits, starts = {visit: Witness.of(each, visit.age) for visit, each in found.items()}, {}
-    if target in visits and parameters.method == "ffd":
-        starts = {
-            visit: start_by_anatomy(
-                pairs[visit], visits[target], visits[visit], parameters, progress=segmenting
-            )
-            for visit in others
-            if visit in visits
-        }
-    if starts and target.tissues is None:
-        routes = ((visits[visit], start.then(pairs[visit].affine)) for visit, start in starts.items())
-        tissues = helped(found[target].named, visits[target], routes).tissues
-    else:
-        source = visits.get(tissue_source(target, others))
-        tissues = target_tissues(target, others, source.tissues if source else None, progress=segmenting)
-    state = _Alternation(target, pairs, tissues, parameters)
-    state.deformations.update(starts)
-    energies = [state.fit()]
+    """Register a child's visits to the target. Each shares a modality with it, and the ages differ."""
+    starting, alternating, finishing = progress.stages(starting=3, alternating=4, finishing=6)
+    series = _Alternation(target, others, parameters, starting)  # step 1: affine registration
+    energies = [series.fit()]  # step 2: the intensity model
     # The rounds leave out the finest level, which costs as much as all of them and barely moves the model.
     for part in alternating.split([2, *[1] * (parameters.rounds - 1)]):
-        state.register(finish=False, progress=part)
-        energies.append(state.fit())
+        series.register(finish=False, progress=part)  # step 3: register each scan to the model
+        energies.append(series.fit())  # step 4: fit the model again
         if energies[-1] >= (1 - parameters.tolerance) * energies[-2]:
             break
-    state.register(finish=True, progress=finishing)
-    for visit in starts:
-        spline = state.deformations[visit]
-        assert isinstance(spline, BSpline)
-        state.deformations[visit] = with_thickening(pairs[visit], spline, visits[target], visits[visit])
-    energies.append(state.fit())
-    inverting.report(0.0, "Inverting the transforms")
-    registrations = {visit.age: Registration.of(pairs[visit], state.deformations[visit]) for visit in others}
-    return RegisteredSeries(registrations, state.images, state.model, tissues, energies)
+    series.register(finish=True, progress=finishing)
+    energies.append(series.fit())
+    return RegisteredSeries(series.registrations(), series.images, series.model, series.tissues, energies)
 
 
 class _Alternation:
@@ -97,34 +57,59 @@ class _Alternation:
     model: IntensityModel
 
     def __init__(
-        self, target: Scan, pairs: Mapping[Scan, Pair], tissues: Tissues, parameters: SSRParameters
+        self, target: Visit, others: Sequence[Visit], parameters: SSRParameters, progress: Progress
     ) -> None:
-        self._target, self._pairs, self._tissues, self._parameters = target, pairs, tissues, parameters
-        self.deformations: dict[Scan, Deformation | None] = dict.fromkeys(pairs)
+        """Where the visits have tissues, their white matter guides a first, coarse registration."""
+        aligning, starting, segmenting = progress.stages(aligning=2, starting=2, segmenting=1)
+        self._target, self._parameters = target, parameters
+        self._pairs = {
+            visit: align(*(each.only(target.shared_with(visit)) for each in (target, visit)), progress=part)
+            for visit, part in each_of(others, aligning)
+        }
+        guides = {visit: like_tissues(target, visit) for visit in others if parameters.method == "ffd"}
+        self._guides = {visit: guide for visit, guide in guides.items() if guide}
+        self.deformations: dict[Visit, Deformation | None] = dict.fromkeys(others)
+        for visit, part in each_of(list(self._guides), starting):
+            pair, plain = (
+                with_white_matter(self._pairs[visit], *self._guides[visit][:2]),
+                METRICS[parameters.metric],
+            )
+            self.deformations[visit] = deform_under(
+                Measure(plain), pair, parameters, finish=False, progress=part
+            )
+        if self._guides and all(visit.labels is None for visit in (target, *others)):
+            routes = [(visit, self._transform(visit)) for visit in self._guides]
+            self.tissues = helped(target, routes).tissues(progress=segmenting)
+        else:
+            self.tissues = target_tissues(target, others, progress=segmenting)
         self._grey: dict[tuple[str, float], np.ndarray] = {}
         self.images = {modality: {} for modality in target.modalities}
         self._add(target, target.modalities, target.image.intensities)
+
+    def registrations(self) -> dict[float, Registration]:
+        return {
+            visit.age: Registration.of(pair, self.deformations[visit]) for visit, pair in self._pairs.items()
+        }
+
+    def _transform(self, visit: Visit) -> Transform:
+        deformation, affine = self.deformations[visit], self._pairs[visit].affine
+        return affine if deformation is None else deformation.then(affine)
 
     def fit(self) -> float:
         """Steps 2 and 4. Returns the mean squared residual, of which grey matter's intensity is the unit."""
         scan, parameters = self._target.image, self._parameters
         for visit, pair in self._pairs.items():
-            deformation = self.deformations[visit]
-            transform = pair.affine if deformation is None else deformation.then(pair.affine)
             moving = Volume(pair.moving.intensities, pair.moving.grid)
-            self._add(
-                visit,
-                self._target.shared_with(visit),
-                resample(moving, scan.grid, transform, where=scan.mask),
-            )
+            warped = resample(moving, scan.grid, self._transform(visit), where=scan.mask)
+            self._add(visit, self._target.shared_with(visit), warped)
         self.model = fit_model(
             self.images,
             self._target.age,
-            self._tissues.share(WM),
+            self.tissues.share(WM),
             scan.grid,
             kind=parameters.model,
             pooling_mm=parameters.pooling,
-            fluid=self._tissues.share(CSF) if parameters.asymptotes == "known" else None,
+            fluid=self.tissues.share(CSF) if parameters.asymptotes == "known" else None,
         )
         residuals = (
             np.square(image - self.model.at(modality, age))[scan.mask].mean(dtype=np.float64)
@@ -137,9 +122,7 @@ class _Alternation:
         """Step 3. Each prediction is put on its scan's own intensity scale."""
         parameters = self._parameters
         measure = Measure.of(parameters) if parameters.match_contrast else Measure(METRICS[parameters.metric])
-        for (visit, pair), part in zip(
-            self._pairs.items(), progress.split([1] * len(self._pairs)), strict=True
-        ):
+        for (visit, pair), part in each_of(list(self._pairs.items()), progress):
             predicted = [
                 self.model.at(m, visit.age) * self._grey[m, visit.age]
                 for m in self._target.shared_with(visit)
@@ -153,11 +136,15 @@ class _Alternation:
             )
         if parameters.temporal_smoothing:
             self._smooth_over_time(parameters.temporal_smoothing)
+        for visit, guide in self._guides.items() if finish else ():
+            spline = self.deformations[visit]
+            assert isinstance(spline, BSpline)
+            self.deformations[visit] = with_thickening(self._pairs[visit], spline, *guide)
 
-    def _add(self, visit: Scan, modalities: Sequence[str], images: np.ndarray) -> None:
+    def _add(self, visit: Visit, modalities: Sequence[str], images: np.ndarray) -> None:
         for modality, image in zip(modalities, images, strict=True):
             grey = grey_level(
-                image, self._tissues.share(GM), self._tissues.grid, local=self._parameters.local_normalisation
+                image, self.tissues.share(GM), self.tissues.grid, local=self._parameters.local_normalisation
             )
             self._grey[modality, visit.age], self.images[modality][visit.age] = grey, image / grey
 

@@ -14,7 +14,6 @@ from infantbrain.geometry.separable import blurred, smooth
 from infantbrain.segmentation.builtin.drawing import Drawing
 from infantbrain.segmentation.builtin.frame import CAVITIES, shrunk
 from infantbrain.segmentation.builtin.locating import RECOGNISABLE, Location
-from infantbrain.segmentation.builtin.naming import Named
 
 YOUNGEST_MONTHS, OLDEST_MONTHS = -1.0, 25.0  # a baby at term may be a little under 40 weeks
 
@@ -34,12 +33,12 @@ class Evidence:
     explained: dict[str, float]  # by modality: the share of the image's detail that the tissues account for
 
 
-def evidence_of(images: Mapping[str, Volume], drawing: Drawing, named: Named) -> Evidence:
+def evidence_of(images: Mapping[str, Volume], drawing: Drawing, millilitres: Mapping[int, float]) -> Evidence:
     shares, location = drawing.shares.values, drawing.location
     grey, white = shares[Part.CORTEX], shares[Part.WHITE_MATTER]
     mantle = grey + white > 0.8
     mantle_codes = zip(*(PAIRED[part][:2] for part in (Part.CORTEX, Part.WHITE_MATTER)), strict=True)
-    left, right = (sum(named.millilitres.get(code, 0.0) for code in side) for side in mantle_codes)
+    left, right = (sum(millilitres.get(code, 0.0) for code in side) for side in mantle_codes)
     brain = shrunk(shares[Part.BACKGROUND], 2) < 0.1
     tissues = shrunk(np.array([shares[Part.OUTER_CSF] + shares[Part.VENTRICLES], white]), 2)
     return Evidence(

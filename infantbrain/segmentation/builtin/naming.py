@@ -1,6 +1,5 @@
 """From the drawing in the frame to tissues and sided structures on the scan's own voxels."""
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -8,7 +7,6 @@ from scipy import ndimage
 
 from infantbrain.domain import structures as codes
 from infantbrain.domain.structures import PAIRED, PARTS_OF_TISSUE, STRUCTURES, Part
-from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.masks import solid
 from infantbrain.geometry.resample import resample, sample
@@ -16,32 +14,19 @@ from infantbrain.geometry.transforms import for_each_slice
 from infantbrain.segmentation.builtin.atlas import FOURTH, THIRD, builtin_atlas
 from infantbrain.segmentation.builtin.drawing import Drawing
 from infantbrain.segmentation.builtin.frame import shrunk_grid
-from infantbrain.segmentation.tissues import Tissues
+from infantbrain.segmentation.tissues import Tissues, in_steps
 
 _MIDLINE_REACH_MM, _MIDLINE_SMOOTHING_MM = 9, 3.0
-_STEPS = 1024
 _TISSUE_OF_PARTS = np.array(
     [[part in parts for part in Part] for parts in PARTS_OF_TISSUE.values()], np.float32
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Named:
-    tissues: Tissues  # within the mask, the three sum to 1
-    structures: np.ndarray  # FreeSurfer's codes
-    millilitres: dict[int, float]  # of each structure that has a label, from partial volumes
+def name_structures(drawing: Drawing, mask: Volume) -> tuple[Tissues, np.ndarray, dict[int, float]]:
+    """The tissues, the structures and their millilitres.
 
-    @property
-    def mask(self) -> np.ndarray:
-        return self.structures > 0
-
-    @property
-    def names(self) -> dict[int, str]:
-        return {code: STRUCTURES[code].name for code in self.millilitres}
-
-
-def name_structures(drawing: Drawing, mask: Volume) -> Named:
-    """Every voxel of `mask` gets a label. What the network took for no brain at all counts as outer CSF."""
+    Every voxel of `mask` gets a label. What the network took for no brain at all counts as outer CSF.
+    """
     grid, to_frame, table = mask.grid, drawing.location.to_frame, _code_table()
     settings = Volume(_settings(drawing), drawing.shares.grid)
     # A voxel that is larger than the drawing's holds the mean of several of them.
@@ -59,9 +44,7 @@ def name_structures(drawing: Drawing, mask: Volume) -> Named:
         shares[Part.OUTER_CSF] += np.maximum(len(offsets) - shares[1:].sum(axis=0), 0)
         shares[Part.BACKGROUND] = 0
         shares /= shares.sum(axis=0)
-        found = np.einsum("tp,pn->tn", _TISSUE_OF_PARTS, shares)
-        # Finer steps would fill the files with noise. Rounding the running sums keeps the total at 1.
-        found = np.diff(np.rint(found.cumsum(axis=0) * _STEPS), axis=0, prepend=0) / _STEPS
+        found = in_steps(np.einsum("tp,pn->tn", _TISSUE_OF_PARTS, shares))
         tissues[:, z].reshape(3, -1)[:, inside] = found
         names = table[:, sample(settings, points, interpolation="nearest").astype(np.intp)]
         best = (shares * _TISSUE_OF_PARTS[found.argmax(axis=0)].T).argmax(axis=0)
@@ -71,28 +54,7 @@ def name_structures(drawing: Drawing, mask: Volume) -> Named:
     for_each_slice(grid, fill)
     present, totals = np.bincount(structures.ravel(), minlength=sums.shape[1]), sums.sum(axis=0)
     volumes = {code: float(totals[code]) * grid.voxel_volume / 1000 for code in STRUCTURES if present[code]}
-    return Named(Tissues(tissues, grid), structures, volumes)
-
-
-def relabelled(named: Named, tissues: Tissues) -> Named:
-    """With other `tissues` on the same grid. A voxel whose tissue changed joins a neighbour that has it."""
-    labels, structures = tissues.labels, named.structures.copy()
-    changed = np.argwhere((labels != named.tissues.labels) & named.mask)
-    tissue_of = np.zeros(256, np.uint8)
-    tissue_of[list(STRUCTURES)] = [TISSUES[each.tissue] for each in STRUCTURES.values()]
-    for step in sorted(product(range(-2, 3), repeat=3), key=lambda step: np.dot(step, step)):
-        theirs = named.structures[tuple(np.clip(changed + step, 0, np.array(labels.shape) - 1).T)]
-        fitting = tissue_of[theirs] == labels[tuple(changed.T)]
-        structures[tuple(changed[fitting].T)], changed = theirs[fitting], changed[~fitting]
-    # An island of one tissue, with none of it near, is the network's to name.
-    shares, islands = tissues.shares.copy(), (slice(None), *changed.T)
-    shares[islands] = named.tissues.shares[islands]
-    counts = np.bincount(structures.ravel(), minlength=256) * tissues.grid.voxel_volume / 1000
-    return Named(
-        Tissues(shares, tissues.grid),
-        structures,
-        {code: float(counts[code]) for code in STRUCTURES if counts[code]},
-    )
+    return Tissues(tissues, grid), structures, volumes
 
 
 def brain_mask(drawing: Drawing, shown: Volume) -> np.ndarray:

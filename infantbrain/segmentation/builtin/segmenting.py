@@ -1,25 +1,51 @@
-"""The whole of it: locate the brain, draw its parts, name them, and say what is doubtful."""
+"""The built-in segmentation: locate the brain, draw its parts, and name them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infantbrain.geometry.grid import Volume, bounding_box
+from infantbrain.domain.structures import STRUCTURES
+from infantbrain.geometry.grid import Grid, Volume, bounding_box
 from infantbrain.geometry.transforms import Affine, BSpline
 from infantbrain.progress import Progress
 from infantbrain.segmentation.builtin.doubts import Evidence, evidence_of
 from infantbrain.segmentation.builtin.drawing import draw
 from infantbrain.segmentation.builtin.locating import Location, locate
-from infantbrain.segmentation.builtin.naming import Named, brain_mask, name_structures
+from infantbrain.segmentation.builtin.naming import brain_mask, name_structures
+from infantbrain.segmentation.tissues import Tissues
 
 
 @dataclass(frozen=True, eq=False)
-class Segmented:
-    named: Named  # on the grid of the mask that was given
+class Segmentation:
+    """One scan's tissues and structures, and where the built-in atlas lies in it."""
+
+    tissues: Tissues  # within the mask, the three sum to 1
+    structures: np.ndarray  # FreeSurfer's codes
+    millilitres: dict[int, float]  # of each structure that has a label, from partial volumes
     to_frame: Affine  # from the scan's points
     to_atlas: BSpline  # from the frame
     evidence: Evidence
+    helped: bool = False  # whether the child's other visits have voted on it
+
+    @property
+    def grid(self) -> Grid:
+        return self.tissues.grid
+
+    @property
+    def mask(self) -> np.ndarray:
+        return self.structures > 0
+
+    @property
+    def names(self) -> dict[int, str]:
+        return {code: STRUCTURES[code].name for code in self.millilitres}
+
+    def placed_on(self, grid: Grid) -> "Segmentation":
+        """In another box of the same voxels."""
+        shares, structures = (
+            Volume(each, self.grid).placed_on(grid).values for each in (self.tissues.shares, self.structures)
+        )
+        return replace(self, tissues=Tissues(shares, grid), structures=structures)
 
 
 def segment_located(
@@ -31,15 +57,16 @@ def segment_located(
     trust_mask: bool,
     passes: int = 2,
     progress: Progress,
-) -> Segmented:
+) -> Segmentation:
     """`mask` is where the images show anything. If we `trust_mask`, all of it is labelled as brain."""
     drawing, naming = progress.stages(drawing=8, naming=1)
     drawn = draw(images, mask, months, location, trust_mask=trust_mask, passes=passes, progress=drawing)
     naming.report(0.0, "Naming the structures")
     if not trust_mask and (brain := brain_mask(drawn, mask)).any():
         mask = Volume(brain, mask.grid)
-    named = name_structures(drawn, mask)
-    return Segmented(named, location.to_frame, drawn.to_atlas, evidence_of(images, drawn, named))
+    tissues, structures, millilitres = name_structures(drawn, mask)
+    evidence = evidence_of(images, drawn, millilitres)
+    return Segmentation(tissues, structures, millilitres, location.to_frame, drawn.to_atlas, evidence)
 
 
 def locate_stripped(images: Sequence[Volume], mask: Volume, progress: Progress) -> Location | None:

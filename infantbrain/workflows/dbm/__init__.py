@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from infantbrain.anatomy.child import Settings
 from infantbrain.domain.ages import Age, parse_age, parse_ages
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.reading import CohortSource, read_cohort
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.library.references import BrainReference
 from infantbrain.methods.dbm.design import check_columns, design
+from infantbrain.methods.dbm.sequence import analyse
 from infantbrain.methods.dbm.time_points import TimePoint, time_points
-from infantbrain.parameters import DBMParameters
+from infantbrain.parameters import DBMParameters, EngineParameters, part_of
 from infantbrain.progress import Progress
 from infantbrain.report.dbm import cohort_sections
 from infantbrain.report.page import Table
@@ -20,6 +22,7 @@ from infantbrain.runner.checking import checked
 from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.dbm.study import Study
 from infantbrain.workflows.dbm.tables import tables_of
+from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.library import preparation_with
 from infantbrain.workflows.result import choose_parameters
 
@@ -49,6 +52,7 @@ class DBMResult(CohortResult):
         return FolderResult(self.folder / chosen["folder"], self._temporary)
 
 
+@documented
 def dbm(
     cohort: CohortSource,
     *,
@@ -70,36 +74,17 @@ def dbm(
 
     Parameters
     ----------
-    cohort : path or list of dict
-        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
-        "t1w": path}``.
-    out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed. Without it,
-        the results last as long as the returned object.
+    {cohort, out}
     ages : list of str or float, optional
         The ages of the atlases. Without them, the scans' ages are clustered.
     reference : str, optional
         The subject that each atlas starts from.
-    label_scheme : str or path, optional
-        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-    brain_reference : library, or stripped images, optional
-        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+    {label_scheme, brain_reference}
     test : str, optional
         A column with two groups or with numbers. Its effect on growth is tested at each voxel.
     covariates : list of str, optional
         Columns that the test allows for.
-    jobs : int, optional
-        How many tasks run at once on this machine.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the tasks.
-    parameters : DBMParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `DBMParameters`.
+    {jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -108,9 +93,7 @@ def dbm(
 
     Raises
     ------
-    InputError
-        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
-        result's ``failed``, and the others go on.
+    {InputError}
 
     References
     ----------
@@ -148,34 +131,20 @@ def dbm(
     table = checked(table)
     scheme = given_scheme(label_scheme or table.label_table)
 
-    scans = [len(point.sessions) for point in points]
-    total = sum(scans)
-    reading, segmenting, growing, averaging, measuring, summing = (progress or Progress()).stages(
-        reading=0.3 * total,
-        segmenting=10 * total,
-        growing=14 * sum(scans[1:]) + 0.1,
-        averaging=20 * total,
-        measuring=4 * total,
-        summing=0.5 * total,
+    fetching, working = (progress or Progress()).stages(fetching=1, working=100)
+    settings = Settings(
+        preparation_with(parameters, brain_reference, fetching),
+        parameters.segmentation,
+        engine=part_of(parameters, EngineParameters),
+        scheme=scheme,
+        labels="regions",
+        enough="all",
     )
-    fetching, reading = reading.stages(fetching=1, reading=1)
-    preparation = preparation_with(parameters, brain_reference, fetching)
     with Runner(out, "dbm", inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
-        study = Study(runner, points, scheme, parameters)
+        study = Study(runner, points, settings, parameters, reference, (test, covariates))
         used = study.sessions
-        study.prepare(preparation, reading)
-        study.segment(segmenting)
-        study.register_over_time(growing)
-        for point, part in zip(points, averaging.split(scans), strict=True):
-            study.find_average_space(point, reference, part)
-        for point, part in zip(study.points, measuring.split(scans), strict=False):
-            study.measure(point, part)
+        analyse(study, parameters.atlas_rounds, working)
         runner.require_survivors(used)
-        for point, later, part in zip(
-            study.points, [*study.points[1:], None], summing.split(scans), strict=False
-        ):
-            study.make_atlases(point, later, test, covariates, part)
-
         tables, warnings = tables_of(study), [*table.warnings, *study.warnings]
         if absent := [subject for subject in table.subjects if subject not in study.series]:
             warnings.append(f"Left out because they have no scan near any time point: {', '.join(absent)}.")

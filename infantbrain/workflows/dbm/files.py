@@ -5,6 +5,7 @@ from pathlib import Path
 
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Transform
+from infantbrain.io.cohorts.sessions import Session
 from infantbrain.io.images.reading import read_volume
 from infantbrain.io.transforms.files import read_transform
 
@@ -44,13 +45,8 @@ class Interval:
     months: float
 
 
-@dataclass(frozen=True)
-class OtherVisit:
-    """Another segmented scan of the same child, and the way there."""
-
-    segmented: Path
-    months: float
-    route: Route
+def segmentation_file(session: Session) -> Path:
+    return Path("work/segmented", session.folder, "segmentation.npz")
 
 
 def read_mask(path: Path) -> Volume:

@@ -1,7 +1,7 @@
-"""The tasks that register: each scan to the subject's next, and to its time point's average."""
+"""The tasks that register each scan to its time point's average, and that average them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,108 +11,18 @@ from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Affine, Transform
 from infantbrain.io.cohorts.reading import Session
-from infantbrain.io.labels.schemes import Scheme
-from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.cohorts.sessions import check_shared
 from infantbrain.io.results.outputs import Output, write_outputs
 from infantbrain.io.transforms.files import read_transform
-from infantbrain.methods.automatic import segment_visit
 from infantbrain.methods.dbm.average_space import anatomical_atlas, average_space
-from infantbrain.methods.visits.witness import Witness
-from infantbrain.parameters import EngineParameters, RegistrationParameters
-from infantbrain.preprocessing.loading import check_series, check_shared, inputs_of, load
-from infantbrain.preprocessing.preparation import Preparation
-from infantbrain.preprocessing.scans import read_scan
+from infantbrain.parameters import EngineParameters
+from infantbrain.preprocessing.loading import load
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded, rounded
 from infantbrain.registration.pairwise import Registration, align, deform
 from infantbrain.registration.quality import assess
-from infantbrain.runner.record import Run, file_names
-from infantbrain.segmentation.builtin.storing import read_segmented, write_segmented
-from infantbrain.workflows.dbm.measuring import own_tissues
-from infantbrain.workflows.growth import measure_growth
-from infantbrain.workflows.prepare import stripped
-from infantbrain.workflows.result import contents_of
 
 _DRAFT_VOXELS = 2.0  # times the finest
-_GROWTH_ROLES = ("transform", "inverse_transform", "jacobian", "jacobian_per_year", "warped", "warped_2")
-
-
-def register_over_time(
-    stage: Path,
-    *,
-    earlier: Session,
-    later: Session,
-    segmented: Sequence[Path],
-    scheme: Scheme | None,
-    symmetric: bool,
-    parameters: EngineParameters,
-    progress: Progress,
-) -> dict[str, Any]:
-    """The tissues that guide it are those of the two `segmented` files, or else any labels of both scans."""
-    visits = [
-        Witness.of(read_segmented(path), each.age)
-        for path, each in zip(segmented, (earlier, later), strict=False)
-    ]
-    if not visits and earlier.labels is not None and later.labels is not None:
-        visits = [
-            Witness(tissues, each.age)
-            for each in (earlier, later)
-            if (tissues := own_tissues(load(each, scheme)))
-        ]
-    check_series([earlier, later])
-    check_shared(earlier, later)
-    shared = [modality for modality in earlier.images if modality in later.images]
-    one, other = (
-        replace(read_scan([each.images[m] for m in shared], each.name, each.mask), warnings=())
-        for each in (earlier, later)
-    )
-    run = Run(earlier=inputs_of(earlier), later=inputs_of(later))
-    result = measure_growth(
-        run,
-        RegistrationParameters(**asdict(parameters)),
-        (one, other),
-        (earlier.age, later.age),
-        (visits[0], visits[1]) if visits else None,
-        symmetric=symmetric,
-        progress=progress,
-    )
-    naming = Naming.of(replace(earlier, images={m: earlier.images[m] for m in shared}), moving="next")
-    made, page = contents_of(result)
-    outputs = {role: output for role, output in made.items() if role in _GROWTH_ROLES} | {
-        "growth_report": page
-    }
-    files = file_names(outputs, naming)
-    write_outputs({stage / earlier.folder / files[role]: output for role, output in outputs.items()})
-    return {"measures": result.measures, "warnings": result.warnings, "files": files}
-
-
-def prepare_scan(
-    stage: Path, *, session: Session, scheme: Scheme | None, preparation: Preparation, progress: Progress
-) -> dict[str, Any]:
-    """Finds a bad file before it can become a reference. If the scan needs changes, it writes the new one."""
-    loaded = load(session, scheme, preparation, progress, need_tissues=False)
-    tissues, given, warnings = loaded.tissues, loaded, list(loaded.warnings)
-    has_tissues = tissues is not None and bool(tissues.shares[0].any())
-    if loaded.labels is not None and not has_tissues:
-        warnings.append("Its labels were used as regions only: if they are tissues, give --label-scheme.")
-    files = {}
-    if given.steps:
-        outputs = dict(zip(session.images, stripped(given), strict=True)) | {
-            "mask": Volume(given.mask, given.grid)
-        }
-        files = file_names(outputs, Naming.of(session))
-        write_outputs({stage / session.folder / files[role]: image for role, image in outputs.items()})
-    return {"has_tissues": has_tissues, "warnings": warnings, "files": files, "steps": dict(given.steps)}
-
-
-def segment_scan(
-    stage: Path, *, session: Session, method: str, file: str, progress: Progress
-) -> dict[str, Any]:
-    """It writes the `file` unless EM is to segment the scan."""
-    found = segment_visit(load(session), method, session.name, progress=progress)
-    if found.segmented is not None:
-        write_segmented(found.segmented, stage / file)
-    return {"file": file if found.segmented else None, "warnings": found.warnings}
 
 
 def register_to_reference(

@@ -1,60 +1,53 @@
 """The stages of `dbm`: which tasks there are, and what each is given."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from infantbrain.anatomy.child import Settings
+from infantbrain.anatomy.visit import isointense_warnings
 from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.reading import Session
-from infantbrain.io.labels.schemes import Scheme
-from infantbrain.io.tables import Row
-from infantbrain.methods.automatic import isointense_warnings
+from infantbrain.io.cohorts.sessions import bare
 from infantbrain.methods.dbm.design import Design, design
+from infantbrain.methods.dbm.sequence import Round
 from infantbrain.methods.dbm.time_points import TimePoint
-from infantbrain.methods.growth import bias_warnings
 from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS
 from infantbrain.parameters import DBMParameters, EngineParameters, part_of
-from infantbrain.preprocessing.preparation import Preparation
 from infantbrain.progress import Progress
 from infantbrain.runner import Runner, Task
 from infantbrain.workflows.dbm.atlases import make_atlases
-from infantbrain.workflows.dbm.files import Interval, OtherVisit, Placement, Route
+from infantbrain.workflows.dbm.child import follow_child
+from infantbrain.workflows.dbm.files import Interval, Placement, Route, segmentation_file
 from infantbrain.workflows.dbm.measuring import measure_scan, propagate_labels
-from infantbrain.workflows.dbm.registering import (
-    average_scans,
-    prepare_scan,
-    register_over_time,
-    register_to_reference,
-    segment_scan,
-)
-
-
-@dataclass(frozen=True)
-class _Space:
-    reference: str
-    atlas: Session
-    placements: dict[str, Placement]  # by subject
-    qualities: dict[str, dict[str, Any]]
-    folded_percent: float
+from infantbrain.workflows.dbm.registering import average_scans, register_to_reference
 
 
 class Study:
     """Each task is given no more than it reads, so that a change redoes no more than it must."""
 
     def __init__(
-        self, runner: Runner, points: Sequence[TimePoint], scheme: Scheme | None, parameters: DBMParameters
+        self,
+        runner: Runner,
+        points: Sequence[TimePoint],
+        settings: Settings,
+        parameters: DBMParameters,
+        reference: str | None,
+        test: tuple[str | None, Sequence[str]],
     ) -> None:
-        self._runner, self._points, self._scheme, self._parameters = runner, points, scheme, parameters
-        self._engine = part_of(parameters, EngineParameters)
+        """`test` is the tested column, and the covariates."""
+        self._runner, self._points, self._settings, self._parameters = runner, points, settings, parameters
+        self._engine, self._wanted, self._test = part_of(parameters, EngineParameters), reference, test
         self._link()
         self.warnings: list[str] = []
-        self.scans: dict[str, dict[str, Any]] = {}  # measures, by the session's name
-        self.regions: dict[str, dict[str, list[Row]]] = {}  # rows for the tidy tables, likewise
+        self.scans: dict[str, dict[str, Any]] = {}  # what `measure_scan` returned, by the session's name
         self.atlases: dict[str, dict[str, Any]] = {}  # measures, by the time point's name
-        self._spaces: dict[str, _Space] = {}
+        self._anatomy: dict[str, dict[str, Any]] = {}  # what `follow_child` returned, by the session's name
+        self._placed: dict[str, dict[str, Any]] = {}  # the quality of each scan's registration to its atlas
+        self._averages: dict[str, tuple[Session, str]] = {}  # each atlas, and the folder of its transforms
 
     @property
     def sessions(self) -> list[Session]:
@@ -64,24 +57,9 @@ class Study:
     def points(self) -> list[TimePoint]:
         """The time points, without the subjects that have failed."""
         alive = [
-            TimePoint(p.age, {s.subject: s for s in self._alive(list(p.sessions.values()))})
-            for p in self._points
+            TimePoint(p.age, {s.subject: s for s in self._alive(p.sessions.values())}) for p in self._points
         ]
         return [point for point in alive if point.sessions]
-
-    def prepare(self, preparation: Preparation, progress: Progress) -> None:
-        """Read and prepare every scan. From here on, a session's images are the prepared ones."""
-        shared = {"scheme": self._scheme, "preparation": preparation}
-        arguments = {s.name: {"session": _labelled(s), **shared} for s in self.sessions}
-        self._prepared = self._for_sessions("read", prepare_scan, arguments, progress)
-        self._runner.require_survivors(sessions[0] for sessions in self.series.values())
-        for point in self._points:
-            for subject, session in point.sessions.items():
-                if names := self._prepared.get(session.name, {}).get("files"):
-                    files = {role: self._path(session.folder, name) for role, name in names.items()}
-                    mask = files.pop("mask")
-                    point.sessions[subject] = replace(session, images=dict(files), mask=mask)
-        self._link()
 
     def _link(self) -> None:
         self.series: dict[str, list[Session]] = {}
@@ -90,182 +68,121 @@ class Study:
                 self.series.setdefault(subject, []).append(session)
         self.next = {a.name: b for sessions in self.series.values() for a, b in pairwise(sessions)}
 
-    def segment(self, progress: Progress) -> None:
-        """Every scan of a child who lacks tissues at any visit, since two kinds of labels would disagree."""
-        method = self._parameters.segmentation
-        lacking = {s.subject for s in self.sessions if not self._prepared[s.name]["has_tissues"]}
-        arguments = {
-            s.name: {
-                "session": _bare(s),
-                "method": method,
-                "file": f"work/segmented/{s.folder.as_posix()}/segmented.npz",
-            }
-            for s in self.sessions
-            if s.subject in lacking and method != "em"
-        }
-        self._segmenting = self._for_sessions("segment", segment_scan, arguments, progress)
-        self._segmented = {
-            name: self._path(each["file"]) for name, each in self._segmenting.items() if each["file"]
-        }
-
     def register_over_time(self, progress: Progress) -> None:
-        guided, arguments = self._parameters.segmentation != "em", dict[str, dict[str, Any]]()
-        for session in (s for s in self.sessions if s.name in self.next):
-            pair = session, self.next[session.name]
-            labelled = guided and all(self._prepared[s.name]["has_tissues"] for s in pair)
-            files = [self._segmented[s.name] for s in pair if s.name in self._segmented]
-            earlier, later = map(_labelled if labelled else _bare, pair)
-            arguments[session.name] = {
-                "earlier": earlier,
-                "later": later,
-                "segmented": files if len(files) == len(pair) and not labelled else [],
-                "scheme": self._scheme if labelled else None,
-                "symmetric": guided,
-                "parameters": self._engine,
-            }
-        self._grown = self._for_sessions("growth", register_over_time, arguments, progress)
-        for name, each in arguments.items():
-            if name in self._grown and each["earlier"].labels is None:
-                factor = self._grown[name]["measures"]["growth_factor"]["brain"]
-                self.warnings += [
-                    text
-                    for text in bias_warnings(factor, segmented=bool(each["segmented"]))
-                    if text not in self.warnings
-                ]
+        """From here on, a session's images and mask are the prepared ones."""
+        tasks = [
+            Task(
+                f"anatomy {subject}",
+                follow_child,
+                {"sessions": list(map(bare, own)), "settings": self._settings},
+                subject,
+                len(own),
+            )
+            for subject, own in self.series.items()
+        ]
+        for child in self._runner.run(tasks, progress).values():
+            self._anatomy |= child
+        self._runner.require_survivors(sessions[0] for sessions in self.series.values())
+        for point in self._points:
+            for s in self._alive(point.sessions.values()):
+                files = {role: self._file(s, role) for role in self._anatomy[s.name]["files"]}
+                images = {modality: files.get(modality, image) for modality, image in s.images.items()}
+                point.sessions[s.subject] = replace(s, images=images, mask=files["mask"])
+        self._link()
+        self.warnings += dict.fromkeys(text for each in self._anatomy.values() for text in each["cautions"])
 
-    def find_average_space(self, point: TimePoint, wanted: str | None, progress: Progress) -> None:
-        """The first round's reference is a subject, and each later one's is the atlas so far."""
-        sessions, rounds = self._alive(list(point.sessions.values())), self._parameters.atlas_rounds
-        if not sessions:
-            return
-        first = min(sessions, key=lambda s: (s.subject != wanted, -len(s.images)))
-        if wanted is not None and first.subject != wanted:
+    def first_reference(self, point: TimePoint) -> Session:
+        first = min(point.sessions.values(), key=lambda s: (s.subject != self._wanted, -len(s.images)))
+        if self._wanted not in (None, first.subject):
             self.warnings.append(
-                f"{wanted} has no usable scan at {point.name}: {first.subject} is the reference there."
+                f"{self._wanted} has no usable scan at {point.name}: {first.subject} is the reference there."
             )
-        reference, rounds = _bare(first), rounds if len(sessions) > 1 else 1
-        # A first average by affine transforms alone keeps the reference's folds out of the atlas.
-        weights = [0.5] * (rounds > 1) + [1] * (rounds - 1) + [3]
-        for number, part in enumerate(progress.split(weights), 1 + rounds - len(weights)):
-            (registering, averaging), work, draft = (
-                part.stages(registering=8, averaging=1),
-                f"work/{point.name}/round-{number}",
-                number < rounds,
-            )
-            engine = self._engine if number else replace(self._engine, method="affine")
-            common = {"reference": reference, "parameters": engine, "draft": draft}
-            arguments = {
-                s.name: {"session": _bare(s), "folder": f"{work}/{s.folder.as_posix()}", **common}
-                for s in sessions
-            }
-            found = self._for_sessions(f"round {number}", register_to_reference, arguments, registering)
-            if not (sessions := self._alive(sessions)):
-                return
-            images = work if draft else f"atlas/{point.name}"
-            average = self._one(
-                f"average {point.name} {number}",
-                average_scans,
-                averaging,
-                reference=reference,
-                sessions=[_bare(s) for s in sessions],
-                transforms=[self._path(work, s.folder, "transform.h5") for s in sessions],
-                control_spacing=self._engine.control_spacing * (2 if draft else 1),
-                transforms_folder=work,
-                images_folder=images,
-            )
-            atlas = {
-                modality: self._path(images, f"anatomy_{modality}.nii.gz")
-                for modality in average["modalities"]
-            }
-            reference = Session(
-                "the atlas", point.name, point.age, dict(atlas), mask=self._path(images, "mask.nii.gz")
-            )
-        placements = {
-            s.subject: Placement(
-                Route((self._path(work, "to_reference.h5"), self._path(work, s.folder, "transform.h5"))),
-                Route(
-                    (
-                        self._path(work, s.folder, "inverse_transform.h5"),
-                        self._path(work, "from_reference.h5"),
-                    )
-                ),
-            )
-            for s in sessions
+        self.atlases[point.name] = {"reference": first.subject}
+        return _images(first)
+
+    def register_to(self, reference: Session, round: Round, progress: Progress) -> None:
+        engine = self._engine if round.number else replace(self._engine, method="affine")
+        common = {"reference": reference, "parameters": engine, "draft": round.draft}
+        arguments = {
+            s.name: {"session": _images(s), "folder": f"{_work(round)}/{s.folder.as_posix()}", **common}
+            for s in self._alive(round.point.sessions.values())
         }
-        qualities = {s.subject: found[s.name] for s in sessions}
-        self._spaces[point.name] = _Space(
-            first.subject, reference, placements, qualities, average["folded_percent"]
+        self._placed |= self._for_sessions(
+            f"round {round.number}", register_to_reference, arguments, progress
         )
 
-    def measure(self, point: TimePoint, progress: Progress) -> None:
-        space, work, (propagating, measuring) = (
-            self._spaces[point.name],
-            f"work/{point.name}",
-            progress.stages(propagating=1, measuring=8),
+    def average(self, reference: Session, round: Round, progress: Progress) -> Session:
+        point, work = round.point, _work(round)
+        if not (sessions := self._alive(point.sessions.values())):
+            return reference
+        folder = work if round.draft else f"atlas/{point.name}"
+        found = self._one(
+            f"average {point.name} {round.number}",
+            average_scans,
+            progress,
+            reference=reference,
+            sessions=list(map(_images, sessions)),
+            transforms=[self._path(work, s.folder, "transform.h5") for s in sessions],
+            control_spacing=self._engine.control_spacing * (2 if round.draft else 1),
+            transforms_folder=work,
+            images_folder=folder,
         )
-        source, atlas_to_source = self._label_source(point, space)
+        images = {m: self._path(folder, f"anatomy_{m}.nii.gz") for m in found["modalities"]}
+        atlas = Session(
+            "the atlas", point.name, point.age, dict(images), mask=self._path(folder, "mask.nii.gz")
+        )
+        self._averages[point.name] = atlas, work
+        self.atlases[point.name]["folded_percent"] = found["folded_percent"]
+        return atlas
+
+    def segment_and_measure(self, point: TimePoint, progress: Progress) -> None:
+        propagating, measuring = progress.stages(propagating=1, measuring=8)
+        if not (sessions := self._alive(point.sessions.values())):
+            return
+        source, work = self._label_source(point), f"work/{point.name}"
+        here = point.sessions[source.subject]
+        common = {"scheme": self._settings.scheme, "mask": self._averages[point.name][0].mask}
         names = self._one(
             f"priors {point.name}",
             propagate_labels,
             propagating,
-            source=_labelled(source),
-            scheme=self._scheme,
-            atlas_to_source=atlas_to_source,
-            mask=space.atlas.mask,
+            source=bare(source),
+            segmented=self._segmentation(source),
+            atlas_to_source=self._placement(point, here).atlas_to_scan.then(self._between(here, source)),
             folder=work,
+            **common,
         )
-        common = {
-            "scheme": self._scheme,
-            "mask": space.atlas.mask,
-            "priors": [self._path(work, f"prior_{name}.nii.gz") for name in TISSUES],
-            "regions": None if source.labels is None else self._path(work, "regions.nii.gz"),
-            "region_names": names,
-            "parameters": self._engine,
-        }
         arguments = {
             s.name: {
-                "session": _labelled(s),
-                "placement": space.placements[s.subject],
+                "session": bare(s),
+                "placement": self._placement(point, s),
                 "interval": self._interval(s),
-                "segmented": self._segmented.get(s.name),
-                "visits": self._other_visits(s),
-                "known": self._known(s, space),
+                "segmented": self._segmentation(s),
+                "known": self._known(s),
                 "sample_file": f"{work}/samples/{s.folder.as_posix()}/in_atlas.npz",
+                "priors": [self._path(work, f"prior_{name}.nii.gz") for name in TISSUES],
+                "regions": None if source.labels is None else self._path(work, "regions.nii.gz"),
+                "region_names": names,
+                "parameters": self._engine,
                 **common,
             }
-            for s in self._alive(list(point.sessions.values()))
+            for s in sessions
         }
         done = self._for_sessions("measure", measure_scan, arguments, measuring)
-        self.scans |= {name: each["measures"] for name, each in done.items()}
-        self.regions |= {
-            name: {role: each[role] for role in ("volumes", "parcel_table")} for name, each in done.items()
-        }
+        self.scans |= done
         if any(each["isointense"] for each in done.values()):
             self.warnings += isointense_warnings("the scans that have no labels", point.age)
-        by_em = any(each["measures"]["segmentation"] == "em" for each in done.values())
-        if (
-            by_em
-            and not self._prepared[source.name]["has_tissues"]
-            and source.age <= CLEAR_CONTRAST_MONTHS - 3
-        ):
+        by_em = self._anatomy[source.name]["source"] == "em"
+        if by_em and source.age <= CLEAR_CONTRAST_MONTHS - 3:
             self.warnings.append(
-                f"The tissue priors at {point.name} come from an automatic segmentation "
-                f"at {source.age:.3g} months, "
-                "when contrast is weak: check the tissue maps, or give labels for one scan."
+                f"The tissue priors at {point.name} come from an automatic segmentation at {source.age:.3g} "
+                "months, when contrast is weak: check the tissue maps, or give labels for one scan."
             )
         self.warnings += [f"{name}: {text}" for name, each in done.items() for text in each["warnings"]]
 
-    def make_atlases(
-        self,
-        point: TimePoint,
-        later: TimePoint | None,
-        test: str | None,
-        covariates: Sequence[str],
-        progress: Progress,
-    ) -> None:
-        space, stretches, model = self._spaces[point.name], {}, None
-        known = {"age_months": point.age, "subjects": len(point.sessions), "reference": space.reference}
-        known["folded_percent"] = space.folded_percent
+    def make_atlases(self, point: TimePoint, later: TimePoint | None, progress: Progress) -> None:
+        (atlas, _), (test, covariates), stretches, model = self._averages[point.name], self._test, {}, None
+        known = {"age_months": point.age, "subjects": len(point.sessions), **self.atlases[point.name]}
         if later is not None:
             both = {
                 subject: (s, later.sessions[subject])
@@ -282,8 +199,8 @@ class Study:
             make_atlases,
             progress,
             folder=f"atlas/{point.name}",
-            anatomy=space.atlas.images,
-            mask=space.atlas.mask,
+            anatomy=atlas.images,
+            mask=atlas.mask,
             samples={
                 k: self._path("work", point.name, "samples", s.folder, "in_atlas.npz")
                 for k, s in point.sessions.items()
@@ -308,66 +225,57 @@ class Study:
             )
         return model
 
-    def _label_source(self, point: TimePoint, space: _Space) -> tuple[Session, Route]:
+    def _label_source(self, point: TimePoint) -> Session:
         """The scan, perhaps of another age, whose labels are propagated: a labelled one, or a clear one."""
 
         def rank(session: Session) -> tuple[Any, ...]:
-            unclear = (
-                0.0
-                if self._prepared[session.name]["has_tissues"]
-                else 1 + max(CLEAR_CONTRAST_MONTHS - session.age, 0) // 3
-            )
-            here = point.sessions[session.subject]
-            return (
-                unclear,
-                session.labels is None,
-                session is not here,
-                session.subject != space.reference,
-                abs(session.age - here.age),
-            )
+            given, here = self._anatomy[session.name]["source"] == "given", point.sessions[session.subject]
+            unclear = 0 if given else 1 + max(CLEAR_CONTRAST_MONTHS - session.age, 0) // 3
+            stranger = session.subject != self.atlases[point.name]["reference"]
+            return unclear, session.labels is None, session is not here, stranger, abs(session.age - here.age)
 
-        source = min((s for s in self.sessions if s.subject in point.sessions), key=rank)
-        way = self._between(point.sessions[source.subject], source)
-        return source, space.placements[source.subject].atlas_to_scan.then(way)
+        return min((s for s in self.sessions if s.subject in point.sessions), key=rank)
+
+    def _placement(self, point: TimePoint, session: Session) -> Placement:
+        work = self._path(self._averages[point.name][1])
+        return Placement(
+            Route((work / "to_reference.h5", work / session.folder / "transform.h5")),
+            Route((work / session.folder / "inverse_transform.h5", work / "from_reference.h5")),
+        )
 
     def _between(self, here: Session, there: Session) -> Route:
         """From the points of one of a child's scans to those of another."""
         series = self.series[here.subject]
-        forward = [self._of_growth(s, "transform") for s in series if here.age <= s.age < there.age]
-        back = [
-            self._of_growth(s, "inverse_transform") for s in series[::-1] if there.age <= s.age < here.age
-        ]
+        forward = [self._file(s, "transform") for s in series if here.age <= s.age < there.age]
+        back = [self._file(s, "inverse_transform") for s in series[::-1] if there.age <= s.age < here.age]
         return Route((*forward, *back))
 
-    def _other_visits(self, session: Session) -> list[OtherVisit]:
-        others = [
-            s for s in self.series[session.subject] if s.name != session.name and s.name in self._segmented
-        ]
-        return [OtherVisit(self._segmented[s.name], s.age, self._between(session, s)) for s in others]
+    def _segmentation(self, session: Session) -> Path | None:
+        return (
+            self._path(segmentation_file(session))
+            if self._anatomy[session.name]["source"] == "network"
+            else None
+        )
 
     def _interval(self, session: Session) -> Interval | None:
-        if session.name not in self.next:
+        if (later := self.next.get(session.name)) is None:
             return None
-        files = (self._of_growth(session, role) for role in ("transform", "jacobian"))
-        return Interval(next(files), next(files), self.next[session.name].age - session.age)
+        return Interval(
+            self._file(session, "transform"), self._file(session, "jacobian"), later.age - session.age
+        )
 
-    def _known(self, session: Session, space: _Space) -> dict[str, Any]:
-        grown, placed = self._grown.get(session.name, {}), space.qualities[session.subject]
-        prepared = self._prepared[session.name]
-        measures = {name: grown["measures"][name] for name in ("similarity", "folded_percent") if grown}
+    def _known(self, session: Session) -> dict[str, Any]:
+        own, placed = self._anatomy[session.name], self._placed[session.name]
+        grown = own.get("growth", {})
+        measures = {name: grown[name] for name in ("similarity", "folded_percent") if grown}
         measures |= {f"atlas_{name}": placed[name] for name in ("similarity", "folded_percent") if placed}
-        warnings = [
-            *prepared["warnings"],
-            *self._segmenting.get(session.name, {}).get("warnings", []),
-            *grown.get("warnings", []),
-        ]
-        warnings += [f"With the atlas: {text}" for text in placed.get("warnings", [])]
-        measures |= {"preparation": prepared["steps"]} if prepared["steps"] else {}
-        files = {**prepared["files"], **grown.get("files", {})}
-        return {"measures": measures, "warnings": list(dict.fromkeys(warnings)), "files": files}
+        measures |= {"preparation": own["steps"]} if own["steps"] else {}
+        warnings = [*own["warnings"], *(f"With the atlas: {text}" for text in placed.get("warnings", []))]
+        factors = grown.get("growth_factor", {})
+        return {"measures": measures, "warnings": warnings, "files": own["files"], "factors": factors}
 
-    def _of_growth(self, session: Session, role: str) -> Path:
-        return self._path(session.folder, self._grown[session.name]["files"][role])
+    def _file(self, session: Session, role: str) -> Path:
+        return self._path(session.folder, self._anatomy[session.name]["files"][role])
 
     def _for_sessions(
         self, stage: str, function: Any, arguments: Mapping[str, Mapping[str, Any]], progress: Progress
@@ -382,16 +290,23 @@ class Study:
     def _one(self, name: str, function: Any, progress: Progress, **arguments: Any) -> Any:
         return self._runner.run([Task(name, function, arguments)], progress)[name]
 
-    def _alive(self, sessions: list[Session]) -> list[Session]:
+    def _alive(self, sessions: Iterable[Session]) -> list[Session]:
         return [session for session in sessions if session.subject not in self._runner.failed_subjects]
 
     def _path(self, *parts: str | Path) -> Path:
         return self._runner.folder.joinpath(*parts)
 
 
-def _labelled(session: Session) -> Session:
-    return replace(session, landmarks=None, columns={})
+def _images(session: Session) -> Session:
+    return Session(
+        session.subject,
+        session.session,
+        session.age,
+        session.images,
+        mask=session.mask,
+        lookalike=session.lookalike,
+    )
 
 
-def _bare(session: Session) -> Session:
-    return replace(_labelled(session), labels=None)
+def _work(round: Round) -> str:
+    return f"work/{round.point.name}/round-{round.number}"

@@ -42,9 +42,11 @@ def _by_scan(study: Study, role: str) -> Iterator[dict[str, Any]]:
                 "time_point": point.name,
                 "age_months": session.age,
             }
-            for region, volume in study.scans[session.name]["volume_ml"].items() if role == "volumes" else ():
+            for region, volume in (
+                study.scans[session.name]["measures"]["volume_ml"].items() if role == "volumes" else ()
+            ):
                 yield {**scan, "region": region, "volume_ml": volume, "label": None}
-            yield from ({**scan, **row} for row in study.regions[session.name][role])
+            yield from ({**scan, **row} for row in study.scans[session.name][role])
 
 
 def _intervals(study: Study) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]]:
@@ -60,8 +62,8 @@ def _intervals(study: Study) -> Iterator[tuple[dict[str, Any], dict[str, Any], d
             }
             yield (
                 {**key, "interval_months": later.age - session.age},
-                study.scans[session.name],
-                study.scans[later.name],
+                study.scans[session.name]["measures"],
+                study.scans[later.name]["measures"],
             )
 
 
@@ -112,7 +114,7 @@ def _negative_jacobians(study: Study) -> Iterator[dict[str, Any]]:
                 ("longitudinal", "folded_percent"),
                 ("cross-sectional", "atlas_folded_percent"),
             ):
-                if (percent := study.scans[session.name].get(name)) is not None:
+                if (percent := study.scans[session.name]["measures"].get(name)) is not None:
                     yield {
                         "subject": subject,
                         "time_point": point.name,
@@ -125,7 +127,9 @@ def _negative_jacobians(study: Study) -> Iterator[dict[str, Any]]:
 
 def _outliers(study: Study) -> Iterator[dict[str, Any]]:
     for point in study.points:
-        scans = {subject: study.scans[session.name] for subject, session in point.sessions.items()}
+        scans = {
+            subject: study.scans[session.name]["measures"] for subject, session in point.sessions.items()
+        }
         distances = study.atlases[point.name].get("growth_distance", {})
         # Each measure's values, the least spread that matters as a share of the median, and which sides do.
         measures = {

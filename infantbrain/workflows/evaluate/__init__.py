@@ -1,12 +1,13 @@
 """`evaluate`: cross-validation of the methods on a labelled cohort."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from infantbrain.domain.ages import Age, age_gap, parse_age
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.cohorts.sessions import bare
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
@@ -19,6 +20,7 @@ from infantbrain.report.page import Table
 from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
+from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.evaluate.fold import score_fold
 from infantbrain.workflows.library import build_library
 from infantbrain.workflows.result import choose_parameters
@@ -31,6 +33,7 @@ class _Fold:
     template: Session  # of a subject who is not tested
 
 
+@documented
 def evaluate(
     cohort: CohortSource,
     *,
@@ -50,28 +53,10 @@ def evaluate(
 
     Parameters
     ----------
-    cohort : path or list of dict
-        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
-        "t1w": path}``.
-    out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed. Without it,
-        the results last as long as the returned object.
+    {cohort, out}
     target_age : str or float, optional
         Each child's scan nearest this age is the fixed one. The default is 12 months.
-    label_scheme : str or path, optional
-        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-    jobs : int, optional
-        How many tasks run at once on this machine.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the tasks.
-    parameters : EvaluationParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `EvaluationParameters`.
+    {label_scheme, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -99,7 +84,7 @@ def evaluate(
         raise InputError("Every method is switched off: leave at least one on.")
     run, table = Run(cohort=cohort, target_age=target_age, label_scheme=label_scheme), checked_cohort(cohort)
     label_scheme = label_scheme or table.label_table
-    sessions = [replace(session, columns={}, landmarks=None) for session in table.sessions]
+    sessions = list(map(bare, table.sessions))
     folds = _folds(sessions, parse_age(target_age), parameters.design == "leave-two-out")
     templates = {fold.template.name: fold.template for fold in folds if parameters.forest or parameters.joint}
     *building, scoring = (progress or Progress()).split([*[1] * len(templates), 4 * len(folds)])

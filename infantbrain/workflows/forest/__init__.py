@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from infantbrain.anatomy.child import Settings, visit_of
 from infantbrain.domain.ages import Age
 from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.cohorts.sessions import Files
 from infantbrain.io.images.reading import ImageSource
 from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme
 from infantbrain.io.results.derivatives import Naming
@@ -15,15 +17,16 @@ from infantbrain.methods.forest.model import Model
 from infantbrain.methods.forest.prediction import predict
 from infantbrain.methods.pairs import of_template
 from infantbrain.parameters import ForestParameters
-from infantbrain.preprocessing.loading import load
-from infantbrain.progress import Progress
+from infantbrain.progress import Progress, each_of
 from infantbrain.runner import CohortResult
 from infantbrain.runner.record import Folder
-from infantbrain.workflows.forest.result import ForestResult, Predicted
+from infantbrain.workflows.documenting import documented
+from infantbrain.workflows.forest.result import ForestResult
 from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
 from infantbrain.workflows.result import choose_parameters, write_result
 
 
+@documented
 def forest_register(
     *,
     model: Folder,
@@ -49,26 +52,12 @@ def forest_register(
     ----------
     model : path
         The folder of a trained model.
-    t1w, t2w : path or SimpleITK.Image, optional
-        The images of one visit. Give either or both.
-    age : str or float, optional
-        The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
-    mask : path or SimpleITK.Image, optional
-        Your own brain mask. Without one, the brain is found.
+    {t1w, t2w, age, mask}
     labels : path or SimpleITK.Image, optional
         Your own labels. They do not change the result: it is scored against them.
     fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : as above, optional
         The same for a fixed scan, which takes the template's place.
-    label_scheme : str or path, optional
-        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-    parameters : ForestParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `ForestParameters`.
+    {label_scheme, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -89,13 +78,14 @@ def forest_register(
     >>> result = infantbrain.forest_register(model="model", t1w="2wk_T1w.nii.gz", age="2wk")
     """
     parameters = choose_parameters(ForestParameters, parameters, preset, changes)
-    sessions = scan_and_fixed(
+    scans = scan_and_fixed(
         (t1w, t2w, age, mask, labels), (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
     )
     scheme = given_scheme(label_scheme)
-    return _register(sessions, Model(model), scheme, parameters, progress or Progress())
+    return _register(scans, Model(model), scheme, parameters, progress or Progress())
 
 
+@documented
 def forest_cohort(
     cohort: CohortSource,
     *,
@@ -113,28 +103,10 @@ def forest_cohort(
 
     Parameters
     ----------
-    cohort : path or list of dict
-        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
-        "t1w": path}``.
+    {cohort}
     model : path
         The folder of a trained model.
-    out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed. Without it,
-        the results last as long as the returned object.
-    label_scheme : str or path, optional
-        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-    jobs : int, optional
-        How many tasks run at once on this machine.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the tasks.
-    parameters : ForestParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `ForestParameters`.
+    {out, label_scheme, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -143,9 +115,7 @@ def forest_cohort(
 
     Raises
     ------
-    InputError
-        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
-        result's ``failed``, and the others go on.
+    {InputError}
 
     References
     ----------
@@ -172,42 +142,36 @@ def forest_cohort(
 
 
 def _register(
-    sessions: list[Session],
-    model: Model,
-    scheme: Scheme | None,
-    parameters: ForestParameters,
-    progress: Progress,
+    scans: list[Files], model: Model, scheme: Scheme | None, parameters: ForestParameters, progress: Progress
 ) -> ForestResult:
-    """The second session, if there is one, is the fixed scan."""
-    run = run_on(sessions, {"model": model})
+    """The second scan, if there is one, is the fixed one."""
+    run, alone = run_on(scans, {"model": model}), len(scans) == 1
     reading, predicting, finishing, checking = progress.stages(
-        reading=1, predicting=5 * len(sessions), finishing=5, checking=1
+        reading=4 * len(scans), predicting=5 * len(scans), finishing=5, checking=1
     )
-    choices = [model.choose(s.age, tuple(s.images), fixed=n > 0) for n, s in enumerate(sessions)]
+    choices = [model.choose(cast("float", s.age), tuple(s.images), fixed=n > 0) for n, s in enumerate(scans)]
+    settings = Settings(
+        preparation_by(parameters, model.template, spare=not parameters.library_mask), "mask", scheme=scheme
+    )
+    visits = [visit_of(files, settings, part) for files, part in each_of(scans, reading)]
+    visits = [visit.warned(choice.warnings) for visit, choice in zip(visits, choices, strict=True)]
     displace = parameters.displacement or parameters.finish == "none"
-    preparation, scans = preparation_by(parameters, model.template), []
-    for loaded, choice, part in zip(
-        [load(s, scheme, preparation, reading) for s in sessions],
-        choices,
-        predicting.split([1] * len(sessions)),
-        strict=True,
-    ):
-        visit = loaded.keeping(choice.modalities)
-        scans.append(
-            Predicted(
-                loaded,
-                choice,
-                predict(visit, model.space, model.forests(choice), displace=displace, progress=part),
-            )
+    moving, *fixed = (
+        predict(
+            visit.keeping(choice.modalities),
+            model.space,
+            model.forests(choice),
+            displace=displace,
+            progress=part,
         )
-    scan, other = scans[0], next(iter(scans[1:]), None)
-    same_child = (
-        parameters.same_child if other else of_template(parameters.same_child, model.manifest.subjects)
+        for choice, (visit, part) in zip(choices, each_of(visits, predicting), strict=True)
     )
-    fixed, chosen = other.prediction if other else None, replace(parameters, same_child=same_child)
-    found = finish(scan.prediction, fixed, model.space, chosen, progress=finishing)
+    chosen = replace(
+        parameters, same_child=of_template(parameters.same_child, model.manifest.subjects if alone else 1)
+    )
+    found = finish(moving, None if alone else fixed[0], model.space, chosen, progress=finishing)
     checking.report(0.0, "Checking the result")
-    result = ForestResult(run, parameters, model.space, scan, other, found)
+    result = ForestResult(run, parameters, model.space, visits, choices[0], moving, found)
     checking.report(1.0)
     return result
 
@@ -215,17 +179,18 @@ def _register(
 def _task(
     stage: Path,
     *,
-    session: Session,
+    sessions: list[Session],
     files: list[Path],
     scheme: Scheme | None,
     parameters: ForestParameters,
     progress: Progress,
 ) -> dict[str, Any]:
+    (session,) = sessions
     result = _register([session], Model(files[0].parent), scheme, parameters, progress)
     write_result(result, stage / session.folder, Naming.of(session, fixed="template"))
     measures = result.measures
-    return {
+    tables = {
         "quality": [{name: measures[name] for name in ("similarity", "confidence", "affine_volume_ratio")}],
         "registration_dice": [measures["registration_dice"]] if "registration_dice" in measures else [],
-        "warnings": result.warnings,
     }
+    return {session.name: {**tables, "warnings": result.warnings}}

@@ -19,6 +19,7 @@ from infantbrain.report.learning import credit_tables
 from infantbrain.report.page import Table
 from infantbrain.runner import Runner, StoredResult, Task
 from infantbrain.runner.record import Folder, Run
+from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.library import resolved_first
 from infantbrain.workflows.library.tasks import copy_files, write_text
 from infantbrain.workflows.result import choose_parameters
@@ -38,6 +39,7 @@ class ModelResult(StoredResult):
     """
 
 
+@documented
 def train_forest(
     library: Folder,
     *,
@@ -56,23 +58,10 @@ def train_forest(
     ----------
     library : path or str
         A library's folder, or ``"mni-infant"`` or ``"unc-infant"``, which are downloaded on first use.
-    out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed. Without it,
-        the results last as long as the returned object.
+    {out}
     ages : list of str or float, optional
         The ages that get forests. The default is all of the library's.
-    jobs : int, optional
-        How many tasks run at once on this machine.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the tasks.
-    parameters : ForestTrainingParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `ForestTrainingParameters`.
+    {jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------

@@ -3,27 +3,30 @@
 from pathlib import Path
 from typing import Any
 
+from infantbrain.anatomy.child import Settings, visit_of
 from infantbrain.domain.ages import Age
 from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.cohorts.sessions import Files
 from infantbrain.io.images.reading import ImageSource
 from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.library.references import preparation_by
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import register_pair
+from infantbrain.methods.joint.builtin import builtin_template
+from infantbrain.methods.joint.scan import joint_of
 from infantbrain.parameters import JointParameters
-from infantbrain.preprocessing.loading import load
-from infantbrain.progress import Progress
+from infantbrain.progress import Progress, each_of
 from infantbrain.runner import CohortResult
 from infantbrain.runner.record import Folder
+from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.joint.result import JointResult
-from infantbrain.workflows.joint.scan import Findings
-from infantbrain.workflows.joint.template import FixedTemplate
 from infantbrain.workflows.library import resolved_first
 from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
 from infantbrain.workflows.result import choose_parameters, write_result
 
 
+@documented
 def joint(
     *,
     library: Folder | None = None,
@@ -50,26 +53,12 @@ def joint(
     library : path or str, optional
         A library's folder or public name. Its scans segment yours, and its template is the fixed image.
         Without one, `segment` finds the tissues, and the template is the built-in one.
-    t1w, t2w : path or SimpleITK.Image, optional
-        The images of one visit. Give either or both.
-    age : str or float, optional
-        The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
-    mask : path or SimpleITK.Image, optional
-        Your own brain mask. Without one, the brain is found.
+    {t1w, t2w, age, mask}
     labels : path or SimpleITK.Image, optional
         Your own labels. They do not change the result: it is scored against them.
     fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : as above, optional
         The same for a fixed scan, which takes the template's place.
-    label_scheme : str or path, optional
-        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-    parameters : JointParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `JointParameters`.
+    {label_scheme, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -91,14 +80,15 @@ def joint(
     >>> white_matter_ml = result.measures["volume_ml"]["WM"]
     """
     parameters = choose_parameters(JointParameters, parameters, preset, changes)
-    sessions = scan_and_fixed(
+    scans = scan_and_fixed(
         (t1w, t2w, age, mask, labels), (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
     )
     scheme = given_scheme(label_scheme)
     opened, working = _opened(library, progress)
-    return _joint(sessions, opened, scheme, parameters, working)
+    return _joint(scans, opened, scheme, parameters, working)
 
 
+@documented
 def joint_cohort(
     cohort: CohortSource,
     *,
@@ -116,29 +106,11 @@ def joint_cohort(
 
     Parameters
     ----------
-    cohort : path or list of dict
-        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
-        "t1w": path}``.
+    {cohort}
     library : path or str, optional
         A library's folder or public name. Its scans segment yours, and its template is the fixed image.
         Without one, `segment` finds the tissues, and the template is the built-in one.
-    out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed. Without it,
-        the results last as long as the returned object.
-    label_scheme : str or path, optional
-        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-    jobs : int, optional
-        How many tasks run at once on this machine.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the tasks.
-    parameters : JointParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `JointParameters`.
+    {out, label_scheme, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -147,9 +119,7 @@ def joint_cohort(
 
     Raises
     ------
-    InputError
-        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
-        result's ``failed``, and the others go on.
+    {InputError}
 
     References
     ----------
@@ -161,6 +131,7 @@ def joint_cohort(
     >>> table = infantbrain.joint_cohort(rows, library="library").outputs["volumes"]
     """
     opened, working = _opened(library, progress)
+    template, labels = builtin_template("t1w")
     return each_scan(
         cohort,
         _joint_task,
@@ -173,7 +144,7 @@ def joint_cohort(
         jobs=jobs,
         scheduler=scheduler,
         progress=working,
-        outputs=None if opened else FixedTemplate.builtin("t1w").outputs,
+        outputs=None if opened else {"template": template.volumes[0], "template_labels": labels},
     )
 
 
@@ -185,29 +156,29 @@ def _opened(library: Folder | None, progress: Progress | None) -> tuple[Library 
 
 
 def _joint(
-    sessions: list[Session],
+    scans: list[Files],
     library: Library | None,
     scheme: Scheme | None,
     parameters: JointParameters,
     progress: Progress,
 ) -> JointResult:
-    """The second session, if there is one, is the fixed scan."""
-    run = run_on(sessions, {"library": library} if library else {})
+    """The second scan, if there is one, is the fixed one."""
+    run, count = run_on(scans, {"library": library} if library else {}), len(scans)
     reading, segmenting, pairing, checking = progress.stages(
-        reading=1, segmenting=20 * len(sessions), pairing=4 * len(sessions) - 3.99, checking=1
+        reading=8 * count, segmenting=12 * count, pairing=4 * count - 3.99, checking=1
     )
-    preparation = preparation_by(parameters, library)
-    scan, *others = scans = [
-        Findings.of(load(session, scheme, preparation, reading), library, parameters.atlases)
-        for session in sessions
-    ]
-    for each, part in zip(scans, segmenting.split([1] * len(scans)), strict=True):
-        each.run(parameters, part, to_template=not others)
-    other, registration, same_child = next(iter(others), None), scan.joint.registration, scan.joint.same_child
+    preparation = preparation_by(parameters, library, spare=not parameters.library_mask)
+    settings = Settings(preparation, "mask" if library else "network", scheme=scheme)
+    visits = [visit_of(files, settings, part) for files, part in each_of(scans, reading)]
+    scan, *others = (
+        joint_of(visit, library, parameters, to_template=count == 1, progress=part)
+        for visit, part in each_of(visits, segmenting)
+    )
+    other, registration, same_child = next(iter(others), None), scan.registration, scan.same_child
     if other is not None:
-        registration, same_child = register_pair(other.joint, scan.joint, parameters, progress=pairing)
+        registration, same_child = register_pair(other, scan, parameters, progress=pairing)
     checking.report(0.0, "Checking the result")
-    result = JointResult(run, parameters, scan, other, registration, same_child)
+    result = JointResult(run, parameters, library, scan, other, registration, same_child)
     checking.report(1.0)
     return result
 
@@ -215,23 +186,21 @@ def _joint(
 def _joint_task(
     stage: Path,
     *,
-    session: Session,
+    sessions: list[Session],
     files: list[Path],
     scheme: Scheme | None,
     parameters: JointParameters,
     progress: Progress,
 ) -> dict[str, Any]:
-    result = _joint([session], Library(files[0].parent) if files else None, scheme, parameters, progress)
-    # The cohort's folder has the one copy of the built-in template.
+    (session,), library = sessions, Library(files[0].parent) if files else None
+    result = _joint([session], library, scheme, parameters, progress)
+    in_cohorts_folder = ("template", "template_labels")
     write_result(
-        result,
-        stage / session.folder,
-        Naming.of(session, fixed="template"),
-        without=("template", "template_labels"),
+        result, stage / session.folder, Naming.of(session, fixed="template"), without=in_cohorts_folder
     )
-    return {
+    tables = {
         "volumes": result.volumes,
         "tissue_volumes": [result.measures["volume_ml"]],
         "dice": [result.measures["dice"]] if "dice" in result.measures else [],
-        "warnings": result.warnings,
     }
+    return {session.name: {**tables, "warnings": result.warnings}}

@@ -25,6 +25,7 @@ from infantbrain.report.page import Table
 from infantbrain.runner import Runner, StoredResult, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
+from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.library.plan import Plan
 from infantbrain.workflows.library.public import credits_of, fetch_cohort
 from infantbrain.workflows.library.tasks import write_text
@@ -175,6 +176,7 @@ def _public_name(source: Folder) -> str | None:
     return name if name in PUBLIC_LIBRARIES and not Path(source).is_dir() else None
 
 
+@documented
 def build_library(
     cohort: CohortSource,
     *,
@@ -196,33 +198,13 @@ def build_library(
 
     Parameters
     ----------
-    cohort : path or list of dict
-        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
-        "t1w": path}``.
-    out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed. Without it,
-        the results last as long as the returned object.
+    {cohort, out}
     template : str, optional
         The template, as ``"SUBJECT/SESSION"``. By default it is the labelled scan nearest 12 months.
     extend : path or str, optional
         A library to include, which is left as it is. A new scan replaces one of the same subject and
         session, or age.
-    label_scheme : str or path, optional
-        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-    brain_reference : library, or stripped images, optional
-        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
-    jobs : int, optional
-        How many tasks run at once on this machine.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the tasks.
-    parameters : LibraryParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `LibraryParameters`.
+    {label_scheme, brain_reference, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -231,9 +213,7 @@ def build_library(
 
     Raises
     ------
-    InputError
-        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
-        result's ``failed``, and the others go on.
+    {InputError}
 
     References
     ----------

@@ -1,12 +1,13 @@
 """Which tasks build a library, and which of them an earlier library has done already."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from infantbrain.anatomy.child import Settings
 from infantbrain.io.cohorts.reading import Session
-from infantbrain.io.cohorts.sessions import kept_apart
+from infantbrain.io.cohorts.sessions import bare, kept_apart
 from infantbrain.io.labels.schemes import Scheme, read_scheme
 from infantbrain.io.results.manifests import LibraryScan
 from infantbrain.library.store import Library
@@ -27,10 +28,11 @@ class Plan:
         base: Library | None,
         parameters: LibraryParameters,
     ) -> None:
-        self.base, self._polish, self._segmentation = base, parameters.polish, parameters.segmentation
+        self.base, self._polish = base, parameters.polish
         self._changed = {session.subject for session in new}
-        self._schemes: dict[str, Scheme | None] = {session.name: scheme for session in new}
-        self._preparations = {session.name: preparation for session in new}  # stored scans need none
+        self._settings = Settings(
+            preparation, parameters.segmentation, scheme=scheme, labels="brain", enough="any"
+        )
         self.former_template: str | None = None
         old = []
         for entry in base.scans if base else []:
@@ -39,7 +41,7 @@ class Plan:
                 old.append(self._stored(entry))
             if base and entry is base.template:
                 self.former_template = (successor or entry).name
-        self.sessions = kept_apart([*old, *(replace(s, columns={}, landmarks=None) for s in new)])
+        self.sessions = kept_apart([*old, *map(bare, new)])
         self.subjects: dict[str, list[Session]] = {session.subject: [] for session in self.sessions}
         for session in sorted(self.sessions, key=lambda session: session.age):
             self.subjects[session.subject].append(session)
@@ -48,10 +50,7 @@ class Plan:
         """The task that labels one subject's scans. It is named after the subject."""
         sessions, base = self.subjects[subject], self.base
         if base is None or subject in self._changed:
-            schemes = [self._schemes[session.name] for session in sessions]
-            arguments = {"sessions": sessions, "schemes": schemes, "polish": self._polish}
-            arguments["segmentation"] = self._segmentation
-            arguments["preparations"] = [self._preparations.get(session.name) for session in sessions]
+            arguments = {"sessions": sessions, "settings": self._settings, "polish": self._polish}
             return Task(subject, prepare_subject, arguments, subject, len(sessions))
         entries = [entry for entry in base.scans if entry.subject == subject]
         names = [name for entry in entries for name in entry.files.values()]
@@ -97,10 +96,10 @@ class Plan:
         manifest, files = self.base.manifest, dict(entry.files)
         if entry is self.base.template:  # on the grid that the user gave
             files |= {modality: manifest.template_files[modality] for modality in entry.modalities}
-        self._schemes[entry.name] = read_scheme("bids")
+        scheme = read_scheme("bids")
         if "structures" in files:
             rows = manifest.structures
-            self._schemes[entry.name] = Scheme(
+            scheme = Scheme(
                 {row["index"]: row["name"] for row in rows},
                 {row["index"]: row["tissue"] for row in rows if row["tissue"]},
             )
@@ -109,7 +108,13 @@ class Plan:
         }
         labels = None if entry.automatic else self.base.folder / files.get("structures", files["tissues"])
         return Session(
-            entry.subject, entry.session, entry.age_months, images, labels, next(iter(images.values()))
+            entry.subject,
+            entry.session,
+            entry.age_months,
+            images,
+            labels,
+            next(iter(images.values())),
+            prepared=scheme,
         )
 
     def _copying(self, name: str, files: Iterable[str], value: Any, subject: str | None = None) -> Task:

@@ -5,6 +5,7 @@ from typing import Any
 
 import SimpleITK as sitk
 
+from infantbrain.anatomy.child import Settings
 from infantbrain.domain.ages import Age, parse_age, parse_ages
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
@@ -20,6 +21,7 @@ from infantbrain.report.page import Table
 from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
+from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.library import preparation_with
 from infantbrain.workflows.result import choose_parameters
 from infantbrain.workflows.ssr.subject import register_subject
@@ -65,6 +67,7 @@ class SSRResult(CohortResult):
         return to_image(Volume(predict(model.values, parse_age(age)), model.grid))
 
 
+@documented
 def ssr(
     cohort: CohortSource,
     *,
@@ -86,32 +89,13 @@ def ssr(
 
     Parameters
     ----------
-    cohort : path or list of dict
-        A BIDS folder, a table, or one dictionary for each scan, such as ``{"subject": "a", "age": "2wk",
-        "t1w": path}``.
-    out : path, optional
-        The folder for the results. A later run there does only what is missing or has changed. Without it,
-        the results last as long as the returned object.
+    {cohort, out}
     target_age : str or float, optional
         Each child's scan nearest this age is the fixed one. The default is 12 months.
-    label_scheme : str or path, optional
-        The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-    brain_reference : library, or stripped images, optional
-        Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+    {label_scheme, brain_reference}
     predict_ages : list of str or float, optional
         Ages at which the model's image is also written.
-    jobs : int, optional
-        How many tasks run at once on this machine.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then run the tasks.
-    parameters : SSRParameters, optional
-        All the parameters at once, in place of a `preset`.
-    preset : {"default", "paper"}, optional
-        The best measured values, or the published ones.
-    progress : Progress, optional
-        It hears how far the work has come, and can cancel it.
-    **changes
-        Any fields of `SSRParameters`.
+    {jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -120,9 +104,7 @@ def ssr(
 
     Raises
     ------
-    InputError
-        If the cohort cannot be read, or every subject fails. A single subject that fails is listed in the
-        result's ``failed``, and the others go on.
+    {InputError}
 
     References
     ----------
@@ -143,9 +125,13 @@ def ssr(
     table = checked_cohort(cohort)
     fetching, working = (progress or Progress()).stages(fetching=1, working=20)
     shared = {
-        "preparation": preparation_with(parameters, brain_reference, fetching),
+        "settings": Settings(
+            preparation_with(parameters, brain_reference, fetching),
+            parameters.segmentation,
+            scheme=given_scheme(label_scheme or table.label_table),
+            enough="any",
+        ),
         "target_age": months,
-        "scheme": given_scheme(label_scheme or table.label_table),
         "predict_ages": parse_ages(predict_ages),
         "parameters": parameters,
     }

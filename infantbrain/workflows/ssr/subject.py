@@ -8,53 +8,41 @@ from typing import Any
 
 import numpy as np
 
+from infantbrain.anatomy.child import Settings, anatomy_of
+from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.domain.tissues import WM
+from infantbrain.errors import InputError
 from infantbrain.geometry.transforms import Affine
 from infantbrain.io.cohorts.reading import Session
+from infantbrain.io.cohorts.sessions import check_series, check_shared, inputs_of
 from infantbrain.io.labels.landmarks import paired, read_landmarks
-from infantbrain.io.labels.schemes import Scheme
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.intensity_model import TERMS
 from infantbrain.io.results.outputs import Output
 from infantbrain.io.tables import Row
-from infantbrain.methods.automatic import locate_visit, segment_visit
-from infantbrain.methods.ssr.anatomy import CLEAR_CONTRAST_MONTHS, needs_segmenting, tissue_source
+from infantbrain.methods.alignment import Alignment
+from infantbrain.methods.ssr.anatomy import parcellation_of, tissue_source, weak_contrast_warnings
 from infantbrain.methods.ssr.model import FEWEST_SCANS
 from infantbrain.methods.ssr.onset import lobe_rows, onset_unknown, onset_warnings
 from infantbrain.methods.ssr.series import RegisteredSeries, register_series
-from infantbrain.morphometry.parcels import Parcellation
 from infantbrain.parameters import SSRParameters
-from infantbrain.preprocessing.loading import check_series, check_shared, inputs_of, load
 from infantbrain.preprocessing.plausibility import growth_warnings
-from infantbrain.preprocessing.preparation import Preparation
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.quality import landmark_errors
 from infantbrain.report.myelination import curve_rows, myelination_sections, onset_sections
 from infantbrain.report.page import Table
 from infantbrain.runner.record import Run, write_record
-from infantbrain.segmentation.builtin.segmenting import Segmented
 from infantbrain.workflows.register import RegistrationResult
 from infantbrain.workflows.result import write_result
-
-_Landmarks = dict[
-    str, tuple[list[str], np.ndarray, np.ndarray]
-]  # by session: names, target's points, its own
 
 
 class _ScanResult(RegistrationResult):
     _command = "ssr"
     _roles = ("target", "scan")
-    more: dict[str, Output]
-
-    def _outputs(self) -> dict[str, Output]:
-        return super()._outputs() | self.more
-
-    @property
-    def volume_ratio(self) -> float:
-        return float(self._jacobian.values[self._brain].mean())
 
 
 def register_subject(
@@ -62,57 +50,55 @@ def register_subject(
     *,
     sessions: list[Session],
     target_age: float,
-    scheme: Scheme | None,
     predict_ages: Sequence[float],
-    preparation: Preparation,
+    settings: Settings,
     parameters: SSRParameters,
     progress: Progress,
 ) -> dict[str, Any]:
-    started = time.perf_counter()
-    warnings: list[str] = []
-    reading, segmenting, registering, writing = progress.stages(
-        reading=1, segmenting=10, registering=10, writing=3
-    )
-    reading.report(0.0, f"Reading {sessions[0].subject}")
+    started, warnings = time.perf_counter(), list[str]()
+    reading, registering, writing = progress.stages(reading=11, registering=10, writing=3)
+    if len(sessions) < 2:
+        raise InputError(
+            f"{sessions[0].subject} has a single scan: give two or more of each child, at different ages."
+        )
     check_series(sessions)
-    chosen = min(reversed(sessions), key=lambda session: abs(session.age - target_age))
-    sessions = _with_shared_modalities(sessions, chosen, warnings)
-    chosen = next(session for session in sessions if session.age == chosen.age)
-    landmarks = _landmarks(sessions, chosen, warnings)
+    place = min(reversed(range(len(sessions))), key=lambda n: abs(sessions[n].age - target_age))
+    chosen = sessions[place]
+    used, landmarks = _shared_modalities(sessions, chosen, warnings), _landmarks(sessions, chosen, warnings)
     labelled = min(
         (s for s in sessions if s.labels is not None), key=lambda s: abs(s.age - chosen.age), default=None
     )
-    scans = [
-        load(s if s is labelled else replace(s, labels=None), scheme, preparation, reading) for s in sessions
+    child = [s if s is labelled else replace(s, labels=None) for s in sessions]
+    scans = [visit.limited_to(used) for visit in anatomy_of(child, settings, reading).visits]
+    sessions = [
+        replace(s, images={m: s.images[m] for m in scan.modalities})
+        for s, scan in zip(sessions, scans, strict=True)
     ]
-    target = next(scan for scan in scans if scan.session.age == chosen.age)
-    others = [scan for scan in scans if scan is not target]
+    chosen, target, others = sessions[place], scans[place], [*scans[:place], *scans[place + 1 :]]
     if len(sessions) < FEWEST_SCANS[parameters.model]:
         warnings.append(f"Two scans are too few for the {parameters.model} model: the linear one was used.")
         parameters = replace(parameters, model="linear")
-    source, found = tissue_source(target, others), dict[Scan, Segmented]()
-    wanted = [] if not needs_segmenting(source) else scans if labelled is None else [source]
-    for scan, part in zip(wanted, segmenting.split([1] * len(wanted)), strict=True):
-        instead = "EM found its tissues: check them" if scan is source else "its images alone were used"
-        automatic = segment_visit(
-            scan, parameters.segmentation, scan.session.name, instead=instead, progress=part
+    source = tissue_source(target, others)
+    for scan in scans:
+        warnings += scan.unrecognised(
+            "EM found its tissues: check them" if scan is source else "its images alone were used"
         )
-        found |= {scan: automatic.segmented} if automatic.segmented else {}
-        warnings += automatic.warnings
-    if labelled is None and source not in found and source.age < CLEAR_CONTRAST_MONTHS - 3:
-        warnings.append(
-            f"White matter was found in the scan at {source.age:.3g} months, when its contrast is weak: "
-            "check the tissue map, or give labels."
-        )
+    warnings += weak_contrast_warnings(source)
 
-    series = register_series(target, others, parameters, found=found, progress=registering)
+    series = register_series(target, others, parameters, progress=registering)
 
-    for number, scan in enumerate(scans):
-        writing.report(number / (len(scans) + 1), f"Writing {scan.session.name}")
-        result = _scan_result(scan, target, series, parameters)
-        write_result(result, stage / scan.session.folder, Naming.of(scan.session, fixed="target"))
-        warnings += [f"{scan.session.session}: {text}" for text in result.warnings]
-    errors = [row for session in sessions for row in _landmark_errors(session, landmarks, series)]
+    for number, (session, scan) in enumerate(zip(sessions, scans, strict=True)):
+        writing.report(number / (len(scans) + 1), f"Writing {session.name}")
+        run = Run(fixed=inputs_of(chosen), moving=inputs_of(session))
+        result = _scan_result(run, scan, target, series, parameters)
+        write_result(result, stage / session.folder, Naming.of(session, fixed="target"))
+        warnings += [f"{session.session}: {text}" for text in result.warnings]
+    errors = [
+        {"session": s.session, "age_months": s.age, **row}
+        for s in sessions
+        if s.session in landmarks
+        for row in landmark_errors(*landmarks[s.session], series.registrations[s.age])
+    ]
     white = series.tissues.share(WM) > 0.5
     outputs = dict(_maps(target, series, predict_ages))
     outputs["curves"] = curves = curve_rows(series, white)
@@ -130,7 +116,7 @@ def register_subject(
             "onset_unknown": target.restored(unknown),
         }
         warnings += onset_warnings(ages)
-        if atlas := _parcellation(target, series, found.get(target), parameters.segmentation, writing):
+        if atlas := parcellation_of(target, series.tissues, parameters.segmentation, writing):
             lobes = list(lobe_rows(onset, rate, unknown, white, target.image.grid, atlas))
         outputs |= {"lobes": lobes} if lobes else {}
         sections[2:2] = onset_sections(unknown, white, lobes, target.image)
@@ -160,7 +146,7 @@ def register_subject(
     return {"summary": summary, "errors": errors, "lobes": lobes, "warnings": warnings}
 
 
-def _with_shared_modalities(sessions: list[Session], target: Session, warnings: list[str]) -> list[Session]:
+def _shared_modalities(sessions: list[Session], target: Session, warnings: list[str]) -> list[str]:
     others = [session for session in sessions if session is not target]
     for session in others:
         check_shared(target, session)
@@ -168,61 +154,39 @@ def _with_shared_modalities(sessions: list[Session], target: Session, warnings: 
     for modality, name in MODALITY_NAMES.items():
         if modality not in used and any(modality in session.images for session in sessions):
             warnings.append(f"{name} was left out: the target scan and at least one other must have it.")
-    return [replace(s, images={m: image for m, image in s.images.items() if m in used}) for s in sessions]
+    return used
 
 
-def _landmarks(sessions: list[Session], target: Session, warnings: list[str]) -> _Landmarks:
+def _landmarks(
+    sessions: list[Session], target: Session, warnings: list[str]
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """By session: the target's points, and its own."""
     marked = [session for session in sessions if session.landmarks is not None and session is not target]
     if target.landmarks is None:
         if marked:
             warnings.append(f"The landmarks were left out: the target scan, {target.session}, has none.")
         return {}
     fixed = read_landmarks(target.landmarks)
-    return {s.session: paired(fixed, read_landmarks(s.landmarks)) for s in marked if s.landmarks is not None}
-
-
-def _landmark_errors(session: Session, landmarks: _Landmarks, series: RegisteredSeries) -> Iterator[Row]:
-    if session.session not in landmarks:
-        return
-    _, fixed, moving = landmarks[session.session]
-    found = series.registrations[session.age]
-    for stage, transform in (
-        ("before", Affine()),
-        ("affine", found.pair.affine.inverse()),
-        ("after", found.moving_to_fixed),
-    ):
-        distances = np.linalg.norm(transform.map_points(moving) - fixed, axis=1)
-        yield {
-            "session": session.session,
-            "age_months": session.age,
-            "stage": stage,
-            "landmarks": len(distances),
-            "mean_mm": float(distances.mean()),
-            "sd_mm": float(distances.std(ddof=1)) if len(distances) > 1 else None,
-            "median_mm": float(np.median(distances)),
-            "p90_mm": float(np.percentile(distances, 90)),
-        }
+    return {
+        s.session: paired(fixed, read_landmarks(s.landmarks))[1:] for s in marked if s.landmarks is not None
+    }
 
 
 def _scan_result(
-    scan: Scan, target: Scan, series: RegisteredSeries, parameters: SSRParameters
+    run: Run, scan: Visit, target: Visit, series: RegisteredSeries, parameters: SSRParameters
 ) -> _ScanResult:
-    age, fixed = scan.session.age, target.image
+    age, fixed, warnings = scan.age, target.image, list[str]()
     registration = series.registrations.get(age) or Registration.of(Pair(fixed, fixed, Affine()), None)
-    run = Run(fixed=inputs_of(target.session), moving=inputs_of(scan.session))
     # What there is to say of the target is said once, in its own result.
-    result = _ScanResult(run, parameters, replace(target, warnings=(), steps={}), scan, registration)
+    alignment = Alignment.of(replace(target, warnings=(), steps={}), scan, registration)
     if scan is not target:
-        ratio, younger = result.volume_ratio, age < target.session.age
-        result.warnings += growth_warnings(
-            1 / ratio if younger else ratio, *sorted((age, target.session.age))
-        )
-    result.measures["age_months"] = age
-    result.more = {}
+        factor = alignment.volume_ratio ** (1 if age > target.age else -1)
+        warnings += growth_warnings(factor, *sorted((age, target.age)))
+    outputs = {}
     for modality in scan.modalities:
-        result.more[f"normalised_{modality}"] = target.restored(series.images[modality][age])
-        result.more[f"predicted_{modality}"] = target.restored(series.model.at(modality, age))
-    return result
+        outputs[f"normalised_{modality}"] = target.restored(series.images[modality][age])
+        outputs[f"predicted_{modality}"] = target.restored(series.model.at(modality, age))
+    return _ScanResult(run, parameters, alignment, {"age_months": age}, warnings, outputs)
 
 
 def _maps(target: Scan, series: RegisteredSeries, ages: Sequence[float]) -> Iterator[tuple[str, Output]]:
@@ -234,15 +198,3 @@ def _maps(target: Scan, series: RegisteredSeries, ages: Sequence[float]) -> Iter
         yield f"model_{modality}", target.restored(terms)
         for age in ages:
             yield f"predicted_{modality}_{age:.4g}mo", target.restored(series.model.at(modality, age))
-
-
-def _parcellation(
-    target: Scan, series: RegisteredSeries, found: Segmented | None, method: str, progress: Progress
-) -> Parcellation | None:
-    """None if the built-in atlas does not apply."""
-    if found is not None:
-        return Parcellation.of(series.tissues, found.to_frame, hindbrain=found.evidence.has_hindbrain)
-    location = locate_visit(target, method, progress=progress)
-    if location is None:
-        return None
-    return Parcellation.of(series.tissues, location.to_frame, hindbrain=location.has_hindbrain)

@@ -13,7 +13,6 @@ from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred, smooth
 from infantbrain.geometry.transforms import BSpline, DenseField
-from infantbrain.methods.visits.witness import Witness
 from infantbrain.registration.hammer.symmetric import through_nodes
 from infantbrain.registration.pyramid import Pair
 from infantbrain.segmentation.tissues import Tissues
@@ -24,12 +23,13 @@ _USUAL = 0.2  # by how much white matter's log growth differs from the brain's, 
 _MOST_MM = 1.0
 
 
-def with_thickening(pair: Pair, deformation: BSpline, fixed: Witness, moving: Witness) -> BSpline:
-    """Where the brain hardly grew, or a visit is unclear, only a part of the difference is believed."""
+def with_thickening(
+    pair: Pair, deformation: BSpline, fixed: Tissues, moving: Tissues, doubt: float
+) -> BSpline:
+    """Where the brain hardly grew, or the tissues are in `doubt`, only part of the difference counts."""
     usual = _USUAL * np.log(pair.moving.volume / pair.fixed.volume)
-    error = _ERROR * np.hypot(fixed.uncertainty**2, moving.uncertainty**2)
-    trust = usual**2 / (usual**2 + error**2) if error else 1.0
-    return matching_white(pair, deformation, fixed.tissues, moving.tissues, trust)
+    trust = usual**2 / (usual**2 + (_ERROR * doubt) ** 2) if doubt else 1.0
+    return matching_white(pair, deformation, fixed, moving, trust)
 
 
 def matching_white(

@@ -1,0 +1,86 @@
+"""Registering two visits of one child, with the help of what myelination does not change: the tissues."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from infantbrain.anatomy.thickening import with_thickening
+from infantbrain.anatomy.visit import Visit
+from infantbrain.domain.tissues import WM
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample
+from infantbrain.geometry.transforms import BSpline
+from infantbrain.parameters import EngineParameters
+from infantbrain.preprocessing.scans import Scan
+from infantbrain.progress import Progress
+from infantbrain.registration.ffd import register_ffd
+from infantbrain.registration.hammer.symmetric import through_nodes
+from infantbrain.registration.invertible import faded, unfolded
+from infantbrain.registration.masked_image import MaskedImage
+from infantbrain.registration.pairwise import Registration, align, deform
+from infantbrain.registration.pyramid import Pair
+from infantbrain.segmentation.tissues import Tissues
+
+FOLDED_MONTHS = -0.5  # by term the cortex has nearly all its folds
+
+
+def comparable(fixed: Scan, moving: Scan) -> tuple[MaskedImage, MaskedImage]:
+    """The images that both scans have. If we cut either brain out of a head, neither is stripped.
+
+    An outline can only be matched with another, and an error in one of ours would pass for growth.
+    """
+    strip = all(scan.has_outline and not scan.extracted for scan in (fixed, moving))
+    shared = fixed.shared_with(moving)
+    return fixed.only(shared, strip=strip), moving.only(shared, strip=strip)
+
+
+def register_visits(
+    earlier: Visit, later: Visit, parameters: EngineParameters, *, by_anatomy: bool, progress: Progress
+) -> Registration:
+    """A free-form deformation `by_anatomy` is guided by any tissues that both visits have.
+
+    It is then the mean of a registration and the inverse of the opposite one, so neither visit is favoured.
+    """
+    aligning, there, back, inverting = progress.stages(
+        aligning=1, there=6, back=6 * by_anatomy + 0.01, inverting=1
+    )
+    fixed, moving = comparable(earlier, later)
+    pair, folded = align(fixed, moving, progress=aligning), earlier.age > FOLDED_MONTHS
+    if parameters.method != "ffd":
+        return Registration.of(pair, deform(pair, parameters, progress=there))
+
+    def one_way(pair: Pair, first: Visit, second: Visit, progress: Progress) -> BSpline:
+        """The tissues find which fold is which. The images then place each edge more exactly."""
+        tissues = like_tissues(first, second) if by_anatomy else None
+        guide = tissues and with_white_matter(pair, *tissues[:2])
+        found = register_ffd(pair, parameters, same_subject=folded, guide=guide, progress=progress)
+        return with_thickening(pair, found, *tissues) if tissues else found
+
+    found = one_way(pair, earlier, later, there)
+    if by_anatomy:
+        opposite = align(moving, fixed, progress=aligning)
+        backward = unfolded(faded(one_way(opposite, later, earlier, back)))
+        undone = backward.then(opposite.affine).inverse().then(pair.affine.inverse())
+        found = BSpline((found.vectors + through_nodes(undone, found.grid).vectors) / 2, found.grid)
+    inverting.report(0.0, "Inverting the transform")
+    return Registration.of(pair, found)
+
+
+def like_tissues(fixed: Visit, moving: Visit) -> tuple[Tissues, Tissues, float] | None:
+    """Both visits' tissues from one source, since two would disagree, and their squared uncertainty."""
+    if fixed.own_tissues and moving.own_tissues:
+        return fixed.own_tissues, moving.own_tissues, 0.0
+    if (one := fixed.segmentation) and (other := moving.segmentation):
+        doubt = float(np.hypot(one.evidence.uncertainty**2, other.evidence.uncertainty**2))
+        return one.tissues, other.tissues, doubt
+    return None
+
+
+def with_white_matter(pair: Pair, fixed: Tissues, moving: Tissues) -> Pair:
+    """With each visit's share of white matter as a further channel."""
+
+    def beside(scan: MaskedImage, tissues: Tissues) -> MaskedImage:
+        white = resample(Volume(tissues.share(WM), tissues.grid), scan.grid)
+        return replace(scan, channels=np.concatenate([scan.channels, white[None]]))
+
+    return replace(pair, fixed=beside(pair.fixed, fixed), moving=beside(pair.moving, moving))

@@ -1,1 +1,0 @@
-"""One child's visits: registering them by their anatomy, and segmenting them together."""

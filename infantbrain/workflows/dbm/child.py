@@ -1,0 +1,75 @@
+"""The task that makes one child's anatomy, and writes the growth from each visit to the next."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from infantbrain.anatomy.child import Settings, anatomy_of
+from infantbrain.anatomy.storing import write_segmentation
+from infantbrain.geometry.grid import Volume
+from infantbrain.io.cohorts.sessions import Session, check_series, check_shared, inputs_of
+from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.results.outputs import Output, write_outputs
+from infantbrain.methods.growth import bias_warnings
+from infantbrain.parameters import RegistrationParameters
+from infantbrain.progress import Progress
+from infantbrain.runner.record import Run, file_names
+from infantbrain.workflows.dbm.files import segmentation_file
+from infantbrain.workflows.growth import GrowthResult
+from infantbrain.workflows.result import contents_of
+
+_GROWTH_ROLES = ("transform", "inverse_transform", "jacobian", "jacobian_per_year", "warped", "warped_2")
+
+
+def follow_child(
+    stage: Path, *, sessions: Sequence[Session], settings: Settings, progress: Progress
+) -> dict[str, Any]:
+    """For each session by its name: its files, and what the later steps need to know of it."""
+    check_series(sessions)
+    for visits in pairwise(sessions):
+        check_shared(*visits)
+    assert settings.engine is not None
+    making, writing = progress.stages(making=10, writing=1)
+    anatomy, done = anatomy_of(sessions, settings, making), {}
+    for number, (session, visit) in enumerate(zip(sessions, anatomy.visits, strict=True)):
+        writing.report(number / len(sessions), f"Writing {session.name}")
+        outputs: dict[str, Output] = {"mask": Volume(visit.mask, visit.grid)}
+        outputs |= zip(visit.modalities, visit.stripped(), strict=True) if visit.steps else ()
+        files, warnings = file_names(outputs, Naming.of(session)), [*visit.warnings]
+        known: dict[str, Any] = {"source": visit.source, "steps": dict(visit.steps), "cautions": []}
+        if visit.labels is not None and not visit.labels.has_tissues:
+            warnings.append("Its labels were used as regions only: if they are tissues, give --label-scheme.")
+        warnings += visit.unrecognised("EM found its tissues: check them")
+        if visit.source == "network" and visit.segmentation:
+            write_segmentation(visit.segmentation, stage / segmentation_file(session))
+        if number < len(anatomy.steps):
+            later, run = (
+                anatomy.visits[number + 1],
+                Run(earlier=inputs_of(session), later=inputs_of(sessions[number + 1])),
+            )
+            pair = [
+                replace(each.limited_to(visit.shared_with(later)), warnings=(), labels=None)
+                for each in (visit, later)
+            ]
+            result = GrowthResult(
+                run,
+                RegistrationParameters(**asdict(settings.engine)),
+                pair[0],
+                pair[1],
+                anatomy.steps[number],
+            )
+            made, page = contents_of(result)
+            grown = {role: made[role] for role in _GROWTH_ROLES if role in made} | {"growth_report": page}
+            shared = replace(
+                session, images={modality: session.images[modality] for modality in pair[0].modalities}
+            )
+            outputs, files = outputs | grown, files | file_names(grown, Naming.of(shared, moving="next"))
+            known["growth"], warnings = result.measures, warnings + result.warnings
+            if not visit.source == later.source == "given":
+                segmented = bool(visit.segmentation and later.segmentation)
+                known["cautions"] += bias_warnings(result.growth_factor["brain"], segmented=segmented)
+        write_outputs({stage / session.folder / files[role]: output for role, output in outputs.items()})
+        done[session.name] = {**known, "files": files, "warnings": warnings}
+    return done
