@@ -64,6 +64,8 @@ class _Handler(BaseHTTPRequestHandler):
         if isinstance(fault, int) or not path.is_file():
             self.send_error(fault or 404)
             return
+        if fault == "hung up":
+            return
         body = path.read_bytes()
         half = len(body) // 2
         if fault == "page":

@@ -33,6 +33,9 @@ REQUIREMENTS = {
     "matplotlib": "matplotlib>=3.9",
     "PIL": "pillow>=10",
     "jinja2": "jinja2>=3.1",
+    "openpyxl": "openpyxl>=3.1.2,<3.2",
+    "pooch": "pooch>=1.8",
+    "requests": "requests>=2.31",
 }
 CLUSTER_REQUIREMENTS = {"distributed": "distributed>=2024.8"}
 

@@ -6,12 +6,14 @@ import zipfile
 from contextlib import suppress
 from pathlib import Path
 
+import openpyxl
 import pytest
 import SimpleITK as sitk
 
 from infantbrain import InputError
 from infantbrain.io.cohorts.reading import read_cohort
 from infantbrain.io.labels.schemes import read_scheme
+from infantbrain.io.xlsx import read_workbook
 
 CLEAN = "subject,session,age_months,t1w,t2w,group\n007,b,12,scans/é.nii,,x\n007,a,1.5,,scans/b.nii,\n"
 EXPECTED = [
@@ -120,22 +122,32 @@ def test_paths_from_another_machines_drive(read, tmp_path):
     assert "no such file" in elsewhere
 
 
-def workbook(path, *sheets, merged="", properties=""):
-    """Cells are the XML inside `<c`; style 1 pads with zeros and style 2 is a date."""
-    space = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main" xmlns:r="relationships"'
+def workbook(path, *sheets, merged="", properties="", strict=False):
+    """Cells are the XML inside `<c`. Style 1 pads with zeros, 2 is a date, and 3 is a Chinese date."""
+    home = "http://purl.oclc.org/ooxml/{}" if strict else "http://schemas.openxmlformats.org/{}/2006"
+    relations = home.format("officeDocument") + "/relationships"
+    space = f'xmlns="{home.format("spreadsheetml")}/main" xmlns:r="{relations}"'
     parts = {f"worksheets/{n}.xml": rows for n, rows in enumerate(sheets)}
-    links = [*parts, "/xl/sharedStrings.xml", "styles.xml"]
     with zipfile.ZipFile(path, "w") as book:
-        listed = "".join(f'<sheet name="S{n}" r:id="{n}"/>' for n in range(len(sheets)))
+        kind = "application/vnd.openxmlformats-officedocument.spreadsheetml"
+        book.writestr(
+            "[Content_Types].xml",
+            f'<Types><Override PartName="/xl/workbook.xml" ContentType="{kind}.sheet.main+xml"/>'
+            f'<Override PartName="/xl/sharedStrings.xml" ContentType="{kind}.sharedStrings+xml"/></Types>',
+        )
+        listed = "".join(f'<sheet name="S{n}" sheetId="{n + 1}" r:id="r{n}"/>' for n in range(len(sheets)))
         book.writestr(
             "xl/workbook.xml", f"<workbook {space}>{properties}<sheets>{listed}</sheets></workbook>"
         )
-        listed = "".join(f'<Relationship Id="{n}" Target="{link}"/>' for n, link in enumerate(links))
+        listed = "".join(
+            f'<Relationship Id="r{n}" Type="{relations}/worksheet" Target="{link}"/>'
+            for n, link in enumerate(parts)
+        )
         book.writestr("xl/_rels/workbook.xml.rels", f"<Relationships>{listed}</Relationships>")
         book.writestr(
             "xl/sharedStrings.xml", f"<sst {space}><si><r><t>sub</t></r><r><t>ject</t></r></si></sst>"
         )
-        styles = '<xf numFmtId="0"/><xf numFmtId="164"/><xf numFmtId="14"/>'
+        styles = '<xf numFmtId="0"/><xf numFmtId="164"/><xf numFmtId="14"/><xf numFmtId="31"/>'
         formats = '<numFmts><numFmt numFmtId="164" formatCode="000"/></numFmts>'
         book.writestr(
             "xl/styles.xml", f"<styleSheet {space}>{formats}<cellXfs>{styles}</cellXfs></styleSheet>"
@@ -168,6 +180,36 @@ def test_xlsx(tmp_path):
     path.write_bytes(path.read_bytes()[:300])
     with pytest.raises(InputError, match="damaged"):
         read_cohort(path)
+
+
+@pytest.mark.parametrize("strict", [False, True], ids=["usual", "strict"])
+def test_each_kind_of_cell_is_read_as_it_is_shown(tmp_path, strict):
+    shown = {
+        't="s"><v>0</v>': "subject",
+        's="1"><v>7</v>': "007",
+        "><v>0</v>": "0",
+        's="2"><v>43845.5</v>': "2020-01-15",
+        's="3"><v>43845</v>': "2020-01-15",
+        't="d"><v>2020-01-15</v>': "2020-01-15",
+        't="b"><v>0</v>': "FALSE",
+        't="e"><v>#N/A</v>': "#N/A",
+        't="str"><f>""</f><v></v>': "",
+        "><f>6*2</f>": "=6*2",
+        't="str"><v>a_x000D_b</v>': "a\rb",
+    }
+    merged = '<mergeCells><mergeCell ref="A1:XFD1048576"/></mergeCells>'
+    path = workbook(tmp_path / "a.xlsx", [shown], merged=merged, strict=strict)
+    assert read_workbook(path, "it", 10) == {"S0": [(1, list(shown.values()))]}
+
+
+def test_a_workbook_that_another_program_wrote_with_a_hidden_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet in book.active, book.create_sheet("Old"):
+        for line in CLEAN.splitlines():
+            sheet.append(line.split(","))
+    book["Old"].sheet_state = "hidden"
+    book.save(tmp_path / "a.xlsx")
+    assert summary(read_cohort(tmp_path / "a.xlsx"), tmp_path) == EXPECTED
 
 
 @pytest.mark.parametrize(("properties", "birth"), [("", 43845), ('<workbookPr date1904="1"/>', 42383)])

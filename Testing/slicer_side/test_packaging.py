@@ -88,7 +88,7 @@ bases = {{"ScriptedLoadableModule" + end: type(end, (), {{}}) for end in ("", "W
 sys.modules.update(qt=Mock(), ctk=Mock())
 sys.modules["slicer.ScriptedLoadableModule"] = types.SimpleNamespace(**bases)
 assert "{module}Logic" in runpy.run_path({str(ROOT / module / f"{module}.py")!r})
-assert not {{"numba", "jinja2"}} & set(sys.modules)
+assert not {{"numba", "jinja2", "openpyxl", "pooch"}} & set(sys.modules)
 print(sys.modules["infantbrain"].__file__)
 """
     done = subprocess.run(

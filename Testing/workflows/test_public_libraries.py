@@ -165,6 +165,7 @@ def test_unc_infant_is_fetched_on_first_use_and_mended(server, caplog):
     ("fault", "cause"),
     [
         ("cut", "broke off after"),
+        ("hung up", "broke off after 0 bytes"),
         ("cut, with no length", "damaged"),
         ("garbled", "damaged"),
         ("page", "not an image"),
@@ -195,6 +196,13 @@ def test_no_network_is_one_line(offline, tmp_path):
     done = command(tmp_path, "library", "get", "unc-infant")
     assert done.returncode == 2 and "Traceback" not in done.stderr
     assert "cannot be reached" in done.stderr and "TEMPLATEFLOW_HOME" in done.stderr
+
+
+@pytest.mark.parametrize("address", ["mirror", "file:///mirror"])
+def test_a_mirror_that_is_no_web_address_is_named(server, monkeypatch, address):
+    monkeypatch.setenv("INFANTBRAIN_TEMPLATEFLOW_URL", address)
+    with pytest.raises(InputError, match="does not start with https://"):
+        fetch()
 
 
 def test_a_cache_that_cannot_be_written_is_named(server, tmp_path):

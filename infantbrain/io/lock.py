@@ -1,4 +1,7 @@
-"""One run at a time in a folder. The system frees the lock when its process dies."""
+"""One run at a time in a folder. The system frees the lock when its process dies.
+
+Standard library only: Slicer's installer takes this lock before any package is installed.
+"""
 
 import errno
 import os

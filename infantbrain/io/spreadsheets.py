@@ -14,7 +14,8 @@ from pathlib import Path
 from infantbrain.errors import InputError
 from infantbrain.io.integrity import check_file
 from infantbrain.io.limits import MOST_CELLS, MOST_ROWS, read_bounded, too_many_cells
-from infantbrain.io.xlsx import Lines, read_workbook
+
+Lines = list[tuple[int, list[str]]]  # the number and the cells of each row that is not empty
 
 # UTF-8 is here for a file with a few stray bytes.
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "cp949", "utf-8")
@@ -61,7 +62,9 @@ def read_sheet(path: Path, name: str, layout: Layout, *, code_page: str = "") ->
     """The rows below the header of a CSV, TSV or xlsx file, which messages call `name`."""
     data, legacy = _read_bytes(path, name), ""
     if data.startswith(b"PK\x03\x04"):
-        found = dict(read_workbook(path, name, _MOST_LINES))
+        from infantbrain.io.xlsx import read_workbook  # Slicer lacks openpyxl, and leaves files to its worker
+
+        found = read_workbook(path, name, _MOST_LINES)
         found = {title: lines for title, lines in found.items() if _header_of(lines, layout)}
         if len(found) > 1:
             raise InputError(
