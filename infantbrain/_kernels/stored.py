@@ -6,16 +6,40 @@ cluster, can take the same number, and one then loads the other's code. Here eac
 
 import hashlib
 import pickle
+import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+
+from infantbrain._version import VERSION
+
+
+@cache
+def _source_digest(module: str) -> str:
+    """A digest of all that numba may compile into this module's kernels.
+
+    That is its own source, the constants that it imports, and the same for each of our modules from which it
+    imports a function.
+    """
+    names = vars(sys.modules[module])
+    digest = hashlib.sha256(Path(names["__file__"]).read_bytes())
+    for value in list(names.values()):
+        if isinstance(value, int | float | tuple | np.number | np.ndarray):
+            digest.update(repr(value.tolist() if isinstance(value, np.ndarray) else value).encode())
+        elif callable(value) and not isinstance(value, type):
+            home = getattr(value, "__module__", None) or ""
+            if home != module and home.startswith("infantbrain."):
+                digest.update(_source_digest(home).encode())
+    return digest.hexdigest()
 
 
 class _Files:
@@ -24,7 +48,7 @@ class _Files:
     def __init__(self, folder: str, function: Callable[..., Any]) -> None:
         source = Path(function.__code__.co_filename)
         self._folder, self._stem = Path(folder), f"{source.stem}.{function.__name__}"
-        self._version = numba.__version__, hashlib.sha256(source.read_bytes()).hexdigest()
+        self._version = VERSION, numba.__version__, _source_digest(function.__module__)
 
     def path(self, key: Any) -> Path:
         digest = hashlib.sha256(repr((self._version, key)).encode()).hexdigest()
@@ -56,16 +80,16 @@ class _Cache(FunctionCache):
 def cache_of(function: Callable[..., Any]) -> Any:
     """In NUMBA_CACHE_DIR, or beside the source, or in the user's cache folder: the first that is writable."""
     try:
-        cache = _Cache(function)
+        stored = _Cache(function)
     except RuntimeError:  # none is
         return NullCache()
-    cache._cache_file = _Files(cache.cache_path, function)
-    return cache
+    stored._cache_file = _Files(stored.cache_path, function)
+    return stored
 
 
 def is_missing(kernel: Any, signature: tuple[Any, ...]) -> bool:
     """Whether the kernel has a cache, and that lacks it for these types of arguments."""
-    cache = kernel._cache
-    if isinstance(cache, NullCache):
+    stored = kernel._cache
+    if isinstance(stored, NullCache):
         return False
-    return not cache._cache_file.path(cache._index_key(signature, kernel.targetctx.codegen())).exists()
+    return not stored._cache_file.path(stored._index_key(signature, kernel.targetctx.codegen())).exists()
