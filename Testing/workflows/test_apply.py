@@ -4,6 +4,8 @@ import nibabel as nib
 import numpy as np
 import pytest
 import SimpleITK as sitk
+from nitransforms import linear
+from scipy.io import loadmat
 from scipy.spatial.transform import Rotation
 
 import infantbrain
@@ -12,6 +14,7 @@ from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Affine
 from infantbrain.io.images.reading import read_volume, to_image
 from infantbrain.io.transforms.files import to_itk
+from infantbrain.io.transforms.writing import write_transform
 from Testing.cli.test_commands import command
 from Testing.io.headers import FLIP
 from Testing.support import random_grid, random_transform, smooth_noise, write
@@ -201,6 +204,29 @@ def test_an_export_is_the_same_transform_for_itk(exported):
     np.testing.assert_allclose(there, truth.map_points(points), atol=1e-3)
     back = [inverse.TransformPoint(affine.GetInverse().TransformPoint(point)) for point in there]
     assert np.linalg.norm(back - points, axis=1).mean() < 0.05
+
+
+def test_the_exported_affine_file_is_matlabs_for_scipy_and_nitransforms(exported, tmp_path):
+    _, image, folder = exported
+    path, points = folder / "0GenericAffine.mat", inner_points(image)
+    affine = sitk.ReadTransform(str(path))
+    assert loadmat(path)["AffineTransform_double_3_3"].ravel().tolist() == list(affine.GetParameters())
+    in_ras = linear.load(path, fmt="itk").map(points * (-1, -1, 1))
+    np.testing.assert_allclose(in_ras * (-1, -1, 1), [affine.TransformPoint(p) for p in points], atol=1e-3)
+    sitk.WriteTransform(affine, str(tmp_path / "itk.mat"))
+    assert path.read_bytes() == (tmp_path / "itk.mat").read_bytes()
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_the_hdf5_that_version_0_3_exported_as_a_mat_file_is_applied(tmp_path, inverted):
+    affine, image = Affine.of(np.diag([1.1, 0.9, 1]), onto=(1, -2, 0.5)), image_of(NOISE[0])
+    write_transform(affine, tmp_path / "affine.h5")
+    path = (tmp_path / "affine.h5").rename(tmp_path / "0GenericAffine.mat")
+    found, expected = (
+        sitk.GetArrayFromImage(infantbrain.apply(each, image, reference=image).warped)
+        for each in (f"[{path},{int(inverted)}]", to_itk(affine.inverse() if inverted else affine))
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 def test_antspy_agrees_on_an_export(exported):

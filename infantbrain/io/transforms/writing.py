@@ -1,4 +1,4 @@
-"""Writing ITK's .h5 transforms. ITK's own writer stores doubles uncompressed, which is six times as large."""
+"""Writing ITK's transform files. ITK's own .h5 writer does not compress, so its files are six times ours."""
 
 import io
 from pathlib import Path
@@ -14,7 +14,22 @@ _CHUNK = 1 << 18  # numbers
 
 
 def write_transform(transform: Transform, path: Path) -> None:
-    """Nothing is lost. The file is made in memory, since HDF5 crashes once it has met a full disk."""
+    """Write without loss: in HDF5, or, for an affine one whose name ends in .mat, in ANTs' MATLAB format."""
+    path.write_bytes((_as_matlab if path.suffix == ".mat" else _as_hdf5)(transform).getbuffer())
+
+
+def _as_matlab(transform: Transform) -> io.BytesIO:
+    from scipy.io import savemat  # slow to load
+
+    assert isinstance(transform, Affine)
+    fixed, numbers = _entry(transform)[1].values()
+    content = io.BytesIO()
+    savemat(content, {"AffineTransform_double_3_3": numbers, "fixed": fixed}, format="4", oned_as="column")
+    return content
+
+
+def _as_hdf5(transform: Transform) -> io.BytesIO:
+    """The file is made in memory, since HDF5 crashes once it has met a full disk."""
     import h5py  # slow to load
 
     steps = transform.steps
@@ -32,7 +47,7 @@ def write_transform(transform: Transform, path: Path) -> None:
             text(f"TransformGroup/{number}/TransformType", f"{kind}_double_3_3")
             for name, values in arrays.items():
                 _store(file, f"TransformGroup/{number}/{name}", values)
-    path.write_bytes(content.getbuffer())
+    return content
 
 
 def _entry(step: Transform) -> tuple[str, dict[str, np.ndarray]]:
