@@ -72,4 +72,5 @@ _SIDED = {
     for part, (left, right, name, colour) in PAIRED.items()
     for side, code in (("Left", left), ("Right", right))
 }
+_SIDED[52] = _SIDED[52]._replace(colour=(13, 48, 255))  # FreeSurfer's right pallidum differs from its left
 STRUCTURES = dict(sorted((_SIDED | _UNPAIRED).items()))
