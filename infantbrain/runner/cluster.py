@@ -12,7 +12,7 @@ from pathlib import Path
 from infantbrain._version import VERSION
 from infantbrain.errors import Cancelled, InputError
 from infantbrain.io.faults import writing
-from infantbrain.runner.task import KILLED, Outcome, Report, Task, execute, survivable
+from infantbrain.runner.task import Failed, Outcome, Report, Task, execute, survivable
 
 _POLL_SECONDS = 0.05
 _LOOK_SECONDS = 1.0
@@ -63,8 +63,8 @@ class Cluster:
             for future in [future for future in running if future.done()]:
                 try:
                     outcome = future.result()
-                except KilledWorker:
-                    outcome = KILLED
+                except KilledWorker as error:
+                    outcome = _killed(error.last_worker.memory_limit)
                 except (Cancelled, InputError):
                     raise
                 except (CancelledError, OSError) as error:
@@ -90,6 +90,19 @@ class Cluster:
             f"The Dask scheduler at {self._address} stopped answering. Start it and run the same command "
             "again: finished work is not redone."
         )
+
+
+def _killed(memory_limit: int | None) -> Failed:
+    """Dask's nanny kills a worker that nears its limit: by default, one core's share of the memory."""
+    if not memory_limit:
+        return Failed(
+            "Its Dask worker was killed each time, perhaps for lack of memory or at the job's time limit. "
+            "Run fewer workers on each machine, or ask for more memory or time."
+        )
+    return Failed(
+        f"Its Dask worker was killed each time, perhaps at its memory limit of {memory_limit / 1e9:.3g} GB. "
+        "Start the workers with a larger --memory-limit, or with --memory-limit 0 for none."
+    )
 
 
 def _work(packed: bytes, scratch: Path, version: str) -> Outcome:
