@@ -23,10 +23,10 @@ REQUIREMENTS = {
     "scipy": "scipy>=1.13",
     "SimpleITK": "SimpleITK>=2.4",
     "nibabel": "nibabel>=5.3",
-    "pydicom": "pydicom>=3.0",
+    "pydicom": "pydicom>=3.0.1",
     "h5py": "h5py>=3.11",
     "isal": "isal>=1.7",
-    "numba": "numba>=0.60",
+    "numba": "numba>=0.60,<0.69",
     "onnx": "onnx>=1.17",
     "onnxruntime": "onnxruntime>=1.19",
     "sklearn": "scikit-learn>=1.5",
@@ -141,7 +141,13 @@ class WorkerProcess:
                     stdout=events,
                     stderr=log,
                     # A killed worker cannot tidy up, and no locale may keep it from naming a file.
-                    env={**os.environ, "TMPDIR": str(folder), "PYTHONUTF8": "1"},
+                    # The installer imports ONNX Runtime to check it, which would start its telemetry.
+                    env={
+                        **os.environ,
+                        "TMPDIR": str(folder),
+                        "PYTHONUTF8": "1",
+                        "ORT_DISABLE_TELEMETRY": "1",
+                    },
                     start_new_session=True,
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
                 )

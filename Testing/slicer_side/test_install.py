@@ -59,6 +59,12 @@ def test_a_panel_asks_installs_and_goes_on_and_a_failure_can_be_retried(load_mod
         assert (len(asked), (worker.site / "tinier.py").exists()) == (3, True)
 
 
+def test_the_packages_are_imported_with_telemetry_off(scene, publish, worker, monkeypatch):
+    monkeypatch.setenv("ORT_DISABLE_TELEMETRY", "0")
+    publish("tiny", 1, "import os\nassert os.environ['ORT_DISABLE_TELEMETRY'] == '1'")
+    assert InfantDBMLogic(scene, worker).install_packages() == worker.site
+
+
 def test_an_interrupted_or_broken_installation_changes_nothing(
     scene, pair, publish, worker, tmp_path, temporary
 ):

@@ -49,6 +49,8 @@ def test_private_packages_come_before_those_of_the_launcher(scene, tmp_path, mon
 
 def test_the_requirements_are_the_cores_without_its_command_line():
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    declared.remove("numba<0.63; sys_platform == 'darwin' and platform_machine == 'x86_64'")
+    assert "--only-binary=:all:" in Worker().pip_arguments  # which does the same as that line
     needed = [line for line in declared if not line.startswith(("typer", "rich"))]
     assert sorted(worker_module.REQUIREMENTS.values()) == sorted(needed)
 
