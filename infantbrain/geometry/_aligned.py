@@ -30,7 +30,7 @@ def basis(offsets: np.ndarray, *, cubic: bool) -> np.ndarray:
 
 
 def interpolated(values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:
-    """Linearly, with zeros beyond the voxels' own extent."""
+    """The values interpolated linearly at `positions`, with zeros outside the image."""
     matrices = []
     for at, count in zip(positions, values.shape[::-1], strict=False):
         weights = basis(np.clip(at, 0, count - 1)[:, None] - np.arange(count), cubic=False)
@@ -39,7 +39,7 @@ def interpolated(values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:
 
 
 def nearest(values: np.ndarray, positions: list[np.ndarray]) -> np.ndarray:
-    """Likewise, the nearest voxels' values."""
+    """The values of the voxels nearest to `positions`, with zeros outside the image."""
     for axis, at in zip((-3, -2, -1), positions[::-1], strict=True):
         count = values.shape[axis]
         values = values.take(np.floor(at + 0.5).astype(np.intp), axis, mode="clip")

@@ -6,7 +6,7 @@ from infantbrain._kernels import kernel, threaded
 
 
 def signed_distance(inside: np.ndarray, cap: int) -> np.ndarray:
-    """In voxels: positive inside, ±0.5 on either side of the surface, and exact up to `cap`."""
+    """The distance to the surface in voxels: positive inside, ±0.5 next to it, and exact up to `cap`."""
     squares = _lowered(np.array([inside, ~inside], np.float32) * np.float32((cap + 0.5) ** 2), cap)
     return (np.sqrt(squares.max(axis=0)) - np.float32(0.5)) * np.where(inside, np.float32(1), np.float32(-1))
 

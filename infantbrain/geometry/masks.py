@@ -9,7 +9,7 @@ _SPECK = 0.01  # of the largest piece
 
 
 def solid(mask: np.ndarray, *, least: float = _SPECK) -> np.ndarray:
-    """Without holes, and without pieces under the share `least` of the largest. It works in place."""
+    """Fill the mask's holes and drop its pieces under the share `least` of the largest, in place."""
     if mask.any():
         box = bounding_box(mask)
         pieces, count = _pieces(mask[box], by_corners=True)
@@ -22,7 +22,7 @@ def solid(mask: np.ndarray, *, least: float = _SPECK) -> np.ndarray:
 
 
 def filled(mask: np.ndarray) -> np.ndarray:
-    """Without holes. Labelling finds them faster than SciPy's repeated dilation."""
+    """The mask with its holes filled. Labelling finds them faster than SciPy's repeated dilation."""
     gaps, _ = _pieces(np.pad(~mask, 1, constant_values=True), by_corners=False)
     return gaps[1:-1, 1:-1, 1:-1] != gaps[0, 0, 0]
 

@@ -28,7 +28,7 @@ def rigid_part(affine: Affine, centre: np.ndarray) -> Affine:
 def mean_transform(
     transforms: Iterable[Transform], lattice: Grid, centre: np.ndarray
 ) -> tuple[BSpline, Affine]:
-    """Of transforms from one fixed space that each end with their affine part. They are read one by one.
+    """The mean of transforms that share a fixed space and end with their affine part, read one by one.
 
     Rotation and translation are left out. The local parts precede the affine ones, so they are free
     of them already and are averaged as they stand.

@@ -24,7 +24,7 @@ _CANDIDATES = 5
 def register_affine(
     fixed: MaskedImage, moving: MaskedImage, *, inside_head: bool = False, progress: Progress
 ) -> Affine:
-    """From the masks' centres and volumes, through a search over rotations, to all 12 parameters.
+    """Align the masks' centres and volumes, search over rotations, and then fit all 12 parameters.
 
     With `inside_head`, the fixed mask is a brain and the moving one a whole head.
     """
@@ -54,7 +54,7 @@ def register_affine(
 
 
 def register_rigid(fixed: MaskedImage, moving: MaskedImage, *, progress: Progress) -> Affine:
-    """For two images of one visit: from where they lie, or else from any pose with their centres together."""
+    """Align two images of one visit, starting both from where they lie and from their centres together."""
     progress.report(0.0, "Aligning the images")
     pair = Pair(fixed, moving, Affine())
     coarse = AffineCost(_level(pair, _BRAIN_VOXELS[0]))

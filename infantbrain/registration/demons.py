@@ -40,7 +40,7 @@ def register_demons(
         iterations = max(parameters.iterations // 2, 1) if finest else parameters.iterations
         return _iterate(measure.metric(level), field, parameters, iterations, progress)
 
-    coarse = [pair.finest_spacing * step for step in (4, 2) if pair.finest_spacing * step < 7]
+    coarse = pair.coarse_spacings
     spacings = [*coarse, pair.finest_spacing] if finish or not coarse else coarse
     spacings = spacings if start is None else spacings[-1:]
     return coarse_to_fine(pair, spacings, solve, start=start, measure=measure, progress=progress)

@@ -18,7 +18,7 @@ _STEPS_PER_MM = 256
 
 
 def with_inverse(deformation: Kind, points: np.ndarray, *, refine: bool = True) -> tuple[Kind, Kind]:
-    """With `refine`, a B-spline's inverse gets a finer lattice if its own is inaccurate at `points`."""
+    """The deformation without folds, and its inverse, which `refine` makes finer if it errs at `points`."""
     forward = rounded(unfolded(faded(deformation)))
     inverse, steps_per_mm = forward.inverse(), _STEPS_PER_MM
     if forward.cubic and refine:
@@ -29,7 +29,7 @@ def with_inverse(deformation: Kind, points: np.ndarray, *, refine: bool = True) 
 
 
 def rounded(deformation: Kind, steps_per_mm: int = _STEPS_PER_MM) -> Kind:
-    """To a few micrometres. The digits beyond are noise, and would take most of the room in a file."""
+    """Round the vectors to a few micrometres. Further digits are noise, and would fill most of a file."""
     steps = np.rint(deformation.vectors * steps_per_mm) + 0  # adding zero removes the sign of a zero
     return type(deformation)(steps / steps_per_mm, deformation.grid)
 

@@ -34,12 +34,17 @@ class Pair:
 
     @property
     def finest_spacing(self) -> float:
-        """The fixed scan's finest, unless that would put more voxels in the brain than pay their way."""
+        """The fixed scan's smallest voxel size, enlarged if the brain would have over 1.5 million voxels."""
         affordable = (self.fixed.volume / _MOST_BRAIN_VOXELS) ** (1 / 3)
         return max(float(self.fixed.grid.spacing.min()), affordable, self.least_spacing)
 
+    @property
+    def coarse_spacings(self) -> list[float]:
+        """Four times and twice the finest spacing, as far as those are under 7 mm."""
+        return [self.finest_spacing * step for step in (4, 2) if self.finest_spacing * step < 7]
+
     def grid(self, spacing: float) -> Grid:
-        """Isotropic and along L, P and S, whatever the scan's axes. It shares their voxels if it can."""
+        """An isotropic grid along L, P and S around the fixed brain, on that scan's voxels if possible."""
         anchor = self.fixed.points[0]
         extent = self.fixed.extent
         low = np.floor((extent[0] - anchor) / spacing + 1e-3) - _MARGIN_VOXELS
@@ -58,7 +63,7 @@ class Pair:
         return Level(grid, fixed * region, region, moving, self.affine)
 
     def _fixed_sigma(self, grid: Grid, scale: float) -> float:
-        """It makes the fixed image as blurred as the moving one, with its voxels and interpolation.
+        """The blur in mm that makes the fixed image as smooth as the moving one is after interpolation.
 
         Blur shrinks whatever is convex, so any difference would pass for a loss of white matter.
         """

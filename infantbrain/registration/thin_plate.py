@@ -55,16 +55,12 @@ def _spread(points: np.ndarray, values: np.ndarray, lattice: Grid) -> np.ndarray
     """Share each of the (k, n) values among the eight nodes around its point."""
     indices = np.clip(lattice.indices_at(points), 0, lattice.size - 1.001).T[::-1]
     low = indices.astype(np.intp)
-    parts, first = (
-        np.array([1 - (indices - low), indices - low]),
-        np.ravel_multi_index(tuple(low), lattice.shape),
-    )
+    parts = np.array([1 - (indices - low), indices - low])
+    first = np.ravel_multi_index(tuple(low), lattice.shape)
     sums = np.zeros((len(values), np.prod(lattice.shape)), np.float32)
     for z, y, x in np.ndindex(2, 2, 2):
-        nodes, part = (
-            first + np.ravel_multi_index((z, y, x), lattice.shape),
-            parts[z, 0] * parts[y, 1] * parts[x, 2],
-        )
+        nodes = first + np.ravel_multi_index((z, y, x), lattice.shape)
+        part = parts[z, 0] * parts[y, 1] * parts[x, 2]
         for total, row in zip(sums, values, strict=True):
             total += np.bincount(nodes, part * row, len(total))
     return sums.reshape(-1, *lattice.shape)

@@ -33,8 +33,7 @@ def register_tissue_maps(
     progress: Progress,
 ) -> BSpline:
     """HAMMER. To `polish` is to replace its finest level by a free-form fit to every voxel's shares."""
-    finest = pair.finest_spacing
-    sizes = [finest * step for step in (4, 2) if finest * step < 7]
+    finest, sizes = pair.finest_spacing, pair.coarse_spacings
     if polish is None:
         return register_hammer(pair, [*sizes, finest], start=start, progress=progress)
     matching, polishing = progress.stages(matching=1, polishing=2)

@@ -35,7 +35,7 @@ class Cell:
 
 
 def months_in(cell: Cell) -> float:
-    """As the cell gives it: a chronological age is not yet corrected."""
+    """The cell's age in months. A chronological age is not yet corrected for preterm birth."""
     text, (kind, unit) = cell.text, cell.heading
     if text[-1].isalpha():
         text = text.replace(",", ".")

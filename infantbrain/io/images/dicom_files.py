@@ -124,10 +124,8 @@ def _frame(data: Dataset, own: Dataset, index: int) -> Frame:
     )
     if plane is not None and index and "PlanePositionSequence" not in own:
         # Older files with many frames give the first one's position, and the steps from it.
-        offsets, step = (
-            data.get("GridFrameOffsetVector"),
-            find("PixelMeasuresSequence", "SpacingBetweenSlices"),
-        )
+        offsets = data.get("GridFrameOffsetVector")
+        step = find("PixelMeasuresSequence", "SpacingBetweenSlices")
         if offsets or step:
             height = float(offsets[index] - offsets[0] if offsets else index * step)
             plane[:3] += height * np.cross(plane[3:6], plane[6:9])

@@ -10,7 +10,7 @@ _SOME = 0.05
 
 
 def directions_in(volumes: np.ndarray) -> str:
-    """What they evidently are, or nothing if they can be separate images."""
+    """The kind of direction that the volumes hold, such as "tensors", or "" if they may be plain images."""
     if len(volumes) not in (3, 6, *_HARMONICS) or not (values := _sample(volumes)).size:
         return ""
     signed = np.mean(values < 0, axis=1) > _SOME
@@ -26,7 +26,7 @@ def directions_in(volumes: np.ndarray) -> str:
 
 
 def may_be_directions(volumes: np.ndarray) -> bool:
-    """As displacements and scaled vectors would, they come in threes and have both signs."""
+    """Whether the volumes come in threes and have both signs, as the components of vectors do."""
     if len(volumes) not in (3, 6, 9) or not (values := _sample(volumes)).size:
         return False
     return bool((np.mean(values < 0, axis=1) > 4 * _SOME).any())
@@ -39,7 +39,5 @@ def _sample(volumes: np.ndarray) -> np.ndarray:
 
 def _are_tensors(values: np.ndarray) -> bool:
     diagonal, others = values[:3], values[3:]
-    definite = (diagonal > 0).all(axis=0) & (others**2 < 0.9 * diagonal[[0, 0, 1]] * diagonal[[1, 2, 2]]).all(
-        axis=0
-    )
-    return bool(np.mean(definite) > _MOST)
+    definite = (diagonal > 0) & (others**2 < 0.9 * diagonal[[0, 0, 1]] * diagonal[[1, 2, 2]])
+    return bool(np.mean(definite.all(axis=0)) > _MOST)

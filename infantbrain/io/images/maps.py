@@ -59,7 +59,7 @@ def read_map(source: ImageSource) -> Map:
 
 
 def read_reference(source: ImageSource) -> Map:
-    """Only its grid matters, so of several volumes the first is kept."""
+    """Read the image that gives a result its grid. Of several volumes, only the first is kept."""
     header = read_header(source, "reference image")
     stack, warnings = read_squared(header, describe(source, "reference image"))
     return Map(Volume(stack.values[0].copy(), stack.grid), warnings, _to_sform(header))

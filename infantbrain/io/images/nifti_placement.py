@@ -26,7 +26,7 @@ Placement = tuple[np.ndarray, list[str]]  # the matrix from voxel indices to RAS
 
 
 def analyze_placement(header: Spm99AnalyzeHeader) -> Placement:
-    """Not as in ITK, which has such a head back to front, where no template would fit it."""
+    """Place an Analyze image as SPM does. ITK has it back to front, where no template would fit it."""
     spacing, doubts = _spacing(header)
     header = header.copy()
     header["pixdim"][1:4] = spacing

@@ -40,14 +40,13 @@ class RawVoxels:
             raise damaged(self.name)
 
     def read(self) -> np.ndarray:
-        """Flat, and in this machine's byte order. nibabel would hold them twice, and skip the checksum."""
+        """The voxels, flat and in native byte order. nibabel would hold them twice and skip the checksum."""
         values = np.empty(math.prod(self.size), self.dtype.newbyteorder("="))
         target = values.view(np.uint8).data
         with _opened(self.path, self.name) as file:
             file.seek(self.offset)
-            if sum(file.readinto(target[at : at + _PIECE]) for at in range(0, len(target), _PIECE)) < len(
-                target
-            ):
+            received = sum(file.readinto(target[at : at + _PIECE]) for at in range(0, len(target), _PIECE))
+            if received < len(target):
                 raise damaged(self.name)
             try:
                 while file.read(_PIECE):  # to the end, where the checksum is
@@ -59,13 +58,13 @@ class RawVoxels:
 
 
 def first_bytes(path: Path, name: str, count: int) -> bytes:
-    """Fewer if the file is shorter."""
+    """The first `count` bytes after unpacking, or fewer if the file is shorter."""
     with _opened(path, name) as file:
         return file.read(count)
 
 
 def unpacked_length(path: Path, start: int, enough: int) -> int:
-    """Of the gzip or zlib data from `start` on. Counting stops at `enough`."""
+    """The unpacked length of the gzip or zlib data from `start` on. Counting stops at `enough`."""
     with path.open("rb") as file:
         size = file.seek(0, os.SEEK_END)
         file.seek(max(size - 4, 0))

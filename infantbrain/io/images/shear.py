@@ -17,7 +17,7 @@ def shear_of(grid: Grid) -> float:
 
 
 def square_grid(grid: Grid) -> Grid:
-    """The nearest with right angles and the same centre. Unless the shear is slight, it covers `grid`."""
+    """The nearest grid with right angles and the same centre. It covers one that is strongly sheared."""
     if shear_of(grid) < _ROUNDING:
         return grid
     left, _, right = np.linalg.svd(grid.direction)

@@ -10,7 +10,7 @@ _FEWEST_PAIRS = 8
 
 
 def values_of(header: Header, shape: tuple[int, ...]) -> tuple[np.ndarray, list[str]]:
-    """In that shape, which ends with (z, y, x), and with the doubts about them."""
+    """The scaled values in `shape`, which ends with (z, y, x), and any warnings about them."""
     values, doubts = header.read().reshape(shape), []
     slope, intercept = (np.reshape(number, (-1, 1, 1)) for number in header.scaling)
     # An intercept is how a writer fits unsigned values into a signed type on purpose.

@@ -43,9 +43,8 @@ def read_landmarks(source: LandmarkSource) -> dict[str, np.ndarray]:
         points = [(str(label), _point(position, str(label), name)) for label, position in source.items()]
     elif isinstance(source, str | os.PathLike):
         path, name = Path(source), f"the landmarks {os.fspath(source)}"
-        points = {".json": _read_markups, ".fcsv": _read_fcsv}.get(path.suffix.lower(), _read_table)(
-            path, name
-        )
+        read = {".json": _read_markups, ".fcsv": _read_fcsv}.get(path.suffix.lower(), _read_table)
+        points = read(path, name)
     else:
         raise InputError(
             f"The landmarks are a {type(source).__name__}: give a path or a mapping of names to points."

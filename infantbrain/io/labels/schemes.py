@@ -73,7 +73,7 @@ def read_scheme(source: SchemeSource) -> Scheme:
 
 
 def given_scheme(source: SchemeSource | None) -> Scheme | None:
-    """A lookup table that is plainly part of a known coding gains the rest: BOBs' lacks codes of its maps."""
+    """The user's scheme. A table that is part of a known coding, as BOBs' is, gains its other codes."""
     if source is None:
         return None
     scheme = read_scheme(source)
