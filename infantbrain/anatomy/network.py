@@ -41,10 +41,8 @@ def segmented(
     mask that the user gave, or that came from the user's labels or references.
     """
     locating, drawing = progress.stages(locating=1, drawing=6)
-    trusted, labelling = (
-        keep_outline or scan.outline not in ("stripped", "image"),
-        method in ("network", "auto"),
-    )
+    trusted = keep_outline or scan.outline not in ("stripped", "image")
+    labelling = method in ("network", "auto")
     if not labelling and (trusted or (method == "em" and not scan.extracted)):
         return scan, None
     in_head = scan.outline == "image" and scan.location is not None

@@ -33,10 +33,8 @@ def read_segmentation(path: Path) -> Segmentation:
         millilitres, evidence, helped = json.loads(str(stored["facts"]))
         shares = np.zeros((3, *structures.shape), np.float32)
         shares[:, structures > 0] = stored["shares"]
-    tissues, to_atlas = (
-        Tissues(shares, Grid(structures.shape, to_world)),
-        BSpline(vectors, Grid(vectors.shape[1:], lattice)),
-    )
+    tissues = Tissues(shares, Grid(structures.shape, to_world))
+    to_atlas = BSpline(vectors, Grid(vectors.shape[1:], lattice))
     return Segmentation(
         tissues, structures, dict(millilitres), Affine(to_frame), to_atlas, Evidence(**evidence), helped
     )

@@ -55,11 +55,9 @@ def helped(visit: Visit, others: Iterable[tuple[Visit, Transform]]) -> Visit:
         theirs, clarity = _shares_and_clarity(tissues, transform.map_points(points))
         trust = np.interp(_correlation(ours[1], theirs[1]), (_STRANGERS, _ONE_CHILD), (0, 1))
         votes += np.float32(trust * 0.5 ** (age_gap(visit.age, age) / _HALF_TRUST_GAP)) * theirs * clarity
-    shares, structures, volumes = (
-        found.tissues.shares.copy(),
-        found.structures.copy(),
-        dict(found.millilitres),
-    )
+    shares = found.tissues.shares.copy()
+    structures = found.structures.copy()
+    volumes = dict(found.millilitres)
     grey, white, fluid = shares[:, mantle]
     total = votes.sum(axis=0)
     (new,) = in_steps(np.where(total > 0, (grey + white) * votes[1] / np.maximum(total, 1e-30), white)[None])

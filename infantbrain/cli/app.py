@@ -10,19 +10,9 @@ import typer
 import infantbrain
 from infantbrain._process import tune_process
 from infantbrain.cli.learning import evaluate, forest_app, joint, library_app
-from infantbrain.cli.options import (
-    BrainMask,
-    BrainReference,
-    Cohort,
-    Jobs,
-    LabelScheme,
-    OutFolder,
-    Scheduler,
-    given,
-    with_parameters,
-)
+from infantbrain.cli.options import ONE_OR_MANY, Cohort, OutFolder, given, with_parameters
 from infantbrain.cli.running import allow_any_name, name_report, run, run_into
-from infantbrain.cli.scans import Age, Batch, Image, one_or_many
+from infantbrain.cli.scans import one_or_many
 from infantbrain.domain.structures import STRUCTURES
 from infantbrain.errors import InputError
 from infantbrain.parameters import (
@@ -59,23 +49,14 @@ def _program(
 
 
 @app.command()
-@with_parameters(SegmentationParameters)
+@with_parameters(SegmentationParameters, ONE_OR_MANY)
 def segment(
     out: OutFolder,
-    t1w: Image = None,
-    t2w: Image = None,
-    age: Age = None,
-    mask: BrainMask = None,
     sample: Annotated[bool, typer.Option("--sample", help="Try it on a simulated brain.")] = False,
-    cohort: Batch = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    **parameters: Any,
+    **options: Any,
 ) -> None:
     """Label the tissues and structures in a scan, and measure their volumes."""
-    scan = {"t1w": t1w, "t2w": t2w, "age": age, "mask": mask, "sample": sample or None}
-    batch = {"cohort": cohort, "jobs": jobs, "scheduler": scheduler}
-    one_or_many("segment", "segment_cohort", out, {**parameters, **scan, **batch})
+    one_or_many("segment", "segment_cohort", out, {**options, "sample": sample or None})
 
 
 @app.command()
@@ -88,48 +69,25 @@ def demo(out: OutFolder = Path("infantbrain-demo")) -> None:
 
 
 @app.command()
-@with_parameters(PreparationParameters)
-def prepare(
-    out: OutFolder,
-    t1w: Image = None,
-    t2w: Image = None,
-    age: Age = None,
-    mask: BrainMask = None,
-    brain_reference: BrainReference = None,
-    cohort: Batch = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    **parameters: Any,
-) -> None:
+@with_parameters(PreparationParameters, f"{ONE_OR_MANY} brain_reference")
+def prepare(out: OutFolder, **options: Any) -> None:
     """Extract the brain, align T2w with T1w, and correct the bias field."""
-    scan = {"t1w": t1w, "t2w": t2w, "age": age, "mask": mask, "brain_reference": brain_reference}
-    one_or_many(
-        "prepare",
-        "prepare_cohort",
-        out,
-        {**parameters, **scan, "cohort": cohort, "jobs": jobs, "scheduler": scheduler},
-    )
+    one_or_many("prepare", "prepare_cohort", out, options)
 
 
 @app.command()
-@with_parameters(RegistrationParameters)
+@with_parameters(RegistrationParameters, "fixed_mask moving_mask label_scheme brain_reference")
 def register(
     fixed: Annotated[Path, typer.Argument(help="The scan that stays in place.")],
     moving: Annotated[Path, typer.Argument(help="The scan to bring onto it.")],
     out: OutFolder,
     fixed_channel: _Further = None,
     moving_channel: _Further = None,
-    fixed_mask: BrainMask = None,
-    moving_mask: BrainMask = None,
-    label_scheme: LabelScheme = None,
-    brain_reference: BrainReference = None,
-    **parameters: Any,
+    **options: Any,
 ) -> None:
     """Align two scans. The transform maps fixed points to moving points."""
     scans = [fixed, *(fixed_channel or [])], [moving, *(moving_channel or [])]
-    options: dict[str, Any] = given(parameters) | {"fixed_mask": fixed_mask, "moving_mask": moving_mask}
-    options |= {"label_scheme": label_scheme, "brain_reference": brain_reference}
-    result = run(lambda progress: infantbrain.register(*scans, progress=progress, **options), out)
+    result = run(lambda progress: infantbrain.register(*scans, progress=progress, **given(options)), out)
     print(
         "Similarity {similarity:.2f}, Jacobian {jacobian_min:.2f} to {jacobian_max:.2f}".format(
             **result.measures
@@ -139,7 +97,7 @@ def register(
 
 
 @app.command()
-@with_parameters(RegistrationParameters)
+@with_parameters(RegistrationParameters, "earlier_mask later_mask label_scheme brain_reference")
 def growth(
     earlier: Annotated[Path, typer.Argument(help="One child's earlier scan.")],
     later: Annotated[Path, typer.Argument(help="The same child's later scan.")],
@@ -150,19 +108,18 @@ def growth(
     labels: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A label map of the earlier scan.")
     ] = None,
-    label_scheme: LabelScheme = None,
-    brain_reference: BrainReference = None,
     earlier_channel: _Further = None,
     later_channel: _Further = None,
-    earlier_mask: BrainMask = None,
-    later_mask: BrainMask = None,
-    **parameters: Any,
+    **options: Any,
 ) -> None:
     """Measure how much each part of the brain grew. A Jacobian above 1 is growth."""
     scans = [earlier, *(earlier_channel or [])], [later, *(later_channel or [])]
-    options: dict[str, Any] = given(parameters) | {"labels": labels, "label_scheme": label_scheme}
-    options |= {"earlier_mask": earlier_mask, "later_mask": later_mask, "brain_reference": brain_reference}
-    result = run(lambda progress: infantbrain.growth(*scans, ages=ages, progress=progress, **options), out)
+    result = run(
+        lambda progress: infantbrain.growth(
+            *scans, ages=ages, labels=labels, progress=progress, **given(options)
+        ),
+        out,
+    )
     for region, factor in result.growth_factor.items():
         name = (
             STRUCTURES[int(region)].name
@@ -174,7 +131,7 @@ def growth(
 
 
 @app.command()
-@with_parameters(SSRParameters)
+@with_parameters(SSRParameters, "label_scheme brain_reference jobs scheduler")
 def ssr(
     cohort: Cohort,
     out: OutFolder,
@@ -185,21 +142,15 @@ def ssr(
         list[str] | None,
         typer.Option(metavar="AGE", help="Also write the model's image at this age. Repeatable."),
     ] = None,
-    label_scheme: LabelScheme = None,
-    brain_reference: BrainReference = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    **parameters: Any,
+    **options: Any,
 ) -> None:
     """Register each child's scans through myelination, and map its onset and rate."""
-    parameters.update(target_age=target_age, predict_ages=predict_age, label_scheme=label_scheme)
-    parameters.update(brain_reference=brain_reference, jobs=jobs, scheduler=scheduler)
-    run_into("ssr", cohort, out, parameters)
+    run_into("ssr", cohort, out, {**options, "target_age": target_age, "predict_ages": predict_age})
     name_report(out)
 
 
 @app.command()
-@with_parameters(DBMParameters)
+@with_parameters(DBMParameters, "label_scheme brain_reference jobs scheduler")
 def dbm(
     cohort: Cohort,
     out: OutFolder,
@@ -219,18 +170,11 @@ def dbm(
     covariate: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="Allow for this in the test. Repeatable.")
     ] = None,
-    label_scheme: LabelScheme = None,
-    brain_reference: BrainReference = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    **parameters: Any,
+    **options: Any,
 ) -> None:
     """Make a cohort's atlases of anatomy, tissue and growth, with its growth factors."""
-    parameters.update(ages=ages, reference=reference, test=test, covariates=covariate)
-    parameters.update(
-        label_scheme=label_scheme, brain_reference=brain_reference, jobs=jobs, scheduler=scheduler
-    )
-    result = run_into("dbm", cohort, out, parameters)
+    options.update(ages=ages, reference=reference, test=test, covariates=covariate)
+    result = run_into("dbm", cohort, out, options)
     for row in result.measures["summary"]:
         factors = "{registration:.3f} a year by registration, {segmentation:.3f} by segmentation"
         print(("{from} to {to}, {region}: " + factors).format(**row))

@@ -6,17 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import infantbrain
-from infantbrain.cli.options import (
-    BrainReference,
-    Cohort,
-    Jobs,
-    LabelScheme,
-    OutFolder,
-    Scheduler,
-    with_parameters,
-)
+from infantbrain.cli.options import WITH_FIXED, Cohort, Jobs, OutFolder, with_parameters
 from infantbrain.cli.running import name_report, reported, run, run_into
-from infantbrain.cli.scans import one_or_many, with_scans
+from infantbrain.cli.scans import one_or_many
 from infantbrain.io.public_libraries import PUBLIC_LIBRARIES, cache_folder, public_library
 from infantbrain.parameters import (
     EvaluationParameters,
@@ -35,7 +27,7 @@ _LIBRARY = f"A library's folder, or {' or '.join(PUBLIC_LIBRARIES)}, which is do
 
 
 @library_app.command()
-@with_parameters(LibraryParameters)
+@with_parameters(LibraryParameters, "label_scheme brain_reference jobs scheduler")
 def build(
     cohort: Cohort,
     out: OutFolder,
@@ -47,16 +39,10 @@ def build(
         Path | None,
         typer.Option(metavar="LIBRARY", help=f"Include this library, which is left as it is. {_LIBRARY}"),
     ] = None,
-    label_scheme: LabelScheme = None,
-    brain_reference: BrainReference = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    **parameters: Any,
+    **options: Any,
 ) -> None:
     """Learn growth trajectories from a cohort. Scans without labels get automatic ones."""
-    parameters.update(template=template, extend=extend, label_scheme=label_scheme)
-    parameters.update(brain_reference=brain_reference, jobs=jobs, scheduler=scheduler)
-    run_into("build_library", cohort, out, parameters)
+    run_into("build_library", cohort, out, {**options, "template": template, "extend": extend})
     name_report(out)
 
 
@@ -95,8 +81,7 @@ def info(library: Annotated[Path, typer.Argument(help=_LIBRARY)]) -> None:
         print("{title}\nLicence: {licence}\nPlease cite: {citation}\n{caution}".format(**credit).rstrip())
 
 
-@with_parameters(JointParameters)
-@with_scans
+@with_parameters(JointParameters, WITH_FIXED)
 def joint(
     out: OutFolder,
     library: Annotated[
@@ -110,7 +95,7 @@ def joint(
 
 
 @forest_app.command()
-@with_parameters(ForestTrainingParameters)
+@with_parameters(ForestTrainingParameters, "jobs scheduler")
 def train(
     library: Annotated[Path, typer.Argument(help=_LIBRARY)],
     out: OutFolder,
@@ -118,19 +103,15 @@ def train(
         list[str] | None,
         typer.Option(metavar="AGE...", help="Train for these. By default, all of the library's."),
     ] = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    **parameters: Any,
+    **options: Any,
 ) -> None:
     """Learn how scans of each age move and change on their way to the template."""
-    parameters.update(ages=ages, jobs=jobs, scheduler=scheduler)
-    run_into("train_forest", library, out, parameters)
+    run_into("train_forest", library, out, {**options, "ages": ages})
     name_report(out)
 
 
 @forest_app.command()
-@with_parameters(ForestParameters)
-@with_scans
+@with_parameters(ForestParameters, WITH_FIXED)
 def register(
     model: Annotated[Path, typer.Option(metavar="DIR", help="Made by `forest train`.")],
     out: OutFolder,
@@ -140,19 +121,15 @@ def register(
     one_or_many("forest_register", "forest_cohort", out, {"model": model, **options})
 
 
-@with_parameters(EvaluationParameters)
+@with_parameters(EvaluationParameters, "label_scheme jobs scheduler")
 def evaluate(
     cohort: Cohort,
     out: OutFolder,
     target_age: Annotated[
         str, typer.Option(help="Each child's scan nearest this age is a fixed one.")
     ] = "12mo",
-    label_scheme: LabelScheme = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    **parameters: Any,
+    **options: Any,
 ) -> None:
     """Cross-validate the methods on your own labelled cohort."""
-    parameters.update(target_age=target_age, label_scheme=label_scheme, jobs=jobs, scheduler=scheduler)
-    run_into("evaluate", cohort, out, parameters)
+    run_into("evaluate", cohort, out, {**options, "target_age": target_age})
     name_report(out)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -44,15 +45,41 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler, such as tcp://HOST:8786.")
 ]
 
+Image = Annotated[Path | None, typer.Option(metavar="FILE", help="One or both of T1w and T2w.")]
+Age = Annotated[str | None, typer.Option(help="With a unit: 2wk, 6mo, 1.5y, 45d, 32pma.")]
+Labels = Annotated[Path | None, typer.Option(metavar="FILE", help="Your own labels, to score the result.")]
+Batch = Annotated[
+    Path | None, typer.Option(metavar="PATH", help="A table or BIDS folder, in place of one scan.")
+]
+
 _PANEL = "Parameters"
+_OF_A_SCAN = {"t1w": Image, "t2w": Image, "age": Age, "mask": BrainMask, "labels": Labels}
+_SHARED = {
+    **_OF_A_SCAN,
+    **{f"fixed_{name}": kind for name, kind in _OF_A_SCAN.items()},
+    **dict.fromkeys(("moving_mask", "earlier_mask", "later_mask"), BrainMask),
+    "cohort": Batch,
+    "label_scheme": LabelScheme,
+    "brain_reference": BrainReference,
+    "jobs": Jobs,
+    "scheduler": Scheduler,
+}
+ONE_OR_MANY = "t1w t2w age mask cohort jobs scheduler"
+WITH_FIXED = f"{ONE_OR_MANY} labels label_scheme fixed_t1w fixed_t2w fixed_age fixed_mask fixed_labels"
 
 
-def with_parameters(kind: type[Parameters]) -> Callable[[Command], Command]:
-    """Give a command `--preset` and one option for each parameter, in place of its `**parameters`."""
+def with_parameters(kind: type[Parameters], shared: str = "") -> Callable[[Command], Command]:
+    """In place of its `**options`, give a command the `shared` ones, `--preset` and each parameter."""
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        own += [
+            Parameter(
+                name, Parameter.KEYWORD_ONLY, default=1 if name == "jobs" else None, annotation=_SHARED[name]
+            )
+            for name in shared.split()
+        ]
         preset = Option("preset", str, "default", "The best measured values, or the published ones.", PRESETS)
         added = [_keyword(option) for option in (preset, *options_of(kind))]
         command.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
@@ -67,10 +94,10 @@ def given(parameters: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in parameters.items() if value is not None}
 
 
-def _keyword(option: Option) -> inspect.Parameter:
+def _keyword(option: Option) -> Parameter:
     metavar = "|".join(option.choices) or None
     details = typer.Option(
         help=option.help, metavar=metavar, show_default=str(option.default), rich_help_panel=_PANEL
     )
     annotation = Annotated[option.kind | None, details]  # type: ignore[name-defined]
-    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    return Parameter(option.name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -1,53 +1,15 @@
-"""The options of the commands that take one scan, or a cohort in its place."""
+"""Running a command that takes one scan, or a cohort in its place."""
 
-import inspect
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import infantbrain
-from infantbrain.cli.options import BrainMask, Command, Jobs, LabelScheme, Scheduler, given
+from infantbrain.cli.options import given
 from infantbrain.cli.running import name_report, run
 from infantbrain.errors import InputError
 from infantbrain.progress import Progress
 
-Image = Annotated[Path | None, typer.Option(metavar="FILE", help="One or both of T1w and T2w.")]
-Age = Annotated[str | None, typer.Option(help="With a unit: 2wk, 6mo, 1.5y, 45d, 32pma.")]
-Labels = Annotated[Path | None, typer.Option(metavar="FILE", help="Your own labels, to score the result.")]
-Batch = Annotated[
-    Path | None, typer.Option(metavar="PATH", help="A table or BIDS folder, in place of one scan.")
-]
-
 _OF_ONE_SCAN = ("t1w", "t2w", "age", "mask", "labels", "sample")
-
-
-def with_scans(command: Command) -> Command:
-    """Add the options of `_scans` to a command, whose `**options` then hold them."""
-    own, more = (inspect.signature(each).parameters.values() for each in (command, _scans))
-    parameters = sorted([*own, *more], key=lambda parameter: parameter.kind)
-    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return command
-
-
-def _scans(
-    *,
-    t1w: Image = None,
-    t2w: Image = None,
-    age: Age = None,
-    mask: BrainMask = None,
-    labels: Labels = None,
-    fixed_t1w: Image = None,
-    fixed_t2w: Image = None,
-    fixed_age: Age = None,
-    fixed_mask: BrainMask = None,
-    fixed_labels: Labels = None,
-    cohort: Batch = None,
-    label_scheme: LabelScheme = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-) -> None:
-    """The options of one scan. Only this function's signature is used."""
 
 
 def one_or_many(one: str, many: str, out: Path, options: dict[str, Any]) -> None:

@@ -40,10 +40,8 @@ def load_transform(path: Path) -> Transform:
         with open_arrays(path) as arrays:
             steps: list[Transform] = []
             while (name := f"matrix_{len(steps)}") in arrays:
-                matrix, vectors = (
-                    arrays[name].reshape(4, 4).astype(float),
-                    arrays.get(f"vectors_{len(steps)}"),
-                )
+                matrix = arrays[name].reshape(4, 4).astype(float)
+                vectors = arrays.get(f"vectors_{len(steps)}")
                 if not abs(np.linalg.det(matrix)) > 0 or (
                     vectors is not None and (vectors.ndim != 4 or len(vectors) != 3)
                 ):

@@ -76,10 +76,8 @@ def scores_of(found: Transform | Tissues, fixed: Scan, moving: Scan) -> Iterator
     yield from (("dice", *each) for each in _overlaps(carried, theirs.values).items())
     yield "surface_distance_mm", "WM", surface_distance(carried == WM, theirs.values == WM, grid)
     if len(shared := sorted({*fixed.labels.present} & {*moving.labels.present})) > 3:
-        own, finer = (
-            fixed.labels.on(grid),
-            resample(moving.labels.volume, grid, found, interpolation="nearest"),
-        )
+        own = fixed.labels.on(grid)
+        finer = resample(moving.labels.volume, grid, found, interpolation="nearest")
         for value in shared:
             name = f"{value} {fixed.labels.scheme.names.get(value, '')}".strip()
             yield "dice", name, dice(finer == value, own == value)

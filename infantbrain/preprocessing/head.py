@@ -21,10 +21,8 @@ def shows_head(image: Volume, foreground: np.ndarray) -> bool:
     spacing = (np.count_nonzero(inside.values) * image.grid.voxel_volume) ** (1 / 3) / _VOXELS_ACROSS
     grid = image.grid.coarsened(spacing / image.grid.spacing)
     grid = grid.window([-1] * 3, grid.size + 2)
-    values, depth = (
-        resample(image, grid),
-        signed_distance(resample(inside, grid, interpolation="nearest"), 12),
-    )
+    values = resample(image, grid)
+    depth = signed_distance(resample(inside, grid, interpolation="nearest"), 12)
     darkest, level, brightest = np.percentile(values[depth > 0.6 * depth.max()], [1, 50, 99])
     if np.percentile(values[depth > 0.5], 5) < 0 or level <= 0:  # z-scores, of which no ratio means anything
         return False

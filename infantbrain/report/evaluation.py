@@ -15,10 +15,8 @@ _MEASURES = {
 
 def overview(rows: Sequence[Row]) -> list[Table]:
     """From the summary: for each measure and region, methods down and time points across."""
-    points, tables = (
-        sorted({float(row["time_point"] or 0) for row in rows}),
-        dict[str, dict[Any, dict[str, Any]]](),
-    )
+    points = sorted({float(row["time_point"] or 0) for row in rows})
+    tables = dict[str, dict[Any, dict[str, Any]]]()
     for row in rows:
         title = f"{_MEASURES[str(row['measure'])]}: {row['region']}"
         empty = {"method": row["method"], **{f"{point:g} months": None for point in points}}

@@ -65,10 +65,8 @@ def stacked(
 def signed_map(title: str, caption: str, values: Volume, marked: np.ndarray, scan: MaskedImage) -> Picture:
     """Pale, except where `marked`. The cuts go through the largest value."""
     peak = np.unravel_index(np.abs(values.values).argmax(), values.grid.shape)
-    cuts, reach = (
-        Cuts(scan.extent, through=values.grid.points_at(peak[::-1])),
-        max(abs(float(values.values[peak])), 1e-6),
-    )
+    cuts = Cuts(scan.extent, through=values.grid.points_at(peak[::-1]))
+    reach = max(abs(float(values.values[peak])), 1e-6)
     under, inside = cuts.of(scan.first_channel), cuts.of(Volume(scan.mask, scan.grid)) > 0.5
     picture = coloured(cuts.of(values, interpolation="nearest"), (-reach, reach), "RdBu_r", inside, under)
     strong = cuts.of(Volume(marked, values.grid), interpolation="nearest")[..., None]

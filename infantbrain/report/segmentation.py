@@ -73,10 +73,8 @@ def segmentation_rows(
             [resample(volume, plane, to_scan, interpolation=interpolation)[0] for plane in planes]
         )
 
-    codes, white = (
-        cut(Volume(found.structures, grid), "label"),
-        cut(Volume(found.tissues.share(WM), grid)) > 0.5,
-    )
+    codes = cut(Volume(found.structures, grid), "label")
+    white = cut(Volume(found.tissues.share(WM), grid)) > 0.5
     edge = (white != np.roll(white, 1, 0)) | (white != np.roll(white, 1, 1))
     plain = []
     for values in map(cut, images):

@@ -66,10 +66,8 @@ def sparse_code(
     # That sum is what the LASSO would weigh, so it has no say then.
     anchor, ridge = (np.sqrt(elements), 2e-3 * elements) if coding.candidates else (0.0, 0.0)
     sparsity = 0.0 if coding.candidates else coding.sparsity / _FULL_SCALE**2
-    atoms, weights = (
-        np.full((len(centres), _MOST_ATOMS), -1, np.int64),
-        np.zeros((len(centres), _MOST_ATOMS), _F),
-    )
+    atoms = np.full((len(centres), _MOST_ATOMS), -1, np.int64)
+    weights = np.zeros((len(centres), _MOST_ATOMS), _F)
     shared = (
         np.ascontiguousarray(image).reshape(channels, -1),
         np.ascontiguousarray(atlases).reshape(len(atlases), channels, -1),
@@ -141,11 +139,9 @@ def _code(
     atoms: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    (patch, search, around, rows, places), (width, candidates), (sparsity, ridge, anchor) = (
-        offsets,
-        sizes,
-        terms,
-    )
+    patch, search, around, rows, places = offsets
+    width, candidates = sizes
+    sparsity, ridge, anchor = terms
     count, channels, voxels = atlases.shape
     size, side = len(patch), round(len(around) ** (1 / 3))
     most = given.shape[1] or min(candidates or count * len(search), count * len(search))

@@ -160,10 +160,8 @@ def apply(
     """
     further = list(then) if isinstance(then, Sequence) and not isinstance(then, str) else [then]
     run = Run(transform=transform, then=further or None, image=image, reference=reference)
-    interpolation, progress = (
-        ApplyParameters(interpolation=interpolation).interpolation,
-        progress or Progress(),
-    )
+    interpolation = ApplyParameters(interpolation=interpolation).interpolation
+    progress = progress or Progress()
     progress.report(0.0, "Reading")
     steps = [step for each in (transform, *further) for step in read_transform(each).steps]
     moving, fixed = read_map(image), read_reference(reference)

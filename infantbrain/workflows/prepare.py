@@ -235,10 +235,8 @@ def _own_labels(session: Session, scan: Scan, preparation: Preparation) -> Volum
         return None
     placed = session if preparation.parameters.align == "no" else on_first_image(session, Progress())
     values = read_labels(session.labels if placed.labels is None else placed.labels, scan.grid, scan.mask)
-    values, own = (
-        values.astype(np.min_scalar_type(values.max())),
-        own_scheme(session.labels, session.label_table),
-    )
+    values = values.astype(np.min_scalar_type(values.max()))
+    own = own_scheme(session.labels, session.label_table)
     return (
         LabelMap(values, scan.grid, own.names, own.tissues)
         if own and own.names

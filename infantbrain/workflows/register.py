@@ -183,10 +183,8 @@ def register(
     fetching, reading, registering, measuring = (progress or Progress()).stages(
         fetching=0.1, reading=1, registering=12, measuring=1
     )
-    pair, scheme = (
-        pair_files(fixed=(fixed, fixed_mask), moving=(moving, moving_mask)),
-        given_scheme(label_scheme),
-    )
+    pair = pair_files(fixed=(fixed, fixed_mask), moving=(moving, moving_mask))
+    scheme = given_scheme(label_scheme)
     if parameters.method == "hammer":
         first, second, found = register_label_maps(
             pair, scheme, polish=parameters.polish, same_subject=False, progress=registering

@@ -29,10 +29,8 @@ _SCAN = "(?:at|of)?(?:mri?|mriscan|scan|visit|imaging|exam|acq|acquisition|sessi
 _BIRTH = "(?:at|of)?(?:birth|delivery)"
 _GESTATION = "(?:of)?(?:e?ga|gest(?:ation(?:al)?)?(?:age)?)"
 _POSTMENSTRUAL = "(?:age)?(?:pma|postmenstrual)(?:age)?"
-_CORRECTED, _SINCE_BIRTH = (
-    "(?:corr|corrected|adj|adjusted)",
-    "(?:chron|chrono|chronological|postnatal|uncorrected)",
-)
+_CORRECTED = "(?:corr|corrected|adj|adjusted)"
+_SINCE_BIRTH = "(?:chron|chrono|chronological|postnatal|uncorrected)"
 # Headings are matched without their separators and their unit.
 _KINDS = {
     "plain": f"(?:{_SCAN})?age(?:{_SCAN})?",

@@ -37,10 +37,8 @@ def average_space(
     local, shape = mean_transform(to_subjects, lattice, reference.points.mean(axis=0))
     forward, inverse = with_inverse(local, reference.points, refine=False)
     points = forward.then(shape).map_points(reference.points)
-    low, high = (
-        np.floor(points.min(axis=0) / voxel) - _MARGIN_VOXELS,
-        points.max(axis=0) / voxel + _MARGIN_VOXELS,
-    )
+    low = np.floor(points.min(axis=0) / voxel) - _MARGIN_VOXELS
+    high = points.max(axis=0) / voxel + _MARGIN_VOXELS
     grid = Grid.of(np.ceil(high - low) + 1, voxel, low * voxel)
     return AverageSpace(grid, forward.then(shape), shape.inverse().then(inverse))
 

@@ -42,10 +42,8 @@ def finish(
     by_tissues = parameters.finish == "ffd" and parameters.appearance and moving.tissues is not None
     ours = _guide(moving, by_tissues, parameters.appearance)
     if fixed is None:
-        pair, start = (
-            Pair(_template(space, moving.modality, by_tissues), ours, moving.affine),
-            moving.from_template,
-        )
+        pair = Pair(_template(space, moving.modality, by_tissues), ours, moving.affine)
+        start = moving.from_template
     else:
         route = fixed.affine.inverse().then(fixed.to_template).then(moving.initial)
         pair, start = started_from(route, _guide(fixed, by_tissues, parameters.appearance), ours)

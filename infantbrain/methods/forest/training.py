@@ -66,10 +66,8 @@ def train_forests(
             len(modalities), parameters.patch_radius, parameters.haar_features, haar_radius, random
         )
         kept = max(round(share * count), 1)
-        table, first = (
-            np.empty((len(features), sum(len(each.voxels[:kept]) for each in taught)), np.float32),
-            0,
-        )
+        table = np.empty((len(features), sum(len(each.voxels[:kept]) for each in taught)), np.float32)
+        first = 0
         answers = []
         for each in taught:
             for image, chosen in _versions(each, kept, parameters.augment, random):

@@ -71,10 +71,8 @@ class Forest:
         """At flat indices: the trees' (voxel, output) mean, and their variance as a share of training's."""
         integrals, values = Integrals(image, self.features), self.values.astype(np.float32)
         places, roots = integrals.places(voxels), self.sizes.cumsum() - self.sizes
-        means, squares = (
-            np.zeros((len(places), values.shape[1]), np.float32),
-            np.zeros(len(places), np.float32),
-        )
+        means = np.zeros((len(places), values.shape[1]), np.float32)
+        squares = np.zeros(len(places), np.float32)
         size = _BLOCK * max(len(places) // (_BLOCK * _STEPS), 8)
         for first in range(0, len(places), size):
             progress.report(first / len(places))

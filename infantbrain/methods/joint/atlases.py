@@ -58,10 +58,8 @@ def gather_atlases(
     grid = working_grid(scan, margin)
     mask = resample(Volume(scan.mask, scan.grid), grid) >= 0.5
     image = resample(Volume(scan.intensities, scan.grid), grid, interpolation="cubic", where=mask)
-    images, tissues = (
-        np.empty((len(entries), *image.shape), np.float32),
-        np.empty((len(entries), *grid.shape), np.uint8),
-    )
+    images = np.empty((len(entries), *image.shape), np.float32)
+    tissues = np.empty((len(entries), *grid.shape), np.uint8)
     to_atlas, from_atlas = [], []
     for n, (entry, part) in enumerate(zip(entries, progress.split([1] * len(entries)), strict=True)):
         aligning, deforming = part.stages(aligning=1, deforming=2)

@@ -50,10 +50,8 @@ def register_to_builtin(
 def builtin_template(modality: str, *, hindbrain: bool = True) -> tuple[Visit, LabelMap]:
     """The atlas as a 12-month scan, whose cortex has the intensity 100, and its tissues."""
     tissues, name = template_tissues(hindbrain=hindbrain), "the built-in template"
-    labels, values = (
-        LabelMap(tissues.labels, tissues.grid),
-        painted(tissues, modality, TEMPLATE_MONTHS).values,
-    )
+    labels = LabelMap(tissues.labels, tissues.grid)
+    values = painted(tissues, modality, TEMPLATE_MONTHS).values
     image = Volume(np.rint(100 * values * (labels.values > 0)).astype(np.uint8), tissues.grid)
     return Visit(
         name=name,

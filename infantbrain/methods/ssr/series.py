@@ -70,10 +70,8 @@ class _Alternation:
         self._guides = {visit: guide for visit, guide in guides.items() if guide}
         self.deformations: dict[Visit, Deformation | None] = dict.fromkeys(others)
         for visit, part in each_of(list(self._guides), starting):
-            pair, plain = (
-                with_white_matter(self._pairs[visit], *self._guides[visit][:2]),
-                METRICS[parameters.metric],
-            )
+            pair = with_white_matter(self._pairs[visit], *self._guides[visit][:2])
+            plain = METRICS[parameters.metric]
             self.deformations[visit] = deform_under(
                 Measure(plain), pair, parameters, finish=False, progress=part
             )

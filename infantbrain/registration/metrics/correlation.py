@@ -65,11 +65,9 @@ def _block_sums(
                 for y in range(2 * j, 2 * j + 2):
                     first, last = spans[z, y, 0], spans[z, y, 1]
                     f, m = fixed[z, y, first:last], moving[z, y, first:last]
-                    a, b, c = (
-                        sums[0, k, j, first // 2 :],
-                        sums[1, k, j, first // 2 :],
-                        sums[2, k, j, first // 2 :],
-                    )
+                    a = sums[0, k, j, first // 2 :]
+                    b = sums[1, k, j, first // 2 :]
+                    c = sums[2, k, j, first // 2 :]
                     for i in range(m.size // 2):
                         left, right = m[2 * i], m[2 * i + 1]
                         a[i] += left + right

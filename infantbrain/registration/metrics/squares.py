@@ -36,11 +36,9 @@ def _squares(
         for c in range(fixed.shape[0]):
             for y in range(spans.shape[1]):
                 first, last = spans[z, y, 0], spans[z, y, 1]
-                f, m, out = (
-                    fixed[c, z, y, first:last],
-                    warped[c, z, y, first:last],
-                    derivative[c, z, y, first:last],
-                )
+                f = fixed[c, z, y, first:last]
+                m = warped[c, z, y, first:last]
+                out = derivative[c, z, y, first:last]
                 total = np.float32(0)
                 for i in range(f.size):
                     total += (m[i] - f[i]) * (m[i] - f[i])

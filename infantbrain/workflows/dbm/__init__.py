@@ -106,10 +106,8 @@ def dbm(
     >>> growth_atlas = result.atlas("12mo").outputs["growth"]
     """
     parameters = choose_parameters(DBMParameters, parameters, preset, changes)
-    months, covariates = (
-        parse_ages(ages or ()),
-        [covariates] if isinstance(covariates, str) else list(covariates),
-    )
+    months = parse_ages(ages or ())
+    covariates = [covariates] if isinstance(covariates, str) else list(covariates)
     run = Run(
         cohort=cohort,
         ages_months=months,

@@ -45,10 +45,8 @@ def follow_child(
         if visit.source == "network" and visit.segmentation:
             write_segmentation(visit.segmentation, stage / segmentation_file(session))
         if number < len(anatomy.steps):
-            later, run = (
-                anatomy.visits[number + 1],
-                Run(earlier=inputs_of(session), later=inputs_of(sessions[number + 1])),
-            )
+            later = anatomy.visits[number + 1]
+            run = Run(earlier=inputs_of(session), later=inputs_of(sessions[number + 1]))
             pair = [
                 replace(each.limited_to(visit.shared_with(later)), warnings=(), labels=None)
                 for each in (visit, later)
