@@ -37,6 +37,7 @@ slicerMacroBuildScriptedModule(
     widgets/cohort_chooser.py
     widgets/cohort_editor.py
     widgets/controls.py
+    widgets/derivatives_chooser.py
     widgets/library_button.py
     widgets/library_chooser.py
     widgets/panel.py

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from infantbrain.errors import InputError
 from infantbrain.io.results.record import read_record
 from infantbrain.io.staging import check_writable
 from infantbrain.parameters import Parameters
+
+Derivatives: TypeAlias = str | os.PathLike[str] | list[str | os.PathLike[str]] | None
 
 
 def parameter_arguments(kind: type[Parameters], preset: str, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,3 +46,11 @@ def output_folder(path: str | os.PathLike[str], command: str, name: str = "outpu
 def given_only(**arguments: Any) -> dict[str, Any]:
     """Without those that are None, so that the core's defaults hold."""
     return {name: value for name, value in arguments.items() if value is not None}
+
+
+def derivative_folders(derivatives: Derivatives) -> list[str] | None:
+    """The core's `derivatives`."""
+    if derivatives is None:
+        return None
+    folders = derivatives if isinstance(derivatives, list) else [derivatives]
+    return [str(whole_path(folder, "folder of derivatives")) for folder in folders]

@@ -4,7 +4,7 @@ from typing import Any
 
 from infantbrain.parameters import LibraryParameters
 from infantbrain.progress import Progress
-from InfantBrainLib.arguments import given_only, parameter_arguments
+from InfantBrainLib.arguments import Derivatives, derivative_folders, given_only, parameter_arguments
 from InfantBrainLib.library import LibrarySource
 from InfantBrainLib.logic import Logic
 from InfantBrainLib.samples.scans import SampleData, start_sample_data
@@ -65,6 +65,7 @@ class LibraryLogic(Logic):
         label_scheme: SchemeSource = None,
         brain_reference: BrainReference = None,
         jobs: int = 1,
+        derivatives: Derivatives = None,
         preset: str = "default",
         **parameters: Any,
     ) -> Job[BuiltLibrary]:
@@ -87,6 +88,8 @@ class LibraryLogic(Logic):
             Brains whose masks are registered to a whole head, in place of the built-in network's outline.
         jobs : int, optional
             How many tasks run at once on this machine.
+        derivatives : path or list of paths, optional
+            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -113,6 +116,7 @@ class LibraryLogic(Logic):
             label_scheme=copied.label_scheme,
             template=template,
             brain_reference=copy_reference(brain_reference),
+            derivatives=derivative_folders(derivatives),
             jobs=jobs,
             **parameter_arguments(LibraryParameters, preset, parameters),
         )

@@ -11,7 +11,7 @@ from InfantBrainLib.widgets.panel import Panel
 _KEY = "brainReference"
 _TIP = (
     "Optional, for whole heads without a mask: a library's folder, whose brains show where the brain is. "
-    "You may also type the path of a stripped image. Without either, the outline is rougher."
+    "You may also type the path of a stripped image. Without either, the network finds the brain."
 )
 
 

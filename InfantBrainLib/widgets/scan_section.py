@@ -7,6 +7,7 @@ import qt
 
 from infantbrain.parameters import Parameters
 from InfantBrainLib.scene.inputs import LABEL_SCHEMES
+from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.scan_chooser import FixedScanChooser, ScanChooser
 from InfantBrainLib.widgets.stored_chooser import StoredChooser
@@ -31,12 +32,13 @@ class ScanSection:
 
         def begin() -> Job:
             folder = stored.chosen() if needs_folder else stored.chosen_if_any()
-            scans = self.scan.chosen() | fixed.chosen()
+            scans = self.scan.chosen() | fixed.chosen() | {"derivatives": derivatives.chosen()}
             return start(folder, **scans, label_scheme=panel.state.text("labelScheme"), **form.changes)
 
         ui = panel.ui
         self.scan = ScanChooser(panel, ui.movingSection, "moving", "scan")
         fixed = FixedScanChooser(panel, ui.fixedSection)
         panel.bind_choice("labelScheme", ui.labelSchemeBox, LABEL_SCHEMES)
+        derivatives = DerivativesChooser(panel, ui.advancedSection.layout(), "derivatives")
         form = panel.bind_parameters("parameters", kind, ui.advancedSection.layout(), {})
         panel.bind_job(button, begin, show, keep=False)

@@ -7,6 +7,7 @@ from InfantBrainLib import CohortTable, Job
 from InfantBrainLib.scene.inputs import LABEL_SCHEMES
 from InfantBrainLib.scene.view import show_alone
 from InfantBrainLib.widgets.cohort_chooser import CohortChooser
+from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
 from InfantDBMLib.dbm_nodes import DBMNodes
@@ -30,6 +31,7 @@ class CohortSection:
             panel.bind_text(key, getattr(ui, f"{key}Edit"))
         panel.bind_choice("labelScheme", ui.labelSchemeBox, LABEL_SCHEMES)
         self._reference = ReferenceChooser(panel, ui.studySection.layout(), "cohortReference")
+        self._derivatives = DerivativesChooser(panel, ui.studySection.layout(), "cohortDerivatives")
         panel.bind_count("jobs", ui.jobsBox)
         self._form = panel.bind_parameters(
             "cohortParameters", DBMParameters, ui.cohortAdvancedSection.layout(), {}, "cohort_"
@@ -49,6 +51,7 @@ class CohortSection:
             test=state.text("test"),
             covariates=state.items("covariates"),
             brain_reference=self._reference.chosen(),
+            derivatives=self._derivatives.chosen(),
             label_scheme=state.text("labelScheme"),
             jobs=1 if scheduler else self._panel.ui.jobsBox.value,
             scheduler=scheduler,

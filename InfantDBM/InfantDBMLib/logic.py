@@ -12,7 +12,14 @@ from infantbrain.io.results.record import read_record
 from infantbrain.parameters import DBMParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import CohortTable, Job
-from InfantBrainLib.arguments import given_only, output_folder, parameter_arguments, whole_path
+from InfantBrainLib.arguments import (
+    Derivatives,
+    derivative_folders,
+    given_only,
+    output_folder,
+    parameter_arguments,
+    whole_path,
+)
 from InfantBrainLib.logic import Logic
 from InfantBrainLib.scene.brain_reference import BrainReference, copy_reference
 from InfantBrainLib.scene.cohort_rows import CohortSource, SchemeSource, copy_cohort
@@ -84,6 +91,7 @@ class InfantDBMLogic(Logic):
         earlier_mask: Regions | None = None,
         later_mask: Regions | None = None,
         brain_reference: BrainReference = None,
+        derivatives: Derivatives = None,
         preset: str = "default",
         **parameters: Any,
     ) -> Job[GrowthNodes]:
@@ -103,6 +111,8 @@ class InfantDBMLogic(Logic):
             Your own brain masks.
         brain_reference : library, or stripped images, optional
             Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+        derivatives : path or list of paths, optional
+            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -145,6 +155,7 @@ class InfantDBMLogic(Logic):
             later=after if len(after) > 1 else after[0],
             ages=months,
             brain_reference=copy_reference(brain_reference),
+            derivatives=derivative_folders(derivatives),
             **regions,
             **checked,
         )
@@ -217,6 +228,7 @@ class InfantDBMLogic(Logic):
         brain_reference: BrainReference = None,
         jobs: int = 1,
         scheduler: str | None = None,
+        derivatives: Derivatives = None,
         preset: str = "default",
         **parameters: Any,
     ) -> Job[DBMNodes]:
@@ -247,6 +259,8 @@ class InfantDBMLogic(Logic):
             How many tasks run at once on this machine.
         scheduler : str, optional
             The address of a Dask scheduler, whose workers then run the tasks.
+        derivatives : path or list of paths, optional
+            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -278,6 +292,7 @@ class InfantDBMLogic(Logic):
             test=test,
             covariates=([covariates] if isinstance(covariates, str) else list(covariates)) or None,
             brain_reference=copy_reference(brain_reference),
+            derivatives=derivative_folders(derivatives),
             jobs=jobs,
             scheduler=scheduler,
         )

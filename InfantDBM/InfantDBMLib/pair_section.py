@@ -7,6 +7,7 @@ from InfantBrainLib import Job
 from InfantBrainLib.samples.scans import SampleChild
 from InfantBrainLib.scene.surfaces import SURFACES
 from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
 from InfantDBMLib.growth_nodes import GrowthNodes
@@ -25,6 +26,7 @@ class PairSection:
         panel.bind_text("earlierAge", ui.earlierAgeEdit)
         panel.bind_text("laterAge", ui.laterAgeEdit)
         self._reference = ReferenceChooser(panel, ui.optionalSection.layout(), "pairReference")
+        self._derivatives = DerivativesChooser(panel, ui.optionalSection.layout(), "pairDerivatives")
         self._form = panel.bind_parameters(
             "parameters", PairParameters, ui.advancedSection.layout(), {"method": ui.scansSection.layout()}
         )
@@ -71,6 +73,7 @@ class PairSection:
             earlier_mask=state.get_node("earlierMask"),
             later_mask=state.get_node("laterMask"),
             brain_reference=self._reference.chosen(),
+            derivatives=self._derivatives.chosen(),
             **self._form.changes,
         )
 

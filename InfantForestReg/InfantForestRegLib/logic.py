@@ -13,7 +13,14 @@ from infantbrain.io.results.manifests import LIBRARY_NAME
 from infantbrain.parameters import ForestParameters, ForestTrainingParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Library
-from InfantBrainLib.arguments import output_folder, parameter_arguments, whole_path
+from InfantBrainLib.arguments import (
+    Derivatives,
+    derivative_folders,
+    given_only,
+    output_folder,
+    parameter_arguments,
+    whole_path,
+)
 from InfantBrainLib.library import LibrarySource
 from InfantBrainLib.library_logic import LibraryLogic
 from InfantBrainLib.scene.cohort_rows import SchemeSource
@@ -190,6 +197,7 @@ class InfantForestRegLogic(LibraryLogic):
         fixed_mask: Regions | None = None,
         fixed_labels: Regions | None = None,
         label_scheme: SchemeSource = None,
+        derivatives: Derivatives = None,
         preset: str = "default",
         **parameters: Any,
     ) -> Job[ForestNodes]:
@@ -213,6 +221,8 @@ class InfantForestRegLogic(LibraryLogic):
             The same for a fixed scan, which takes the template's place.
         label_scheme : str or path, optional
             The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+        derivatives : path or list of paths, optional
+            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -244,7 +254,12 @@ class InfantForestRegLogic(LibraryLogic):
             self.scene,
             self.worker,
             "forest_register",
-            {"model": os.fspath(opened), **pair.arguments, **checked},
+            given_only(
+                model=os.fspath(opened),
+                derivatives=derivative_folders(derivatives),
+                **pair.arguments,
+                **checked,
+            ),
             readers=forest_readers(pair),
             derive=derive_surface,
             finish=partial(

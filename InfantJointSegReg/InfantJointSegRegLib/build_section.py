@@ -6,6 +6,7 @@ from infantbrain.parameters import LibraryParameters
 from InfantBrainLib import Job
 from InfantBrainLib.scene.inputs import LABEL_SCHEMES
 from InfantBrainLib.widgets.cohort_chooser import CohortChooser
+from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
 from InfantBrainLib.worker.library_building import BuiltLibrary
@@ -21,6 +22,7 @@ class BuildSection:
         panel.bind_text("template", ui.templateEdit)
         panel.bind_choice("buildScheme", ui.buildSchemeBox, LABEL_SCHEMES)
         self._reference = ReferenceChooser(panel, ui.buildSection.layout(), "buildReference")
+        self._derivatives = DerivativesChooser(panel, ui.buildSection.layout(), "buildDerivatives")
         panel.bind_count("jobs", ui.jobsBox)
         self._form = panel.bind_parameters(
             "buildParameters", LibraryParameters, ui.buildAdvancedSection.layout(), {}, "build_"
@@ -35,6 +37,7 @@ class BuildSection:
             template=state.text("template"),
             label_scheme=state.text("buildScheme"),
             brain_reference=self._reference.chosen(),
+            derivatives=self._derivatives.chosen(),
             jobs=self._panel.ui.jobsBox.value,
             **self._form.changes,
         )

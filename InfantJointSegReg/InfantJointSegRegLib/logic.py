@@ -12,11 +12,11 @@ from infantbrain.io.results.manifests import LIBRARY_NAME
 from infantbrain.parameters import JointParameters, LibraryParameters, SegmentationParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Library
-from InfantBrainLib.arguments import given_only, parameter_arguments
+from InfantBrainLib.arguments import Derivatives, derivative_folders, given_only, parameter_arguments
 from InfantBrainLib.library import LibrarySource
 from InfantBrainLib.library_logic import LibraryLogic
 from InfantBrainLib.scene.cohort_rows import SchemeSource
-from InfantBrainLib.scene.inputs import Regions
+from InfantBrainLib.scene.inputs import Regions, label_scheme_of
 from InfantBrainLib.scene.visits import Visit, copy_pair
 from InfantBrainLib.worker.library_building import BuiltLibrary, library_folder, start_building
 from InfantJointSegRegLib.adding import check_unregistered, in_coding_of
@@ -75,6 +75,9 @@ class InfantJointSegRegLogic(LibraryLogic):
         t2w: slicer.vtkMRMLScalarVolumeNode | None = None,
         age: Age | None = None,
         mask: Regions | None = None,
+        labels: Regions | None = None,
+        label_scheme: SchemeSource = None,
+        derivatives: Derivatives = None,
         preset: str = "default",
         **parameters: Any,
     ) -> Job[SegmentNodes]:
@@ -90,6 +93,12 @@ class InfantJointSegRegLogic(LibraryLogic):
             The age at the scan, such as ``"2wk"`` or ``"6mo"``. A number is months after term.
         mask : volume or segmentation node, optional
             Your own brain mask. Without one, the brain is found.
+        labels : volume or segmentation node, optional
+            Your own structures or tissues, such as corrected ones. Everything is then measured from them.
+        label_scheme : str or path, optional
+            The coding of a label map, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+        derivatives : path or list of paths, optional
+            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -110,16 +119,20 @@ class InfantJointSegRegLogic(LibraryLogic):
         >>> job = logic.start_segment(t1w=scan, age="6mo")
         >>> job.cancel()
         """
-        checked, scan = (
-            parameter_arguments(SegmentationParameters, preset, parameters),
-            Visit(t1w, t2w, age, mask, None),
-        )
+        checked = parameter_arguments(SegmentationParameters, preset, parameters)
+        scan = Visit(t1w, t2w, age, mask, labels)
         copied = scan.copy("scan")
+        scheme = None if labels is None else label_scheme_of(labels, copied.images["labels"], label_scheme)
         return Job(
             self.scene,
             self.worker,
             "segment",
-            {**copied.arguments(), **checked},
+            given_only(
+                label_scheme=scheme,
+                derivatives=derivative_folders(derivatives),
+                **copied.arguments(),
+                **checked,
+            ),
             readers=scan_readers(None),
             derive=derive_surfaces,
             finish=partial(
@@ -182,6 +195,7 @@ class InfantJointSegRegLogic(LibraryLogic):
         fixed_mask: Regions | None = None,
         fixed_labels: Regions | None = None,
         label_scheme: SchemeSource = None,
+        derivatives: Derivatives = None,
         preset: str = "default",
         **parameters: Any,
     ) -> Job[JointNodes]:
@@ -205,6 +219,8 @@ class InfantJointSegRegLogic(LibraryLogic):
             The same for a fixed scan, which takes the template's place.
         label_scheme : str or path, optional
             The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
+        derivatives : path or list of paths, optional
+            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -230,7 +246,12 @@ class InfantJointSegRegLogic(LibraryLogic):
         scan = Visit(t1w, t2w, age, mask, labels)
         fixed = Visit(fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
         pair = copy_pair(scan, fixed, label_scheme)
-        arguments = given_only(library=opened and os.fspath(opened), **pair.arguments, **checked)
+        arguments = given_only(
+            library=opened and os.fspath(opened),
+            derivatives=derivative_folders(derivatives),
+            **pair.arguments,
+            **checked,
+        )
         return Job(
             self.scene,
             self.worker,

@@ -16,6 +16,7 @@ from InfantBrainLib.samples.scans import SampleChild
 from InfantBrainLib.scene.inputs import LABEL_SCHEMES
 from InfantBrainLib.scene.sequences import ages_of
 from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
 from LongitudinalSSRLib.ssr_nodes import SSRNodes
@@ -55,6 +56,7 @@ class InputSection:
         for key in ("targetAge", "labelsAge"):
             panel.bind_text(key, getattr(ui, f"{key}Edit"))
         self._reference = ReferenceChooser(panel, ui.optionalSection.layout(), "reference")
+        self._derivatives = DerivativesChooser(panel, ui.optionalSection.layout(), "derivatives")
         self._form = panel.bind_parameters(
             "parameters", SSRParameters, ui.advancedSection.layout(), {"model": ui.choices.layout()}
         )
@@ -95,6 +97,7 @@ class InputSection:
             labels={labels_age: labels} if labels_age else labels,
             label_scheme=state.text("labelScheme"),
             brain_reference=self._reference.chosen(),
+            derivatives=self._derivatives.chosen(),
             **self._form.changes,
         )
 

@@ -14,7 +14,7 @@ from infantbrain.io.cohorts.sessions import name_for_age
 from infantbrain.parameters import SSRParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Worker
-from InfantBrainLib.arguments import given_only, parameter_arguments
+from InfantBrainLib.arguments import Derivatives, derivative_folders, given_only, parameter_arguments
 from InfantBrainLib.logic import Logic
 from InfantBrainLib.scene.brain_reference import BrainReference, copy_reference
 from InfantBrainLib.scene.inputs import Regions, copy_images, copy_points, label_scheme_of, resizing_warnings
@@ -81,6 +81,7 @@ class LongitudinalSSRLogic(Logic):
         masks: Series | None = None,
         landmarks: Series | None = None,
         brain_reference: BrainReference = None,
+        derivatives: Derivatives = None,
         preset: str = "default",
         **parameters: Any,
     ) -> Job[SSRNodes]:
@@ -105,6 +106,8 @@ class LongitudinalSSRLogic(Logic):
             The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
         brain_reference : library, or stripped images, optional
             Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+        derivatives : path or list of paths, optional
+            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -139,7 +142,11 @@ class LongitudinalSSRLogic(Logic):
         scans = {age: row.get("t1w") or row["t2w"] for age, row in rows.items()}
         reference = copy_reference(brain_reference)
         arguments = given_only(
-            cohort=[*rows.values()], target_age=target, brain_reference=reference, **checked
+            cohort=[*rows.values()],
+            target_age=target,
+            brain_reference=reference,
+            derivatives=derivative_folders(derivatives),
+            **checked,
         )
         warnings = resizing_warnings(scans.values())
         for age in (age for age, row in rows.items() if "labels" in row):

@@ -6,6 +6,7 @@ import slicer
 from InfantDBMLib import InfantDBMLogic
 from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes, SegmentNodes
 
+import infantbrain
 from InfantBrainLib import Worker
 from InfantBrainLib.scene.outputs import rows_of
 from Testing.docstrings import example_of
@@ -78,3 +79,27 @@ def test_the_panel_opens_ready(scene, newborn, open_panel):
     assert_named_and_coloured(result)
     assert panel.ui.viewBox.currentText == "Structures"
     assert slicer.util.arrayFromVolume(result.template).any()
+
+
+def test_a_stored_anatomy_is_found_for_a_node_and_its_segments_can_be_corrected(scene, tmp_path):
+    image = sample(6, (3.0, 3.0, 3.0))[0]["t1w"]
+    stored = infantbrain.segment(t1w=image, age=6, passes=1)  # the panel's own run would have two passes
+    stored.save(tmp_path)
+    logic, scan = InfantJointSegRegLogic(scene), {"t1w": scenes.add_volume(scene, image, "infant"), "age": 6}
+    first = logic.segment(**scan, derivatives=tmp_path)
+    assert first.volume_ml["WM"] == pytest.approx(stored.volume_ml["WM"], rel=1e-5)
+    segments = first.structures.GetSegmentation()
+    segments.RemoveSegment(segments.GetSegmentIdBySegmentName("Left-Amygdala"))
+    second = logic.segment(**scan, labels=first.structures, derivatives=tmp_path)
+    before, after = (
+        {row["region"]: row["volume_ml"] for row in rows_of(each.volumes)} for each in (first, second)
+    )
+    assert set(before) - set(after) == {"Left-Amygdala"} and after["Right-Putamen"] == before["Right-Putamen"]
+
+
+def test_a_panel_passes_on_its_derivatives(scene, newborn, open_panel, tmp_path):
+    panel = open_panel("InfantJointSegReg")
+    panel.ui.movingT2wSelector.setCurrentNode(newborn)
+    panel.ui.movingAgeEdit.text = "2wk"
+    panel.state.set("derivatives", str(tmp_path))
+    assert "holds no result of `segment`" in press(panel, "joint", Worker())

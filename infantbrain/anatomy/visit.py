@@ -1,6 +1,6 @@
 """One visit of a child: its prepared scan, with the tissues and structures that are known of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 from infantbrain.geometry.grid import Volume
@@ -20,6 +20,9 @@ ISOINTENSE_MONTHS = (3.5, 8.5)
 class Visit(Scan):
     age: float
     segmentation: Segmentation | None = None  # on the grid of `image`
+    uncorrected: Segmentation | None = None  # what it was before the user's correction
+    edited: tuple[str, ...] = ()  # which of "structures" and "mask" are the user's corrections
+    notes: tuple[str, ...] = ()  # those of its warnings that concern a stored result or a correction
 
     @classmethod
     def of(cls, scan: Scan, segmentation: Segmentation | None = None) -> "Visit":
@@ -45,6 +48,10 @@ class Visit(Scan):
     def keeping(self, modalities: Sequence[str]) -> "Visit":
         """Those images alone, with no labels: all that a method may see if it is to be scored."""
         return Visit.of_image(self.name, self.age, self.only(modalities), modalities)
+
+    def noting(self, notes: Iterable[str]) -> "Visit":
+        notes = tuple(notes)
+        return replace(self, warnings=(*self.warnings, *notes), notes=(*self.notes, *notes))
 
     def limited_to(self, modalities: Sequence[str]) -> "Visit":
         """Without its other images, but on the same grid and with all that is known of it."""

@@ -11,7 +11,7 @@ import infantbrain
 from infantbrain._process import tune_process
 from infantbrain.cli.learning import evaluate, forest_app, joint, library_app
 from infantbrain.cli.options import ONE_OR_MANY, Cohort, OutFolder, given, with_parameters
-from infantbrain.cli.running import allow_any_name, name_report, run, run_into
+from infantbrain.cli.running import allow_any_name, name_report, reported, run, run_into
 from infantbrain.cli.scans import one_or_many
 from infantbrain.domain.structures import STRUCTURES
 from infantbrain.errors import InputError
@@ -49,14 +49,20 @@ def _program(
 
 
 @app.command()
-@with_parameters(SegmentationParameters, ONE_OR_MANY)
+@with_parameters(SegmentationParameters, f"{ONE_OR_MANY} label_scheme")
 def segment(
     out: OutFolder,
+    labels: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Measure your own structures, such as corrected ones.")
+    ] = None,
     sample: Annotated[bool, typer.Option("--sample", help="Try it on a simulated brain.")] = False,
     **options: Any,
 ) -> None:
     """Label the tissues and structures in a scan, and measure their volumes."""
-    one_or_many("segment", "segment_cohort", out, {**options, "sample": sample or None})
+    if options["label_scheme"] and not labels:
+        with reported():
+            raise InputError("--label-scheme is the coding of --labels: give that too.")
+    one_or_many("segment", "segment_cohort", out, {**options, "labels": labels, "sample": sample or None})
 
 
 @app.command()
@@ -76,7 +82,7 @@ def prepare(out: OutFolder, **options: Any) -> None:
 
 
 @app.command()
-@with_parameters(RegistrationParameters, "fixed_mask moving_mask label_scheme brain_reference")
+@with_parameters(RegistrationParameters, "fixed_mask moving_mask label_scheme brain_reference derivatives")
 def register(
     fixed: Annotated[Path, typer.Argument(help="The scan that stays in place.")],
     moving: Annotated[Path, typer.Argument(help="The scan to bring onto it.")],
@@ -97,7 +103,7 @@ def register(
 
 
 @app.command()
-@with_parameters(RegistrationParameters, "earlier_mask later_mask label_scheme brain_reference")
+@with_parameters(RegistrationParameters, "earlier_mask later_mask label_scheme brain_reference derivatives")
 def growth(
     earlier: Annotated[Path, typer.Argument(help="One child's earlier scan.")],
     later: Annotated[Path, typer.Argument(help="The same child's later scan.")],
@@ -131,7 +137,7 @@ def growth(
 
 
 @app.command()
-@with_parameters(SSRParameters, "label_scheme brain_reference jobs scheduler")
+@with_parameters(SSRParameters, "label_scheme brain_reference derivatives jobs scheduler")
 def ssr(
     cohort: Cohort,
     out: OutFolder,
@@ -150,7 +156,7 @@ def ssr(
 
 
 @app.command()
-@with_parameters(DBMParameters, "label_scheme brain_reference jobs scheduler")
+@with_parameters(DBMParameters, "label_scheme brain_reference derivatives jobs scheduler")
 def dbm(
     cohort: Cohort,
     out: OutFolder,

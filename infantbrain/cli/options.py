@@ -61,10 +61,14 @@ _SHARED = {
     "cohort": Batch,
     "label_scheme": LabelScheme,
     "brain_reference": BrainReference,
+    "derivatives": Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="Use the anatomy that `segment` stored there. Repeatable."),
+    ],
     "jobs": Jobs,
     "scheduler": Scheduler,
 }
-ONE_OR_MANY = "t1w t2w age mask cohort jobs scheduler"
+ONE_OR_MANY = "t1w t2w age mask cohort derivatives jobs scheduler"
 WITH_FIXED = f"{ONE_OR_MANY} labels label_scheme fixed_t1w fixed_t2w fixed_age fixed_mask fixed_labels"
 
 

@@ -7,6 +7,7 @@ import infantbrain
 from infantbrain.cli.options import given
 from infantbrain.cli.running import name_report, run
 from infantbrain.errors import InputError
+from infantbrain.io.results.record import check_not_anothers
 from infantbrain.progress import Progress
 
 _OF_ONE_SCAN = ("t1w", "t2w", "age", "mask", "labels", "sample")
@@ -22,6 +23,7 @@ def one_or_many(one: str, many: str, out: Path, options: dict[str, Any]) -> None
         if cohort is None:
             if jobs != 1 or scheduler is not None:
                 raise InputError("--jobs and --scheduler share out a cohort's scans: give --cohort too.")
+            check_not_anothers(out, None)
             return getattr(infantbrain, one)(**options, progress=progress)
         if scans:
             raise InputError(f"Both --cohort and --{scans[0].replace('_', '-')} were given: give one.")

@@ -4,6 +4,7 @@ Arrays are indexed `[z, y, x]`, as SimpleITK gives them. Points, indices, spacin
 components of vectors are in `(x, y, z)` order.
 """
 
+import hashlib
 from dataclasses import dataclass
 from itertools import product
 
@@ -97,6 +98,14 @@ class Volume:
         values = np.ascontiguousarray(self.values[..., box[0], box[1], box[2]])
         return Volume(values, self.grid.window([s.start for s in box[::-1]], values.shape[:-4:-1]))
 
+    @property
+    def digest(self) -> str:
+        """The same for the same image, whatever its file's name, format or type of number."""
+        found = hashlib.sha256(repr((self.grid.shape, (self.grid.to_world.round(2) + 0.0).tolist())).encode())
+        for plane in self.values:
+            found.update(np.ascontiguousarray(plane, np.float32).data)
+        return found.hexdigest()[:32]
+
     def placed_on(self, grid: Grid) -> "Volume":
         """Cut, or padded with zeros, to fit another box of the same voxels."""
         first = np.rint(grid.indices_at(self.grid.origin)).astype(int)[::-1]
@@ -104,7 +113,8 @@ class Volume:
         stop = np.clip(first + self.grid.shape, start, grid.shape)
         values = np.zeros((*self.values.shape[:-3], *grid.shape), self.values.dtype)
         z, y, x = map(slice, start, stop)
-        values[..., z, y, x] = self.values[..., *map(slice, start - first, stop - first)]
+        k, j, i = map(slice, start - first, stop - first)
+        values[..., z, y, x] = self.values[..., k, j, i]
         return Volume(values, grid)
 
     def padded(self, voxels: int) -> "Volume":

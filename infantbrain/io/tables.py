@@ -1,10 +1,13 @@
 """Writing tidy tables."""
 
 import csv
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 Row = Mapping[str, str | int | float | None]
+
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[-+]?\d+)?")
 
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:
@@ -15,8 +18,18 @@ def write_table(path: Path, rows: Sequence[Row]) -> None:
         writer.writerows([_cell(row[column]) for column in rows[0]] for row in rows)
 
 
+def read_table(path: Path) -> list[dict[str, str]]:
+    """A table that `write_table` wrote, as text. One that cannot be read has no rows."""
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file, delimiter="\t"))
+    except (OSError, ValueError, csv.Error):
+        return []
+
+
 def _cell(value: str | float | None) -> str:
     if isinstance(value, str):
         text = " ".join(value.split())
-        return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text  # a spreadsheet would run it
+        runs = text.startswith(("=", "+", "-", "@")) and not _NEGATIVE.fullmatch(text)  # in a spreadsheet
+        return f"'{text}" if runs else text
     return "n/a" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)

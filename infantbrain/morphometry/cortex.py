@@ -66,6 +66,8 @@ def measure_cortex(found: Segmentation) -> Cortex:
     numbers = atlas.numbers_at(surface.points - _DEPTH_MM * surface.normals)[nearest]
     numbers[nearest < 0] = atlas.numbers_at(places[nearest < 0])
     parcels[inside] = numbers + np.where(found.structures[inside] == _CORTEX[0], LEFT, RIGHT)
+    if found.parcels is not None:
+        parcels = np.where(inside & (found.parcels > 0), found.parcels, parcels)
     thickness[inside] = thickness_map(surface, mantle, places)
     counts, sums, squares = (
         np.bincount(parcels[inside], thickness[inside].astype(float) ** power, max(PARCELS) + 1)

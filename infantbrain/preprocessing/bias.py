@@ -3,7 +3,7 @@
 import numpy as np
 import SimpleITK as sitk
 
-from infantbrain.geometry.grid import Volume, bounding_box
+from infantbrain.geometry.grid import Grid, Volume, bounding_box
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import blurred
 from infantbrain.io.labels.schemes import looks_like_labels
@@ -30,8 +30,8 @@ def is_strongly_biased(image: Volume, mask: np.ndarray) -> bool:
     return bool(sloping and not looks_like_labels(image.values * mask))
 
 
-def bias_field(image: Volume, mask: np.ndarray) -> np.ndarray:
-    """What the image is to be divided by. It averages 1 in the brain, and levels off beyond it."""
+def bias_field(image: Volume, mask: np.ndarray) -> Volume | None:
+    """On large voxels. It averages 1 in the brain. It is None if the brain is too small or too even."""
     box = bounding_box(mask)
     part, inside = image.cropped(box), mask[box]
     spacing = (np.count_nonzero(inside) * image.grid.voxel_volume / _BRAIN_VOXELS) ** (1 / 3)
@@ -40,7 +40,7 @@ def bias_field(image: Volume, mask: np.ndarray) -> np.ndarray:
     shares, means = coarse.values[0], coarse.values[1] / np.maximum(coarse.values[0], 1e-3)
     usable = (shares > 0.8) & (means > 0)
     if np.count_nonzero(usable) < 100 or np.ptp(means[usable]) == 0:
-        return np.ones(image.grid.shape, np.float32)
+        return None
     n4 = sitk.N4BiasFieldCorrectionImageFilter()
     n4.SetMaximumNumberOfIterations(_ITERATIONS)
     n4.SetBiasFieldFullWidthAtHalfMaximum(_FIELD_WIDTH)
@@ -51,6 +51,10 @@ def bias_field(image: Volume, mask: np.ndarray) -> np.ndarray:
     n4.Execute(small, where)
     logs = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(small))
     logs = np.clip(logs, logs[usable].min() - 0.1, logs[usable].max() + 0.1) - logs[usable].mean()
-    reach = int(np.ceil(np.max(image.grid.size * image.grid.spacing / coarse.grid.spacing)))
-    wide = Volume(np.pad(np.exp(logs), reach, "edge"), Volume(logs, coarse.grid).padded(reach).grid)
-    return resample(wide, image.grid)
+    return Volume(np.exp(logs), coarse.grid)
+
+
+def spread(field: Volume, grid: Grid) -> np.ndarray:
+    """What an image on `grid` is to be divided by. It levels off beyond the brain."""
+    reach = int(np.ceil(np.max(grid.size * grid.spacing / field.grid.spacing)))
+    return resample(Volume(np.pad(field.values, reach, "edge"), field.padded(reach).grid), grid)

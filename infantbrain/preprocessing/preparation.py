@@ -8,7 +8,7 @@ from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.parameters import InputParameters
-from infantbrain.preprocessing.bias import bias_field, is_strongly_biased
+from infantbrain.preprocessing.bias import bias_field, is_strongly_biased, spread
 from infantbrain.preprocessing.extraction import Reference, brain_by_references
 from infantbrain.preprocessing.foreground import constant_background, find_foreground
 from infantbrain.preprocessing.head import shows_head
@@ -104,18 +104,18 @@ def _aligned(given: Scan, channel: int, always: bool, progress: Progress) -> Sca
 
 
 def bias_corrected(given: Scan, always: bool, progress: Progress) -> Scan:
-    volumes: list[Volume] = []
-    ratios: list[float] = []
-    for image in given.volumes:
+    volumes, fields, ratios = list(given.volumes), {}, []
+    for number, image in enumerate(given.volumes):
         mask = given.mask
         if not image.grid.matches(given.grid):
             mask = resample(Volume(mask, given.grid), image.grid, interpolation="nearest")
         if mask.any() and (always or (given.has_outline and is_strongly_biased(image, mask))):
-            progress.report(len(volumes) / len(given.volumes), "Correcting the bias field")
-            bias = bias_field(image, mask)
-            low, high = np.percentile(bias[mask][::7], [1, 99])
-            image, ratios = Volume(image.values / bias, image.grid), [*ratios, float(high / low)]
-        volumes.append(image)
-    return (
-        replace(given, volumes=volumes, steps={**given.steps, "bias_ratio": max(ratios)}) if ratios else given
-    )
+            progress.report(number / len(volumes), "Correcting the bias field")
+            low = high = 1.0
+            if (found := bias_field(image, mask)) is not None:
+                fields[number], bias = found, spread(found, image.grid)
+                volumes[number] = Volume(image.values / bias, image.grid)
+                low, high = np.percentile(bias[mask][::7], [1, 99])
+            ratios.append(float(high / low))
+    steps = {**given.steps, "bias_ratio": max(ratios)} if ratios else given.steps
+    return replace(given, volumes=volumes, bias=fields, steps=steps)

@@ -46,6 +46,8 @@ class Scan:
     outline: Outline
     warnings: tuple[str, ...] = ()
     steps: Mapping[str, Any] = field(default_factory=dict)  # what was done to prepare it
+    bias: Mapping[int, Volume] = field(default_factory=dict)  # what each image was divided by, by its number
+    digests: tuple[str, ...] = ()  # of each image as it was given, and then of any mask
     location: Location | None = None  # once the network has looked for the brain
     labels: Labels | None = None  # the user's own
     ready: MaskedImage | None = None  # the `image` of a scan that came cropped and scaled

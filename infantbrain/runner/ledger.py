@@ -11,12 +11,14 @@ import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from infantbrain.errors import InputError
 from infantbrain.io.faults import writing
 from infantbrain.io.lock import HOME_NAME, locked
+from infantbrain.io.results.edits import is_correction
 from infantbrain.io.results.record import RECORD_NAME
 from infantbrain.io.staging import check_writable, new_folder
 from infantbrain.runner.fingerprint import Fingerprints
@@ -26,6 +28,7 @@ LEDGER_NAME = HOME_NAME
 
 _FORMAT = 1
 _SCRATCH = "scratch-"
+_OF_THE_COHORT = ("atlas", "work")
 
 
 class _File(NamedTuple):
@@ -48,17 +51,21 @@ class Ledger:
     def __init__(self, folder: Path, scratch: Path, inputs: Iterable[Path]) -> None:
         self.folder, self.scratch, self.fingerprints = folder, scratch, Fingerprints()
         self.owners: dict[str, str] = {}  # each file of this run to its task
+        self.kept: set[Path] = set()  # label maps and masks that the user has edited, which stay as they are
+        self._used: set[tuple[str, ...]] = set()  # the subjects' and the scans' folders of this run
         self._inputs = set(map(_identity, inputs)) - {None}
         self._current: set[Path] = set()  # the entries of this run
 
     def reuse(self, name: str, fingerprint: str) -> Entry | None:
         """The task's entry if it is finished and its files are intact, which makes them part of this run."""
         entry = self._read(self._place(name))
-        if entry is None or entry.fingerprint != fingerprint or not all(map(self._intact, entry.files)):
+        if entry is None or entry.fingerprint != fingerprint:
+            return None
+        changed = {file.path for file in entry.files if not self._intact(file)}
+        if changed != self._edited(changed):
             return None
         self._claim(name, [file.path for file in entry.files])
-        for file in entry.files:
-            self.fingerprints.remember(self.folder / file.path, file.digest)
+        self._remember(entry.files)
         return entry
 
     def commit(self, name: str, fingerprint: str | None, done: Done) -> None:
@@ -73,13 +80,14 @@ class Ledger:
         self._remove(old)
         self.move_in(done.stage, done.digests)
         self._write(Entry(name, fingerprint, new, done.value))
-        for file in new:
-            self.fingerprints.remember(self.folder / file.path, file.digest)
+        self._remember(new)
 
     def move_in(self, stage: Path, paths: Collection[str]) -> None:
         """Records go first and return last, so that none vouches for a mixture of old and new files."""
         self._withdraw(paths)
-        for path in sorted(paths, key=lambda path: (_is_record(path), -path.count("/"))):
+        for path in sorted(
+            {*paths} - self._edited(paths), key=lambda path: (_is_record(path), -path.count("/"))
+        ):
             (self.folder / path).parent.mkdir(parents=True, exist_ok=True)
             (stage / path).replace(self.folder / path)
         shutil.rmtree(stage, ignore_errors=True)
@@ -89,22 +97,61 @@ class Ledger:
         for target in (self.folder / path for path in (*paths, RECORD_NAME)):
             if target.is_dir():
                 raise InputError(f"Cannot write {target}: a folder has that name. Choose another output.")
-            if _identity(target) in self._inputs:
+            if _identity(target) in self._inputs and not is_correction(target):
                 raise InputError(
                     f"Will not overwrite {target}: it is an input of this run. Choose another output."
                 )
 
-    def sweep(self) -> None:
-        """Remove what is left of the tasks that are not part of this run."""
+    def sweep(self, failed: Collection[Path]) -> None:
+        """Remove what is left of the tasks that are not part of this run, except for finished results.
+
+        `failed` are the folders of the subjects that could not be finished.
+        """
         for place in sorted(set((self.folder / LEDGER_NAME).glob("*.json")) - self._current):
+            entry = self._read(place)
+            paths = [PurePosixPath(file.path) for file in entry.files] if entry else []
+            if any(Path(path.parts[0]) in failed or self._is_left_alone(path) for path in paths):
+                continue
             self._withdraw()
-            if entry := self._read(place):
-                self._remove(entry.files)
+            self._remove(entry.files if entry else [])
             place.unlink()
+
+    def _is_left_alone(self, path: PurePosixPath) -> bool:
+        """Whether it is part of a scan's or a subject's finished result, to which this run adds nothing."""
+        for parts in (path.parent.parts[:2], path.parent.parts[:1]):
+            if (
+                parts
+                and parts[0] not in _OF_THE_COHORT
+                and self.folder.joinpath(*parts, RECORD_NAME).exists()
+            ):
+                return parts not in self._used
+        return False
+
+    def _edited(self, paths: Iterable[str]) -> set[str]:
+        foreign = (path for path in paths if is_correction(self.folder / path))
+        found = {
+            path
+            for path in foreign
+            if (path, self.fingerprints.of_file(self.folder / path)) not in self._written
+        }
+        self.kept |= {self.folder / path for path in found}
+        return found
+
+    @cached_property
+    def _written(self) -> set[tuple[str, str]]:
+        """Each path and digest in the ledger. ITK packed the images of 0.2.0, so they look like edits."""
+        entries = filter(None, map(self._read, (self.folder / LEDGER_NAME).glob("*.json")))
+        return {(file.path, file.digest) for entry in entries for file in entry.files}
+
+    def _remember(self, files: Iterable[_File]) -> None:
+        for file in files:
+            if self.folder / file.path not in self.kept:
+                self.fingerprints.remember(self.folder / file.path, file.digest)
 
     def _claim(self, name: str, paths: Iterable[str]) -> None:
         self._current.add(self._place(name))
         for path in paths:
+            self._used |= {PurePosixPath(path).parent.parts[:depth] for depth in (1, 2)}
             if self.owners.setdefault(path, name) != name:
                 raise RuntimeError(f"The tasks {self.owners[path]!r} and {name!r} both write {path}.")
 
@@ -115,6 +162,7 @@ class Ledger:
 
     def _remove(self, files: list[_File]) -> None:
         """A file that was changed since is the user's, and stays."""
+        files = [file for file in files if not self._is_left_alone(PurePosixPath(file.path))]
         for file in sorted(files, key=lambda file: not _is_record(file.path)):
             path = self.folder / file.path
             if file.path in self.owners or not path.resolve().is_relative_to(self.folder.resolve()):

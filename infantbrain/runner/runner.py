@@ -2,20 +2,22 @@
 
 import logging
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
 from infantbrain.errors import InputError
+from infantbrain.io.cohorts.notes import listed
 from infantbrain.io.cohorts.sessions import Session
 from infantbrain.io.results.derivatives import describe_dataset
 from infantbrain.io.results.outputs import Output
 from infantbrain.io.results.record import RECORD_NAME, check_not_anothers
 from infantbrain.io.spreadsheets import refuse
 from infantbrain.io.staging import new_folder
+from infantbrain.io.tables import Row
 from infantbrain.parameters import Parameters, idle_warnings
 from infantbrain.progress import Progress
 from infantbrain.report.page import Picture, Table
@@ -24,6 +26,7 @@ from infantbrain.runner.ledger import opened, writing
 from infantbrain.runner.processes import Processes
 from infantbrain.runner.record import Folder, Run, write_record
 from infantbrain.runner.result import CohortResult, TemporaryFolder
+from infantbrain.runner.tables import StudyTables
 from infantbrain.runner.task import Done, Executor, Failed, InProcess, Task
 
 Kind = TypeVar("Kind", bound=CohortResult)
@@ -134,10 +137,12 @@ class Runner:
         title: str,
         sections: Sequence[Picture | Table] = (),
         sessions: Iterable[Session],
+        tables: Collection[str] = (),
     ) -> Kind:
-        """Remove what earlier runs left, and write the outputs, the report and, last, result.json.
+        """Remove what is obsolete, and write the outputs, the report and, last, result.json.
 
-        `files` gives roles to files that tasks wrote, by their paths relative to the folder.
+        `files` gives roles to files that tasks wrote, by their paths relative to the folder. The `tables`
+        are those outputs that have rows of scans or subjects, which get the study's columns.
         """
         sessions, failed = list(sessions), self.failed_subjects
         self.require_survivors(sessions)
@@ -149,6 +154,24 @@ class Runner:
         }
         idle = idle_warnings(parameters)  # said once, and not for each scan
         warnings = [*idle, *(text for text in warnings if not text.endswith(tuple(idle)))]
+        lost = {session.subject: session.folder.parent for session in sessions if session.subject in failed}
+        if tables:
+            study, outputs = StudyTables(self.folder, finished, lost), dict(outputs or {})
+            completed = {
+                role: study.completed(role, cast("list[Row]", outputs.pop(role, []))) for role in tables
+            }
+            outputs |= {role: rows for role, rows in completed.items() if rows}
+            warnings += study.warnings()
+        used = {
+            path
+            for session in sessions
+            for path in (session.corrected, session.mask)
+            if isinstance(path, Path)
+        }
+        if unused := sorted(str(path.relative_to(self.folder)) for path in self._ledger.kept - used):
+            warnings.append(
+                f"You have edited {listed(unused)}. That is kept, but nothing was measured from it."
+            )
         if failed:
             warnings = [f"Left out because they failed: {', '.join(failed)}.", *warnings]
             rows = [{"subject": subject, "cause": message} for subject, message in failed.items()]
@@ -173,7 +196,7 @@ class Runner:
                 describe_dataset(stage, self._command, sessions)
             summary = Done.of(stage)
             self._ledger.check(summary.digests)
-            self._ledger.sweep()
+            self._ledger.sweep(lost.values())
             self._ledger.commit(_SUMMARY, None, summary)
         folders: dict[str, dict[str, Path]] = {}
         for session in finished:

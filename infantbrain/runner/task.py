@@ -104,7 +104,7 @@ def execute(task: Task, scratch: Path, listener: Callable[[float, str], None]) -
 
 
 def survivable(outcome: Outcome) -> Outcome:
-    """To go on without room would fail every subject, and remove their earlier results as stale."""
+    """To go on without room would fail every subject."""
     if isinstance(outcome, Failed) and outcome.stops_run:
         raise outcome.exception()
     return outcome

@@ -24,6 +24,9 @@ label_scheme : str or path, optional
     The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
 brain_reference : library, or stripped images, optional
     Brains whose masks are registered to a whole head, in place of the built-in network's outline.
+derivatives : path or list of paths, optional
+    The results of `segment` or `segment_cohort`. A scan's stored anatomy is used, with your corrections
+    of it, unless its inputs have changed.
 jobs : int, optional
     How many tasks run at once on this machine.
 scheduler : str, optional

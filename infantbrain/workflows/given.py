@@ -1,12 +1,15 @@
 """From a public function's arguments to the files of each scan."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
+from infantbrain.anatomy.sources import Derivatives, Folder, Sources
 from infantbrain.domain.ages import Age, parse_age
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.bids_names import suffix_of
+from infantbrain.io.cohorts.reading import Cohort, CohortSource
 from infantbrain.io.cohorts.sessions import ScanFiles
 from infantbrain.io.images.reading import ImageSource
 from infantbrain.preprocessing.scans import Channels, as_channels
@@ -52,3 +55,19 @@ def pair_files(*, named: bool = False, **scans: tuple[Channels, Optional]) -> li
             "give both the same channels, in the same order."
         )
     return pair
+
+
+def with_sources(
+    cohort: Cohort,
+    source: CohortSource,
+    out: Folder | None,
+    derivatives: Derivatives | None,
+    *,
+    corrections: bool = True,
+) -> Cohort:
+    """With each scan's stored anatomy and corrections. `source` is what the cohort was read from."""
+    place = Path(source).absolute() if isinstance(source, str | os.PathLike) else None
+    sources = Sources(derivatives, place if place is None or place.is_dir() else place.parent, out)
+    return replace(
+        cohort, sessions=[sources(session, corrections=corrections) for session in cohort.sessions]
+    )

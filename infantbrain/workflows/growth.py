@@ -7,6 +7,7 @@ from typing import Any
 import SimpleITK as sitk
 
 from infantbrain.anatomy.child import Anatomy, Settings, anatomy_of
+from infantbrain.anatomy.sources import Derivatives, Sources
 from infantbrain.anatomy.visit import Visit, isointense_warnings
 from infantbrain.domain.ages import Age, parse_interval
 from infantbrain.geometry.grid import Volume
@@ -61,13 +62,16 @@ class GrowthResult(RegistrationResult):
         outputs: dict[str, Output] = {
             "jacobian_per_year": Volume(per_year, earlier.grid),
             "mask": Volume(earlier.mask, earlier.grid),
-            "table": table.rows,
+            "table": [
+                {**row, "edited": "yes" if earlier.edited or later.edited else "no"} for row in table.rows
+            ],
         }
         if earlier.labels is None and earlier.segmentation and later.segmentation:
             for prefix, visit in (("", earlier), ("later_", later)):
                 outputs |= {prefix + role: each for role, each in visit.label_maps().items()}
         warnings = list(growth_warnings(self.growth_factor["brain"], earlier.age, later.age))
-        super().__init__(run, parameters, alignment, table.measures, warnings, outputs)
+        edited = {"edited": {"earlier": list(earlier.edited), "later": list(later.edited)}}
+        super().__init__(run, parameters, alignment, table.measures | edited, warnings, outputs)
 
     @cached_property
     def jacobian_per_year(self) -> sitk.Image:
@@ -90,6 +94,7 @@ def growth(
     earlier_mask: ImageSource | None = None,
     later_mask: ImageSource | None = None,
     brain_reference: BrainReference | None = None,
+    derivatives: Derivatives | None = None,
     parameters: RegistrationParameters | None = None,
     preset: str = "default",
     progress: Progress | None = None,
@@ -110,7 +115,7 @@ def growth(
     {label_scheme}
     earlier_mask, later_mask : path or SimpleITK.Image, optional
         Your own brain masks.
-    {brain_reference, parameters, preset, progress, changes}
+    {brain_reference, derivatives, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -134,7 +139,13 @@ def growth(
     months = parse_interval(ages)
     masks = {"earlier_mask": earlier_mask, "later_mask": later_mask, "brain_reference": brain_reference}
     run = Run(
-        earlier=earlier, later=later, ages_months=months, labels=labels, label_scheme=label_scheme, **masks
+        earlier=earlier,
+        later=later,
+        ages_months=months,
+        labels=labels,
+        label_scheme=label_scheme,
+        derivatives=derivatives,
+        **masks,
     )
     parameters = choose_parameters(RegistrationParameters, parameters, preset, changes)
     fetching, working, measuring = (progress or Progress()).stages(fetching=0.1, working=13, measuring=1)
@@ -149,12 +160,14 @@ def growth(
     else:
         settings = Settings(
             preparation_with(parameters, brain_reference, fetching),
-            "em" if labels is not None and parameters.segmentation == "auto" else parameters.segmentation,
+            "em"
+            if labels is not None and parameters.segmentation == "auto" and not derivatives
+            else parameters.segmentation,
             engine=part_of(parameters, EngineParameters),
             scheme=scheme or Scheme({}, {}),
             labels="regions",
         )
-        anatomy = anatomy_of(pair, settings, working)
+        anatomy = anatomy_of(list(map(Sources(derivatives), pair)), settings, working)
     measuring.report(0.0, "Measuring growth")
     result = GrowthResult(run, parameters, anatomy.visits[0], anatomy.visits[1], anatomy.steps[0])
     segmented = all(visit.segmentation for visit in anatomy.visits)

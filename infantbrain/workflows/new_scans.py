@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
+from infantbrain.anatomy.sources import Derivatives, Sources
 from infantbrain.anatomy.visit import Visit
 from infantbrain.io.cohorts.reading import CohortSource
 from infantbrain.io.cohorts.sessions import Files, bare, inputs_of
@@ -20,7 +21,7 @@ from infantbrain.report.trajectories import trajectory_sections
 from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
-from infantbrain.workflows.given import scan_files
+from infantbrain.workflows.given import scan_files, with_sources
 
 
 class Stored(Protocol):
@@ -32,10 +33,13 @@ class Stored(Protocol):
     def files(self) -> list[Path]: ...
 
 
-def scan_and_fixed(scan: tuple[Any, ...], fixed: tuple[Any, ...]) -> list[Files]:
+def scan_and_fixed(
+    scan: tuple[Any, ...], fixed: tuple[Any, ...], derivatives: Derivatives | None
+) -> list[Files]:
     """Each is T1w, T2w, age, mask and labels. The fixed scan comes second, if any of it is given."""
     wanted = any(each is not None for each in fixed)
-    return [scan_files("scan", *scan), *([scan_files("fixed scan", *fixed)] if wanted else [])]
+    scans = [scan_files("scan", *scan), *([scan_files("fixed scan", *fixed)] if wanted else [])]
+    return list(map(Sources(derivatives), scans))
 
 
 def run_on(scans: list[Files], stored: Mapping[str, Stored]) -> Run:
@@ -61,6 +65,7 @@ def each_scan(
     tables: Mapping[str, str],
     label_scheme: SchemeSource | None,
     out: Folder | None,
+    derivatives: Derivatives | None,
     jobs: int,
     scheduler: str | None,
     progress: Progress | None,
@@ -73,11 +78,14 @@ def each_scan(
     is given all the stored files, the manifest first, so that it is redone if any of them changes.
     `outputs` are the cohort's own, beside the tables.
     """
-    table = checked_cohort(cohort)
+    table = with_sources(checked_cohort(cohort), cohort, out, derivatives)
     sources = {kind: each.folder for kind, each in stored.items()}
     files = [file for each in stored.values() for file in each.files]
     run = Run(
-        cohort=cohort, **{kind: str(folder) for kind, folder in sources.items()}, label_scheme=label_scheme
+        cohort=cohort,
+        **{kind: str(folder) for kind, folder in sources.items()},
+        label_scheme=label_scheme,
+        derivatives=derivatives,
     )
     scheme = given_scheme(label_scheme or table.label_table)
     shared = {"files": files, "scheme": scheme, "parameters": parameters}
@@ -114,4 +122,5 @@ def each_scan(
             title="A cohort's scans: each one's folder has a report of its own",
             sections=sections,
             sessions=table.sessions,
+            tables=tables,
         )

@@ -9,6 +9,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.anatomy.child import Settings, masked_scans
+from infantbrain.anatomy.sources import Derivatives, Sources
 from infantbrain.domain.ages import Age
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
@@ -32,7 +33,7 @@ from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.documenting import documented
-from infantbrain.workflows.given import scan_files
+from infantbrain.workflows.given import scan_files, with_sources
 from infantbrain.workflows.library import preparation_with
 from infantbrain.workflows.result import Result, choose_parameters, write_result
 
@@ -96,6 +97,7 @@ def prepare(
     age: Age | None = None,
     mask: ImageSource | None = None,
     brain_reference: BrainReference | None = None,
+    derivatives: Derivatives | None = None,
     parameters: PreparationParameters | None = None,
     preset: str = "default",
     progress: Progress | None = None,
@@ -107,7 +109,7 @@ def prepare(
 
     Parameters
     ----------
-    {t1w, t2w, age, mask, brain_reference, parameters, preset, progress, changes}
+    {t1w, t2w, age, mask, brain_reference, derivatives, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -129,7 +131,7 @@ def prepare(
     >>> record = prepared.save("prepared")
     """
     parameters = choose_parameters(PreparationParameters, parameters, preset, changes)
-    files = scan_files("scan", t1w, t2w, age, mask, None, dated=False)
+    files = Sources(derivatives)(scan_files("scan", t1w, t2w, age, mask, None, dated=False))
     run = Run(**inputs_of(files), brain_reference=brain_reference)
     fetching, working = (progress or Progress()).stages(fetching=1, working=9)
     scan = _prepared(files, preparation_with(parameters, brain_reference, fetching), working)
@@ -143,6 +145,7 @@ def prepare_cohort(
     *,
     out: Folder | None = None,
     brain_reference: BrainReference | None = None,
+    derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     parameters: PreparationParameters | None = None,
@@ -154,7 +157,7 @@ def prepare_cohort(
 
     Parameters
     ----------
-    {cohort, out, brain_reference, jobs, scheduler, parameters, preset, progress, changes}
+    {cohort, out, brain_reference, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -170,7 +173,8 @@ def prepare_cohort(
     >>> table = infantbrain.prepare_cohort("cohort.tsv", out="stripped").outputs["cohort"]
     """
     parameters = choose_parameters(PreparationParameters, parameters, preset, changes)
-    run, table = Run(cohort=cohort, brain_reference=brain_reference), checked_cohort(cohort)
+    run = Run(cohort=cohort, brain_reference=brain_reference, derivatives=derivatives)
+    table = with_sources(checked_cohort(cohort), cohort, out, derivatives)
     fetching, working = (progress or Progress()).stages(fetching=1, working=9)
     shared = {
         "preparation": preparation_with(parameters, brain_reference, fetching),

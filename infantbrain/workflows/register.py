@@ -8,6 +8,7 @@ import SimpleITK as sitk
 
 from infantbrain.anatomy.child import Settings, masked_scans
 from infantbrain.anatomy.registering import comparable
+from infantbrain.anatomy.sources import Derivatives, Sources
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
@@ -139,6 +140,7 @@ def register(
     moving_mask: ImageSource | None = None,
     brain_reference: BrainReference | None = None,
     label_scheme: SchemeSource | None = None,
+    derivatives: Derivatives | None = None,
     parameters: RegistrationParameters | None = None,
     preset: str = "default",
     progress: Progress | None = None,
@@ -156,7 +158,7 @@ def register(
         contrast, such as ``[t1w, t2w]``, in the same order for both scans.
     fixed_mask, moving_mask : path or SimpleITK.Image, optional
         Your own brain masks.
-    {brain_reference, label_scheme, parameters, preset, progress, changes}
+    {brain_reference, label_scheme, derivatives, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -178,7 +180,7 @@ def register(
     >>> record = aligned.save("aligned")
     """
     masks = {"fixed_mask": fixed_mask, "moving_mask": moving_mask, "brain_reference": brain_reference}
-    run = Run(fixed=fixed, moving=moving, **masks, label_scheme=label_scheme)
+    run = Run(fixed=fixed, moving=moving, **masks, label_scheme=label_scheme, derivatives=derivatives)
     parameters = choose_parameters(RegistrationParameters, parameters, preset, changes)
     fetching, reading, registering, measuring = (progress or Progress()).stages(
         fetching=0.1, reading=1, registering=12, measuring=1
@@ -190,8 +192,10 @@ def register(
             pair, scheme, polish=parameters.polish, same_subject=False, progress=registering
         )
     else:
-        settings = Settings(preparation_with(parameters, brain_reference, fetching), "em")
-        first, second = masked_scans(pair, settings, reading)
+        settings = Settings(
+            preparation_with(parameters, brain_reference, fetching), "mask" if derivatives else "em"
+        )
+        first, second = masked_scans(list(map(Sources(derivatives), pair)), settings, reading)
         found = register_scans(*comparable(first, second), parameters, progress=registering)
     measuring.report(0.0, "Checking the result")
     result = RegistrationResult(run, parameters, Alignment.of(first, second, found))

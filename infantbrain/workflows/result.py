@@ -3,12 +3,13 @@
 import dataclasses
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from infantbrain.errors import InputError
 from infantbrain.io.results.derivatives import Naming
+from infantbrain.io.results.edits import edits_in
 from infantbrain.io.results.outputs import Output
 from infantbrain.io.results.record import RECORD_NAME, Record, check_not_anothers
 from infantbrain.io.staging import staged
@@ -64,6 +65,7 @@ class Result(ABC):
     """
 
     _command: ClassVar[str]
+    _corrections: Sequence[Path] = ()  # the inputs that may stay in the place of an output
 
     def __init__(
         self, run: Run, parameters: Parameters, measures: dict[str, Any], warnings: list[str]
@@ -89,11 +91,20 @@ class Result(ABC):
         ------
         InputError
             If the folder cannot be written, holds another kind of result, or an output would replace an
-            input.
+            input or a file that you have edited.
         """
-        check_not_anothers(Path(folder), self._command)
-        with staged(Path(folder), inputs=self._run.files) as stage:
+        check_not_anothers(Path(folder), None)
+        edits, inputs = edits_in(Path(folder)).values(), self._run.files
+        measured = [path for path in edits if any(map(path.samefile, filter(Path.exists, self._corrections)))]
+        with staged(Path(folder), inputs=inputs) as stage:
             self._write(stage)
+            for path in (path for path in edits if (stage / path.name).exists()):
+                if path not in measured:
+                    raise InputError(
+                        f"Will not overwrite {path}: you have edited it. Move it, choose another output, or "
+                        "measure it with `segment --labels` or `--mask`."
+                    )
+                (stage / path.name).unlink()
         return Path(folder) / RECORD_NAME
 
     def _write(self, folder: Path, naming: Naming | None = None, without: Container[str] = ()) -> None:

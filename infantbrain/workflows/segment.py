@@ -1,5 +1,6 @@
 """`segment`: a scan's tissues and structures, from nothing but the scan."""
 
+import os
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,8 @@ import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.anatomy.child import Settings, anatomy_of, visit_of
+from infantbrain.anatomy.sources import Derivatives, Sources
+from infantbrain.anatomy.storing import digests_of, packed
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age, parse_age
 from infantbrain.domain.tissues import TISSUES
@@ -17,6 +20,7 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.cohorts.sessions import inputs_of
 from infantbrain.io.images.reading import ImageSource, to_image
+from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import Output
 from infantbrain.library.references import preparation_by
@@ -25,6 +29,7 @@ from infantbrain.morphometry.volumes import volume_rows
 from infantbrain.parameters import EngineParameters, SegmentationParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.masked_image import MaskedImage
+from infantbrain.registration.pairwise import Registration
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.preparation import preparation_pictures
 from infantbrain.report.segmentation import cortex_sections, segmentation_pictures
@@ -64,9 +69,16 @@ class SegmentationResult(Result):
 
     _command = "segment"
 
-    def __init__(self, run: Run, parameters: SegmentationParameters, visit: Visit) -> None:
+    def __init__(
+        self,
+        run: Run,
+        parameters: SegmentationParameters,
+        visit: Visit,
+        following: tuple[Visit, Registration] | None = None,
+    ) -> None:
+        """`following` is the child's next visit, and the registration to it."""
         assert visit.segmentation is not None
-        self._visit, self._found = visit, visit.segmentation
+        self._visit, self._found, self._following = visit, visit.segmentation, following
         self._cortex, self.volumes = measure_cortex(self._found), volume_rows(self._found)
         self.parcel_table = self._cortex.rows
         self.volume_ml = {str(row["region"]): row["volume_ml"] for row in self.volumes}
@@ -78,6 +90,8 @@ class SegmentationResult(Result):
             "thickness_mm": self._cortex.mean_thickness,
             "quality": vars(self._found.evidence),
             "preparation": {"brain_mask": visit.outline, **visit.steps},
+            "edited": list(visit.edited),
+            "digests": digests_of(visit),
         }
         super().__init__(run, parameters, measures, list(visit.warnings))
 
@@ -109,8 +123,12 @@ class SegmentationResult(Result):
         return to_image(self._visit.restored(values))
 
     def _outputs(self) -> dict[str, Output]:
-        visit = self._visit
+        visit, (later, step) = self._visit, self._following or (None, None)
         return {
+            "anatomy": packed(visit, later),
+            **(
+                {"transform": step.fixed_to_moving, "inverse_transform": step.moving_to_fixed} if step else {}
+            ),
             **visit.label_maps(),
             **visit.tissue_maps(self._found.tissues),
             "mask": Volume(visit.mask, visit.grid),
@@ -127,7 +145,12 @@ class SegmentationResult(Result):
         found = self._found
         return "Segmentation" + " of a simulated sample" * ("sample" in self._run.inputs), [
             *segmentation_pictures(found, self._visit.volumes),
-            Table("Volumes", "In millilitres, from partial volumes.", self.volumes),
+            Table(
+                "Volumes",
+                "In millilitres, from "
+                + ("your own labels." if self._visit.uncorrected else "partial volumes."),
+                self.volumes,
+            ),
             *cortex_sections(self._cortex, MaskedImage(found.tissues.shares[1:2], found.mask, found.grid)),
             *preparation_pictures(self._visit, "scan"),
         ]
@@ -140,7 +163,10 @@ def segment(
     t2w: ImageSource | None = None,
     age: Age | None = None,
     mask: ImageSource | None = None,
+    labels: ImageSource | None = None,
+    label_scheme: SchemeSource | None = None,
     sample: bool = False,
+    derivatives: Derivatives | None = None,
     parameters: SegmentationParameters | None = None,
     preset: str = "default",
     progress: Progress | None = None,
@@ -155,9 +181,12 @@ def segment(
     {t1w, t2w, age}
     mask : path or SimpleITK.Image, optional
         Your own brain mask. Every voxel in it gets a label, and no other does.
+    labels : path or SimpleITK.Image, optional
+        Your own structures or tissues, such as corrected ones. Everything is then measured from them.
+    {label_scheme}
     sample : bool, optional
         Segment a simulated brain in place of your images. Its `age` is 2 weeks unless you give one.
-    {parameters, preset, progress, changes}
+    {derivatives, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -181,17 +210,24 @@ def segment(
     """
     parameters = choose_parameters(SegmentationParameters, parameters, preset, changes)
     if sample:
-        if any(each is not None for each in (t1w, t2w, mask)):
+        if any(each is not None for each in (t1w, t2w, mask, labels)):
             raise InputError("Both the sample and your own images were asked for: choose one.")
         age = SAMPLE_MONTHS if age is None else parse_age(age)
         made = sample_scan(age)
         t1w, t2w = made.t1w, made.t2w
-    files = scan_files("scan", t1w, t2w, age, mask, None)
-    run = Run(**inputs_of(files), sample=sample or None)
+    files = Sources(derivatives)(replace(scan_files("scan", t1w, t2w, age, mask, None), corrected=labels))
+    if labels is not None:  # before any that the derivatives hold
+        files = replace(files, corrected=labels)
+    run = Run(**inputs_of(files), label_scheme=label_scheme, sample=sample or None)
     segmenting, measuring = (progress or Progress()).stages(segmenting=6, measuring=1)
-    visit = visit_of(files, _settings(parameters), segmenting)
+    visit = visit_of(
+        files, replace(_settings(parameters), correction_scheme=given_scheme(label_scheme)), segmenting
+    )
     measuring.report(0.0, "Measuring the cortex")
     result = SegmentationResult(run, parameters, visit)
+    result._corrections = [
+        Path(each) for each in (files.corrected, files.mask) if isinstance(each, str | os.PathLike)
+    ]
     measuring.report(1.0)
     return result
 
@@ -201,6 +237,7 @@ def segment_cohort(
     cohort: CohortSource,
     *,
     out: Folder | None = None,
+    derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     parameters: SegmentationParameters | None = None,
@@ -214,7 +251,7 @@ def segment_cohort(
 
     Parameters
     ----------
-    {cohort, out, jobs, scheduler, parameters, preset, progress, changes}
+    {cohort, out, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -242,6 +279,7 @@ def segment_cohort(
         tables={"volumes": "", "parcel_table": "", "tissue_volumes": "Volumes in millilitres"},
         label_scheme=None,
         out=out,
+        derivatives=derivatives,
         jobs=jobs,
         scheduler=scheduler,
         progress=progress,
@@ -259,10 +297,11 @@ def _task(
     runs, done = [Run(**inputs_of(session)) for session in sessions], {}
     segmenting, writing = progress.stages(segmenting=6, writing=1)
     anatomy = anatomy_of(sessions, _settings(parameters), segmenting)
+    following = [*zip(anatomy.visits[1:], anatomy.steps, strict=True), None]
     for number, session in enumerate(sessions):
         writing.report(number / len(sessions), f"Writing {session.name}")
-        result = SegmentationResult(runs[number], parameters, anatomy.visits[number])
-        write_result(result, stage / session.folder, Naming.of(session))
+        result = SegmentationResult(runs[number], parameters, anatomy.visits[number], following[number])
+        write_result(result, stage / session.folder, Naming.of(session, moving="next"))
         done[session.name] = {
             "volumes": result.volumes,
             "parcel_table": result.parcel_table,

@@ -35,6 +35,12 @@ class _Extras:
     prepared: "Scheme | None" = None  # for a library's scan, which is used as it is: its labels' coding
     # Its images as they were given, for when `images` has fewer or newer ones.
     scanned: "dict[str, ImageSource]" = field(default_factory=dict, repr=False)
+    corrected: "ImageSource | None" = None  # structures or tissues that take the segmentation's place
+    edited: tuple[str, ...] = ()  # which of "structures" and "mask" are the user's corrections
+    stored: Path | None = None  # the anatomy that `segment` stored
+    step: tuple[Path, ...] = ()  # the stored transform to the child's next visit, and its inverse
+    notes: tuple[str, ...] = ()  # warnings about its stored results
+    fault: str = ""  # why its earlier results must stay as they are
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,13 @@ Files = Session | ScanFiles
 
 def inputs_of(files: Files) -> dict[str, object]:
     """A scan's inputs, as result.json records them."""
-    return {**files.images, "labels": files.labels, "mask": files.mask, "age_months": files.age}
+    given = {
+        "labels": files.labels,
+        "mask": files.mask,
+        "corrected": files.corrected,
+        "anatomy": files.stored,
+    }
+    return {**files.images, **given, "age_months": files.age}
 
 
 def bare(session: Session) -> Session:

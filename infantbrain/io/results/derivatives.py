@@ -15,7 +15,17 @@ from infantbrain.io.cohorts.sessions import Session
 
 GENERATOR = "InfantBrain"
 
-_NOT_BIDS = ("*.html", "result.json", "/*.tsv", "/atlas", "/work", "*_map.*", "*_table.tsv", "*_xfm.h5")
+_NOT_BIDS = (
+    "*.html",
+    "*.npz",
+    "result.json",
+    "/*.tsv",
+    "/atlas",
+    "/work",
+    "*_map.*",
+    "*_table.tsv",
+    "*_xfm.h5",
+)
 # By role: the entities and the suffix. `own` is the scan's space, and `fixed` that of the fixed image.
 _NAMES = {
     "mask": "desc-brain_mask",
@@ -59,7 +69,7 @@ class Naming:
         return cls(f"{_entity('sub', session.subject)}_space-{space}", "", "", "")
 
     def __call__(self, role: str, extension: str) -> str:
-        if extension == ".html":
+        if extension in (".html", ".npz"):
             return role + extension
         name = _NAMES.get(role) or _by_rule(role, extension)
         space = "" if self.fixed == self.own else f"space-{self.fixed}_"

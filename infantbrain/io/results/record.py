@@ -1,14 +1,17 @@
 """result.json, the record of a run. Slicer imports this module: standard library only."""
 
 import json
+import os
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from infantbrain._version import VERSION
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
 from infantbrain.io.integrity import lies_within
 from infantbrain.io.limits import read_json
+from infantbrain.io.lock import HOME_NAME
 
 FORMAT = 1
 RECORD_NAME = "result.json"
@@ -56,14 +59,45 @@ def read_record(folder: Path) -> Record:
     return record
 
 
-def check_not_anothers(folder: Path, command: str) -> None:
-    """A cohort's results, a library or a model are replaced only by the command that made them."""
+def record_in(folder: Path) -> Record | None:
+    """None if there is none that can be read."""
     try:
-        record = read_record(folder)
+        return read_record(folder)
     except InputError:
-        return
-    if record.command != command and isinstance(record.measures, dict) and "scans" in record.measures:
+        return None
+
+
+def images_of(record: Record) -> dict[str, str]:
+    """The images of one scan's record, by modality."""
+    inputs = record.inputs.get("scan") or record.inputs.get("moving") or record.inputs
+    return {name: str(inputs[name]) for name in MODALITY_NAMES if isinstance(inputs, dict) and name in inputs}
+
+
+def absent_images(record: Record) -> dict[str, str]:
+    """Those whose files are no longer where they were."""
+    paths = images_of(record).items()
+    return {name: path for name, path in paths if Path(path).is_absolute() and not os.path.exists(path)}  # noqa: PTH110 (Path raises without permission)
+
+
+def check_not_anothers(folder: Path, command: str | None) -> None:
+    """A cohort's results, a library or a model are replaced only by the `command` that made them.
+
+    The run of one scan has no such command.
+    """
+    record, held = record_in(folder), None
+    if (
+        record
+        and record.command != command
+        and isinstance(record.measures, dict)
+        and "scans" in record.measures
+    ):
+        held = f"the results of `{record.command}`"
+    elif command is None and record and any(name.startswith("anat/") for name in record.outputs.values()):
+        held = "the results of a study's scan"
+    elif command is None and any((folder / HOME_NAME).glob("*.json")):
+        held = "a study that is not finished"
+    if held:
         raise InputError(
-            f"Cannot write into {folder}: it holds the results of `{record.command}`, which would be lost. "
+            f"Cannot write into {folder}: it holds {held}, which would be lost. "
             "Choose another output, or delete that folder."
         )

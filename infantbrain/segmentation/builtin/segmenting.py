@@ -27,6 +27,7 @@ class Segmentation:
     to_atlas: BSpline  # from the frame
     evidence: Evidence
     helped: bool = False  # whether the child's other visits have voted on it
+    parcels: np.ndarray | None = None  # the user's own parcels of the cortex, and 0 where there is none
 
     @property
     def grid(self) -> Grid:
@@ -45,7 +46,8 @@ class Segmentation:
         shares, structures = (
             Volume(each, self.grid).placed_on(grid).values for each in (self.tissues.shares, self.structures)
         )
-        return replace(self, tissues=Tissues(shares, grid), structures=structures)
+        parcels = None if self.parcels is None else Volume(self.parcels, self.grid).placed_on(grid).values
+        return replace(self, tissues=Tissues(shares, grid), structures=structures, parcels=parcels)
 
 
 def segment_located(

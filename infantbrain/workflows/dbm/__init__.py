@@ -1,10 +1,12 @@
 """`dbm`: growth atlases, growth factors and group tests for a cohort."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 from infantbrain.anatomy.child import Settings
+from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age, parse_age, parse_ages
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.reading import CohortSource, read_cohort
@@ -23,6 +25,7 @@ from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.dbm.study import Study
 from infantbrain.workflows.dbm.tables import tables_of
 from infantbrain.workflows.documenting import documented
+from infantbrain.workflows.given import with_sources
 from infantbrain.workflows.library import preparation_with
 from infantbrain.workflows.result import choose_parameters
 
@@ -63,6 +66,7 @@ def dbm(
     brain_reference: BrainReference | None = None,
     test: str | None = None,
     covariates: Sequence[str] = (),
+    derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     parameters: DBMParameters | None = None,
@@ -84,7 +88,7 @@ def dbm(
         A column with two groups or with numbers. Its effect on growth is tested at each voxel.
     covariates : list of str, optional
         Columns that the test allows for.
-    {jobs, scheduler, parameters, preset, progress, changes}
+    {derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -114,10 +118,16 @@ def dbm(
         reference=reference,
         label_scheme=label_scheme,
         brain_reference=brain_reference,
+        derivatives=derivatives,
         test=test,
         covariates=covariates,
     )
-    table = read_cohort(cohort)
+    table = with_sources(read_cohort(cohort), cohort, out, derivatives)
+    if any(session.labels is None for session in table.sessions):  # a correction is no other scan's atlas
+        own = [
+            replace(s, labels=None) if s.corrected and s.labels == s.corrected else s for s in table.sessions
+        ]
+        table = replace(table, sessions=own)
     if reference is not None and reference not in table.subjects:
         raise InputError(
             f"There is no subject {reference!r} to be the reference: choose from {', '.join(table.subjects)}."
@@ -172,6 +182,7 @@ def dbm(
                 *cohort_sections(tables),
             ],
             sessions=used,
+            tables=("volumes", "parcel_table", "growth", "region_growth"),
         )
 
 

@@ -87,7 +87,9 @@ class Study:
             for s in self._alive(point.sessions.values()):
                 files = {role: self._file(s, role) for role in self._anatomy[s.name]["files"]}
                 images = {modality: files.get(modality, image) for modality, image in s.images.items()}
-                point.sessions[s.subject] = replace(s, images=images, mask=files["mask"])
+                point.sessions[s.subject] = replace(
+                    s, images=images, mask=files["mask"], stored=None, step=()
+                )
         self._link()
         self.warnings += dict.fromkeys(text for each in self._anatomy.values() for text in each["cautions"])
 

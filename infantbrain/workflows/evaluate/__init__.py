@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age, age_gap, parse_age
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.reading import CohortSource, Session
@@ -22,6 +23,7 @@ from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.evaluate.fold import score_fold
+from infantbrain.workflows.given import with_sources
 from infantbrain.workflows.library import build_library
 from infantbrain.workflows.result import choose_parameters
 
@@ -40,6 +42,7 @@ def evaluate(
     out: Folder | None = None,
     target_age: Age = 12.0,
     label_scheme: SchemeSource | None = None,
+    derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     parameters: EvaluationParameters | None = None,
@@ -56,7 +59,7 @@ def evaluate(
     {cohort, out}
     target_age : str or float, optional
         Each child's scan nearest this age is the fixed one. The default is 12 months.
-    {label_scheme, jobs, scheduler, parameters, preset, progress, changes}
+    {label_scheme, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -82,7 +85,8 @@ def evaluate(
     parameters = choose_parameters(EvaluationParameters, parameters, preset, changes)
     if not (parameters.forest or parameters.joint or parameters.plain):
         raise InputError("Every method is switched off: leave at least one on.")
-    run, table = Run(cohort=cohort, target_age=target_age, label_scheme=label_scheme), checked_cohort(cohort)
+    run = Run(cohort=cohort, target_age=target_age, label_scheme=label_scheme, derivatives=derivatives)
+    table = with_sources(checked_cohort(cohort), cohort, None, derivatives, corrections=False)
     label_scheme = label_scheme or table.label_table
     sessions = list(map(bare, table.sessions))
     folds = _folds(sessions, parse_age(target_age), parameters.design == "leave-two-out")

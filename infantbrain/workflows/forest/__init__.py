@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from infantbrain.anatomy.child import Settings, visit_of
+from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.cohorts.sessions import Files
@@ -41,6 +42,7 @@ def forest_register(
     fixed_mask: ImageSource | None = None,
     fixed_labels: ImageSource | None = None,
     label_scheme: SchemeSource | None = None,
+    derivatives: Derivatives | None = None,
     parameters: ForestParameters | None = None,
     preset: str = "default",
     progress: Progress | None = None,
@@ -57,7 +59,7 @@ def forest_register(
         Your own labels. They do not change the result: it is scored against them.
     fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : as above, optional
         The same for a fixed scan, which takes the template's place.
-    {label_scheme, parameters, preset, progress, changes}
+    {label_scheme, derivatives, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -79,7 +81,9 @@ def forest_register(
     """
     parameters = choose_parameters(ForestParameters, parameters, preset, changes)
     scans = scan_and_fixed(
-        (t1w, t2w, age, mask, labels), (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
+        (t1w, t2w, age, mask, labels),
+        (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels),
+        derivatives,
     )
     scheme = given_scheme(label_scheme)
     return _register(scans, Model(model), scheme, parameters, progress or Progress())
@@ -92,6 +96,7 @@ def forest_cohort(
     model: Folder,
     out: Folder | None = None,
     label_scheme: SchemeSource | None = None,
+    derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     parameters: ForestParameters | None = None,
@@ -106,7 +111,7 @@ def forest_cohort(
     {cohort}
     model : path
         The folder of a trained model.
-    {out, label_scheme, jobs, scheduler, parameters, preset, progress, changes}
+    {out, label_scheme, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -135,6 +140,7 @@ def forest_cohort(
         tables={"quality": "Quality", "registration_dice": "Dice of your labels with the template's"},
         label_scheme=label_scheme,
         out=out,
+        derivatives=derivatives,
         jobs=jobs,
         scheduler=scheduler,
         progress=progress,

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from infantbrain.anatomy.child import Settings, visit_of
+from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.cohorts.sessions import Files
@@ -41,6 +42,7 @@ def joint(
     fixed_mask: ImageSource | None = None,
     fixed_labels: ImageSource | None = None,
     label_scheme: SchemeSource | None = None,
+    derivatives: Derivatives | None = None,
     parameters: JointParameters | None = None,
     preset: str = "default",
     progress: Progress | None = None,
@@ -58,7 +60,7 @@ def joint(
         Your own labels. They do not change the result: it is scored against them.
     fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels : as above, optional
         The same for a fixed scan, which takes the template's place.
-    {label_scheme, parameters, preset, progress, changes}
+    {label_scheme, derivatives, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -81,7 +83,9 @@ def joint(
     """
     parameters = choose_parameters(JointParameters, parameters, preset, changes)
     scans = scan_and_fixed(
-        (t1w, t2w, age, mask, labels), (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
+        (t1w, t2w, age, mask, labels),
+        (fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels),
+        derivatives,
     )
     scheme = given_scheme(label_scheme)
     opened, working = _opened(library, progress)
@@ -95,6 +99,7 @@ def joint_cohort(
     library: Folder | None = None,
     out: Folder | None = None,
     label_scheme: SchemeSource | None = None,
+    derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     parameters: JointParameters | None = None,
@@ -110,7 +115,7 @@ def joint_cohort(
     library : path or str, optional
         A library's folder or public name. Its scans segment yours, and its template is the fixed image.
         Without one, `segment` finds the tissues, and the template is the built-in one.
-    {out, label_scheme, jobs, scheduler, parameters, preset, progress, changes}
+    {out, label_scheme, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -141,6 +146,7 @@ def joint_cohort(
         tables={"volumes": "", "tissue_volumes": "Volumes in millilitres", "dice": "Dice with your labels"},
         label_scheme=label_scheme,
         out=out,
+        derivatives=derivatives,
         jobs=jobs,
         scheduler=scheduler,
         progress=working,

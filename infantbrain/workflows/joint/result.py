@@ -140,14 +140,20 @@ def _described(scan: Joint, library: Library | None) -> tuple[dict[str, Any], di
             values = resample(finer, visit.grid, interpolation="label", where=visit.mask)
             outputs["structures"] = LabelMap(values, visit.grid, names)
             volumes += label_rows(outputs["structures"], names, names)
-    measures = {
+    measures: dict[str, Any] = {
         "age_months": visit.age,
         "modalities": list(scan.modalities),
         "atlases": [entry.name for entry in scan.atlases],
         "changed_share": scan.changes,
         "volume_ml": {row["region"]: row["volume_ml"] for row in volumes[:4]},
-        **({"dice": tissue_dice(tissues.labels, visit.truth.values)} if visit.truth else {}),
     }
+    if visit.truth is not None:  # which may be the very labels that corrected it
+        scored = (
+            visit.uncorrected.placed_on(tissues.grid).tissues
+            if visit.uncorrected and not library
+            else tissues
+        )
+        measures["dice"] = tissue_dice(scored.labels, visit.truth.values)
     return (
         measures,
         outputs | {"volumes": volumes} | ({"stages": scan.stages} if scan.stages else {}),

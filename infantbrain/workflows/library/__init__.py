@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from infantbrain.anatomy.sources import Derivatives
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.images.reading import ImageSource
@@ -26,6 +27,7 @@ from infantbrain.runner import Runner, StoredResult, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.documenting import documented
+from infantbrain.workflows.given import with_sources
 from infantbrain.workflows.library.plan import Plan
 from infantbrain.workflows.library.public import credits_of, fetch_cohort
 from infantbrain.workflows.library.tasks import write_text
@@ -185,6 +187,7 @@ def build_library(
     extend: Folder | None = None,
     label_scheme: SchemeSource | None = None,
     brain_reference: BrainReference | None = None,
+    derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     parameters: LibraryParameters | None = None,
@@ -204,7 +207,7 @@ def build_library(
     extend : path or str, optional
         A library to include, which is left as it is. A new scan replaces one of the same subject and
         session, or age.
-    {label_scheme, brain_reference, jobs, scheduler, parameters, preset, progress, changes}
+    {label_scheme, brain_reference, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -230,8 +233,9 @@ def build_library(
         extend=extend,
         label_scheme=label_scheme,
         brain_reference=brain_reference,
+        derivatives=derivatives,
     )
-    table = checked_cohort(cohort)
+    table = with_sources(checked_cohort(cohort), cohort, None, derivatives)
     scheme = given_scheme(label_scheme or table.label_table)
     if extend is not None:
         extend, progress = resolved_first(extend, progress)

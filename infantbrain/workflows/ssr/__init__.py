@@ -1,11 +1,13 @@
 """`ssr`: register each child's scans through myelination, and map the myelination."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import SimpleITK as sitk
 
 from infantbrain.anatomy.child import Settings
+from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age, parse_age, parse_ages
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
@@ -22,6 +24,7 @@ from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.documenting import documented
+from infantbrain.workflows.given import with_sources
 from infantbrain.workflows.library import preparation_with
 from infantbrain.workflows.result import choose_parameters
 from infantbrain.workflows.ssr.subject import register_subject
@@ -76,6 +79,7 @@ def ssr(
     label_scheme: SchemeSource | None = None,
     brain_reference: BrainReference | None = None,
     predict_ages: Sequence[Age] = (),
+    derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     parameters: SSRParameters | None = None,
@@ -95,7 +99,7 @@ def ssr(
     {label_scheme, brain_reference}
     predict_ages : list of str or float, optional
         Ages at which the model's image is also written.
-    {jobs, scheduler, parameters, preset, progress, changes}
+    {derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -120,9 +124,13 @@ def ssr(
     parameters = choose_parameters(SSRParameters, parameters, preset, changes)
     months = 12.0 if target_age is None else parse_age(target_age)
     run = Run(
-        cohort=cohort, target_age_months=months, label_scheme=label_scheme, brain_reference=brain_reference
+        cohort=cohort,
+        target_age_months=months,
+        label_scheme=label_scheme,
+        brain_reference=brain_reference,
+        derivatives=derivatives,
     )
-    table = checked_cohort(cohort)
+    table = with_sources(checked_cohort(cohort), cohort, out, derivatives)
     fetching, working = (progress or Progress()).stages(fetching=1, working=20)
     shared = {
         "settings": Settings(
@@ -136,7 +144,13 @@ def ssr(
         "parameters": parameters,
     }
     tasks = [
-        Task(subject, register_subject, {"sessions": sessions, **shared}, subject, cost=len(sessions))
+        Task(
+            subject,
+            register_subject,
+            {"sessions": [replace(s, columns={}) for s in sessions], **shared},
+            subject,
+            cost=len(sessions),
+        )
         for subject, sessions in table.subjects.items()
     ]
     with Runner(out, "ssr", inputs=[*table.files, *run.files], jobs=jobs, scheduler=scheduler) as runner:
@@ -168,4 +182,5 @@ def ssr(
             title="Longitudinal registration",
             sections=sections,
             sessions=table.sessions,
+            tables=("table", "lobes"),
         )
