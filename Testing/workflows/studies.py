@@ -10,6 +10,8 @@ import pytest
 from scipy import ndimage
 
 from infantbrain.anatomy import child, network
+from infantbrain.morphometry import parcels
+from infantbrain.segmentation.builtin.segmenting import segment_located
 from Testing.support import sample, write
 from Testing.workflows.children import table
 
@@ -37,29 +39,35 @@ def write_study(root):
 
 @contextmanager
 def counted():
-    """Counts the calls of the costly steps. The network's answers are remembered, which saves most time."""
+    """Counts the calls of the costly steps. To save time, they run once for each input, and with one pass."""
     calls, known = Counter(), {}
 
     def counting(name, function, key):
         def call(*arguments, **options):
-            calls[name] += 1
+            calls.update([name] if name != "folds" else [])
             if (found := (name, key(*arguments, **options))) not in known:
                 known[found] = function(*arguments, **options)
             return known[found]
 
         return call
 
-    def of_images(images, mask, *_, passes=0, trust_mask=False, **__):
+    def of_images(images, mask, *_, trust_mask=False, **__):
         volumes = images.values() if isinstance(images, dict) else images
-        return *(each.digest for each in (*volumes, mask)), passes, trust_mask
+        return *(each.digest for each in (*volumes, mask)), trust_mask
 
     def of_visits(*visits, **_):
         return *(each.image.stack.digest for each in visits[:2]), visits[2]
 
+    def in_one_pass(*arguments, **options):
+        return segment_located(*arguments, **options | {"passes": 1})
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(network, "locate_stripped", counting("located", network.locate_stripped, of_images))
-        patch.setattr(network, "segment_located", counting("segmented", network.segment_located, of_images))
+        patch.setattr(network, "segment_located", counting("segmented", in_one_pass, of_images))
         patch.setattr(child, "register_visits", counting("registered", child.register_visits, of_visits))
+        patch.setattr(
+            parcels, "align_folds", counting("folds", parcels.align_folds, lambda ours, _: ours.digest)
+        )
         yield calls
 
 

@@ -242,3 +242,9 @@ def _noting(files: Given, *notes: str) -> Given:
 def _name(files: Files) -> str:
     first = next(iter(files.images.values()), None)
     return str(first) if isinstance(files, ScanFiles) and isinstance(first, str | os.PathLike) else files.name
+
+
+def has_correction_for_labels(session: Session) -> bool:
+    """Whether its labels are merely what the reader of BIDS found among its corrections."""
+    labels, corrected = session.labels, session.corrected
+    return isinstance(labels, Path) and isinstance(corrected, Path) and labels.parent == corrected.parent

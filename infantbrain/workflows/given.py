@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from infantbrain.anatomy.sources import Derivatives, Folder, Sources
+from infantbrain.anatomy.sources import Derivatives, Folder, Sources, has_correction_for_labels
 from infantbrain.domain.ages import Age, parse_age
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
@@ -68,6 +68,7 @@ def with_sources(
     """With each scan's stored anatomy and corrections. `source` is what the cohort was read from."""
     place = Path(source).absolute() if isinstance(source, str | os.PathLike) else None
     sources = Sources(derivatives, place if place is None or place.is_dir() else place.parent, out)
-    return replace(
-        cohort, sessions=[sources(session, corrections=corrections) for session in cohort.sessions]
-    )
+    sessions = [sources(session, corrections=corrections) for session in cohort.sessions]
+    # A correction's lookup table is its own. As the cohort's, it would redo every other child.
+    shared = any(each.labels is not None and not has_correction_for_labels(each) for each in sessions)
+    return replace(cohort, sessions=sessions, label_table=cohort.label_table if shared else None)

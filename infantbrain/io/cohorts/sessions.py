@@ -92,7 +92,7 @@ def inputs_of(files: Files) -> dict[str, object]:
         "labels": files.labels,
         "mask": files.mask,
         "corrected": files.corrected,
-        "anatomy": files.stored,
+        "derivatives": files.stored and files.stored.parent,
     }
     return {**files.images, **given, "age_months": files.age}
 

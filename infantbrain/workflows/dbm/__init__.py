@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from infantbrain.anatomy.child import Settings
-from infantbrain.anatomy.sources import Derivatives
+from infantbrain.anatomy.sources import Derivatives, has_correction_for_labels
 from infantbrain.domain.ages import Age, parse_age, parse_ages
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.reading import CohortSource, read_cohort
@@ -124,9 +124,7 @@ def dbm(
     )
     table = with_sources(read_cohort(cohort), cohort, out, derivatives)
     if any(session.labels is None for session in table.sessions):  # a correction is no other scan's atlas
-        own = [
-            replace(s, labels=None) if s.corrected and s.labels == s.corrected else s for s in table.sessions
-        ]
+        own = [replace(s, labels=None) if has_correction_for_labels(s) else s for s in table.sessions]
         table = replace(table, sessions=own)
     if reference is not None and reference not in table.subjects:
         raise InputError(
