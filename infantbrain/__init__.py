@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from infantbrain.workflows.register import RegistrationResult, register
     from infantbrain.workflows.segment import SegmentationResult, segment, segment_cohort
     from infantbrain.workflows.ssr import SSRResult, ssr
+    from infantbrain.workflows.trajectories import TrajectoryResult, trajectories
 
 __all__ = [
     "ApplyResult",
@@ -69,6 +70,7 @@ __all__ = [
     "SSRResult",
     "SegmentationParameters",
     "SegmentationResult",
+    "TrajectoryResult",
     "__version__",
     "apply",
     "build_library",
@@ -90,6 +92,7 @@ __all__ = [
     "segment_cohort",
     "ssr",
     "train_forest",
+    "trajectories",
 ]
 
 _HOMES = {
@@ -122,6 +125,7 @@ _HOMES = {
     "workflows.register": ("RegistrationResult", "register"),
     "workflows.segment": ("SegmentationResult", "segment", "segment_cohort"),
     "workflows.ssr": ("SSRResult", "ssr"),
+    "workflows.trajectories": ("TrajectoryResult", "trajectories"),
 }
 
 

@@ -12,7 +12,9 @@ import typer
 from typer.testing import CliRunner
 
 import infantbrain
+from benchmarks.studies import simulated_study
 from infantbrain.cli.app import _one_age_each, app
+from infantbrain.io.tables import write_table
 from infantbrain.parameters import Parameters, options_of
 from Testing.docstrings import example_of, undocumented
 from Testing.heads import in_head
@@ -30,6 +32,7 @@ PAGES = (
     "joint",
     "forest",
     "cohorts",
+    "trajectories",
 )
 LONG = ("dbm", "forest")
 # What an example may take for granted, by the name that it uses, and the command that makes it.
@@ -98,6 +101,7 @@ def folder(tmp_path_factory):
 
     table("two.tsv", [(0, "2wk"), (0, "12mo"), (1, "12mo"), (1, "24mo")])
     table("five.tsv", [(seed, age) for seed in range(5) for age in ("12mo", "24mo")])
+    write_table(folder / "volumes.tsv", simulated_study(0, 12, 1))
     table("corrected.tsv", [(0, "3mo")])
     table("labelled.tsv", [(0, "2wk"), (0, "12mo"), (1, "12mo"), (2, "12mo")])
     for kind in ("T1w", "T2w"):

@@ -13,6 +13,7 @@ from infantbrain.cli.learning import evaluate, forest_app, joint, library_app
 from infantbrain.cli.options import ONE_OR_MANY, Cohort, OutFolder, given, with_parameters
 from infantbrain.cli.running import allow_any_name, name_report, reported, run, run_into
 from infantbrain.cli.scans import one_or_many
+from infantbrain.cli.studies import trajectories
 from infantbrain.domain.structures import STRUCTURES
 from infantbrain.errors import InputError
 from infantbrain.parameters import (
@@ -244,6 +245,7 @@ app.add_typer(library_app, name="library")
 app.command()(joint)
 app.add_typer(forest_app, name="forest")
 app.command()(evaluate)
+app.command()(trajectories)
 
 
 def _one_age_each(arguments: list[str]) -> list[str]:

@@ -40,6 +40,13 @@ Cohort = Annotated[
         help="A BIDS folder, or a table with the columns subject, age_months, and t1w or t2w.",
     ),
 ]
+Exclude = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME|FILE",
+        help="Leave out a SUBJECT, a SUBJECT/SESSION, or what a table of ratings rejects. Repeatable.",
+    ),
+]
 Jobs = Annotated[int, typer.Option(metavar="N", help="How many tasks run at once on this machine.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler, such as tcp://HOST:8786.")

@@ -21,7 +21,6 @@ Lines = list[tuple[int, list[str]]]  # the number and the cells of each row that
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gbk", "cp949", "utf-8")
 
 _MOST_TITLE_ROWS = 50
-_MOST_LINES = MOST_ROWS + _MOST_TITLE_ROWS
 _MOST_PROBLEMS = 100
 _MISSING = {"", "n/a", "n.a.", "na", "#n/a", "nan", "null", "<na>"}
 _MARKS = (
@@ -42,6 +41,7 @@ class Layout:
     names: Mapping[str, str]  # each accepted spelling, in lower case with underscores, to the column's name
     is_header: Callable[[Collection[str]], bool]
     wanted: str  # the columns that it needs, for messages
+    most_rows: int = MOST_ROWS
 
     def column(self, heading: str) -> str:
         """`Age (months)` is age_months; an unknown heading is only put in lower case."""
@@ -60,11 +60,11 @@ class Sheet:
 
 def read_sheet(path: Path, name: str, layout: Layout, *, code_page: str = "") -> Sheet:
     """The rows below the header of a CSV, TSV or xlsx file, which messages call `name`."""
-    data, legacy = _read_bytes(path, name), ""
+    data, legacy, most_lines = _read_bytes(path, name), "", layout.most_rows + _MOST_TITLE_ROWS
     if data.startswith(b"PK\x03\x04"):
         from infantbrain.io.xlsx import read_workbook  # Slicer lacks openpyxl, and leaves files to its worker
 
-        found = read_workbook(path, name, _MOST_LINES)
+        found = read_workbook(path, name, most_lines)
         found = {title: lines for title, lines in found.items() if _header_of(lines, layout)}
         if len(found) > 1:
             raise InputError(
@@ -77,7 +77,7 @@ def read_sheet(path: Path, name: str, layout: Layout, *, code_page: str = "") ->
         delimiter = max("\t,;|", key=lambda mark: len(_header_of(_first_lines(text, mark), layout)))
         if text.count(delimiter) > MOST_CELLS:
             raise too_many_cells(name)
-        lines = list(islice(_split(text, delimiter, name), _MOST_LINES + 1))
+        lines = list(islice(_split(text, delimiter, name), most_lines + 1))
     header = _header_of(lines, layout)
     if not header:
         raise InputError(f"Cannot read {name}: no row names the columns. It needs {layout.wanted}.")
@@ -86,8 +86,8 @@ def read_sheet(path: Path, name: str, layout: Layout, *, code_page: str = "") ->
     if len(header) * len(lines) > MOST_CELLS:
         raise too_many_cells(name)
     rows, problems = _rows_below(header, lines, layout, decimal_commas=delimiter == ";")
-    if len(rows) > MOST_ROWS or len(lines) > _MOST_LINES:
-        raise InputError(f"Cannot read {name}: it has over {MOST_ROWS:,} rows. Split it.")
+    if len(rows) > layout.most_rows or len(lines) > most_lines:
+        raise InputError(f"Cannot read {name}: it has over {layout.most_rows:,} rows. Split it.")
     guessed = (
         f"{name[0].upper()}{name[1:]} is not in Unicode, so row {number}, column {column} was read as "
         f"{text!r} ({legacy}). If that is wrong, save the table as CSV UTF-8."

@@ -22,7 +22,7 @@ from infantbrain.io.cohorts.sessions import inputs_of
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.results.derivatives import Naming
-from infantbrain.io.results.outputs import Output
+from infantbrain.io.results.outputs import File, Output
 from infantbrain.library.references import preparation_by
 from infantbrain.morphometry.cortex import measure_cortex
 from infantbrain.morphometry.volumes import volume_rows
@@ -125,7 +125,7 @@ class SegmentationResult(Result):
     def _outputs(self) -> dict[str, Output]:
         visit, (later, step) = self._visit, self._following or (None, None)
         return {
-            "anatomy": packed(visit, later),
+            "anatomy": File(packed(visit, later), ".npz"),
             **(
                 {"transform": step.fixed_to_moving, "inverse_transform": step.moving_to_fixed} if step else {}
             ),

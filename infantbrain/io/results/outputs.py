@@ -29,7 +29,15 @@ class LabelMap(Volume):
     tissues: Mapping[int, int] | None = None  # for structures whose names may not tell theirs
 
 
-Output = Volume | Transform | str | bytes | Sequence[Row]
+@dataclass(frozen=True)
+class File:
+    """Written as it is."""
+
+    content: bytes
+    extension: str
+
+
+Output = Volume | Transform | str | File | Sequence[Row]
 
 
 def shortened(volume: Volume) -> Volume:
@@ -41,7 +49,9 @@ def shortened(volume: Volume) -> Volume:
 
 
 def extension_of(output: Output) -> str:
-    kinds = ((Volume, ".nii.gz"), (Transform, ".h5"), (str, ".html"), (bytes, ".npz"))
+    if isinstance(output, File):
+        return output.extension
+    kinds = ((Volume, ".nii.gz"), (Transform, ".h5"), (str, ".html"))
     return next((suffix for kind, suffix in kinds if isinstance(output, kind)), ".tsv")
 
 
@@ -56,8 +66,8 @@ def write_outputs(outputs: Mapping[Path, Output]) -> None:
                     write_transform(output, path)
                 elif isinstance(output, str):
                     path.write_text(output, encoding="utf-8", errors="replace")
-                elif isinstance(output, bytes):
-                    path.write_bytes(output)
+                elif isinstance(output, File):
+                    path.write_bytes(output.content)
                 elif isinstance(output, LabelMap):
                     write_table(
                         path.with_name(path.name.removesuffix(".nii.gz") + ".tsv"), _lookup_rows(output)
