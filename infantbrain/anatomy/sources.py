@@ -74,7 +74,10 @@ class Sources:
         paths = [
             Path(each).resolve() for each in files.images.values() if isinstance(each, str | os.PathLike)
         ]
-        found = [*map(self._stored.get, named), *map(self._by_input.get, paths)]
+        found = [
+            *map(self._stored.get, named),
+            *map(self._by_input.get, [*paths, *(path.name for path in paths)]),
+        ]
         if self._tops and not any(found):
             found = [self._by_input.get(_digest(image)) for image in files.images.values()]
         return next(filter(None, found), None)
@@ -85,6 +88,9 @@ class Sources:
         for each in reversed(self._stored.values()):
             index |= {Path(path).resolve(): each for path in images_of(each.record).values()}
             index |= dict.fromkeys(each.record.measures.get("digests", {}).values(), each)
+            if "digests" not in each.record.measures:  # 0.3.0 kept none, but a BIDS name outlasts a move
+                names = (Path(path).name for path in images_of(each.record).values())
+                index |= {name: each for name in names if name.startswith("sub-")}
         return index
 
 
