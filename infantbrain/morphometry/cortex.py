@@ -13,8 +13,8 @@ from infantbrain.geometry.separable import smooth
 from infantbrain.io.results.outputs import LabelMap, Output
 from infantbrain.io.tables import Row
 from infantbrain.morphometry.parcels import Parcellation
-from infantbrain.morphometry.surface import WhiteSurface, white_surface
-from infantbrain.morphometry.thickness import thickness_at
+from infantbrain.surfaces.points import WhiteSurface, white_surface
+from infantbrain.surfaces.rays import thickness_at
 from infantbrain.segmentation.builtin.segmenting import Segmentation
 from infantbrain.segmentation.tissues import Tissues
 

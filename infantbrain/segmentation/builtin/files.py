@@ -10,11 +10,11 @@ FOLDER = Path(__file__).with_name("data")
 CHECKSUMS = "checksums.json"
 
 
-def read_shipped(name: str) -> bytes:
-    path = FOLDER / name
+def read_shipped(name: str, folder: Path | None = None) -> bytes:
+    path = (folder or FOLDER) / name
     try:
         content = path.read_bytes()
-        if hashlib.sha256(content).hexdigest() == json.loads((FOLDER / CHECKSUMS).read_bytes())[name]:
+        if hashlib.sha256(content).hexdigest() == json.loads(path.with_name(CHECKSUMS).read_bytes())[name]:
             return content
     except (OSError, ValueError, KeyError, TypeError):
         pass
