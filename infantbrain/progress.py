@@ -95,6 +95,12 @@ class Progress:
         """
         return self.split(list(weights.values()))
 
+    def _unheard(self) -> "Progress":
+        """For work on another thread. It is cancelled with this one, but tells the listener nothing."""
+        other = Progress()
+        other._cancelled = self._cancelled
+        return other
+
     def _overall(self, fraction: float) -> float:
         return self._start + min(max(fraction, 0.0), 1.0) * (self._stop - self._start)
 

@@ -24,8 +24,9 @@ def rendered(mesh: Mesh, colours: np.ndarray, right: np.ndarray, down: np.ndarra
 def outline(mesh: Mesh, plane: Grid) -> np.ndarray:
     """The pixels of a grid of one slice in which the mesh cuts it."""
     indices, marked = plane.indices_at(mesh.points), np.zeros(plane.shape[1:], bool)
-    edges = mesh.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
     above = indices[:, 2] > 0
+    first, second, third = above[mesh.faces.T]
+    edges = mesh.faces[(first != second) | (first != third)][:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
     a, b = indices[edges[above[edges[:, 0]] != above[edges[:, 1]]].T]
     ends = (a + (b - a) * (a[:, 2] / (a[:, 2] - b[:, 2]))[:, None])[:, :2].reshape(-1, 2, 2)  # two to a face
     for share in np.linspace(0, 1, 9):
@@ -47,9 +48,14 @@ def _rasterise(
             continue
         for row in range(math.ceil(y + min(0.0, by, cy)), math.floor(y + max(0.0, by, cy)) + 1):
             for column in range(math.ceil(x + min(0.0, bx, cx)), math.floor(x + max(0.0, bx, cx)) + 1):
-                u, v = ((column - x) * cy - (row - y) * cx) / area, ((row - y) * bx - (column - x) * by) / area
+                u, v = (
+                    ((column - x) * cy - (row - y) * cx) / area,
+                    ((row - y) * bx - (column - x) * by) / area,
+                )
                 z = (1 - u - v) * points[a, 2] + u * points[b, 2] + v * points[c, 2]
                 if min(u, v, 1 - u - v) > -1e-9 and z < depth[row, column]:
                     depth[row, column] = z
                     for n in range(3):
-                        picture[row, column, n] = (1 - u - v) * colours[a, n] + u * colours[b, n] + v * colours[c, n]
+                        picture[row, column, n] = (
+                            (1 - u - v) * colours[a, n] + u * colours[b, n] + v * colours[c, n]
+                        )

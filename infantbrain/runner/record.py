@@ -16,6 +16,7 @@ from infantbrain.io.images.reading import files_of
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import Output, extension_of, write_outputs
 from infantbrain.io.results.record import RECORD_NAME, Record
+from infantbrain.io.results.surfaces import OnHemisphere
 from infantbrain.parameters import Parameters
 from infantbrain.report.page import Picture, Table, render_report
 
@@ -73,10 +74,13 @@ def write_record(
 
 
 def file_names(outputs: Mapping[str, Output], naming: Naming | None) -> dict[str, str]:
-    return {
-        role: naming(role, extension_of(output)) if naming else role + extension_of(output)
-        for role, output in outputs.items()
-    }
+    return {role: _file_name(role, output, naming) for role, output in outputs.items()}
+
+
+def _file_name(role: str, output: Output, naming: Naming | None) -> str:
+    if isinstance(output, OnHemisphere):
+        return output.file_name(naming.start if naming else "")
+    return naming(role, extension_of(output)) if naming else role + extension_of(output)
 
 
 def _files_in(value: Any) -> Iterator[Path]:

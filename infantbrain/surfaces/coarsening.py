@@ -23,7 +23,9 @@ def levels_of(mesh: Mesh) -> list[Level]:
         count, faces, carried = mesh.triangles.count, mesh.faces.copy(), areas.copy()
         merged = np.full(count, -1, np.int32)
         levels.append(Level(Mesh(mesh.points, mesh.triangles), areas, merged))
-        smallest = np.argsort(np.bincount(faces.ravel(), np.repeat(areas, 3)).astype(np.float32), kind="stable")
+        smallest = np.argsort(
+            np.bincount(faces.ravel(), np.repeat(areas, 3)).astype(np.float32), kind="stable"
+        )
         _collapse(mesh.points, *mesh.triangles.fans, smallest, faces, carried, merged)
         kept, alive = merged < 0, faces[:, 0] >= 0
         if kept.all():

@@ -5,7 +5,7 @@ import numpy as np
 from infantbrain.geometry.mesh import Mesh, dots
 from infantbrain.surfaces.globe import globe, places_on
 
-_FINE_STEPS, _COARSE_STEPS = (2, 4, 6), (2,) * 6 + (4,) * 6 + (8,) * 8  # passes of smoothing in each
+_FINE_STEPS, _COARSE_STEPS = (2, 4, 6), (2,) * 6 + (4,) * 6 + (8,) * 4  # passes of smoothing in each
 
 
 def curvature_of(mesh: Mesh) -> np.ndarray:

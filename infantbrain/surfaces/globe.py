@@ -17,12 +17,16 @@ _DIVISIONS, _LONGEST_WALK = 5, 2000
 @cache
 def globe() -> Mesh:
     """A divided icosahedron of radius 1. Its 10242 vertices are in the order of the template's values."""
-    corners = [np.roll([0, a, b * (1 + 5**0.5) / 2], n) for n in range(3) for a, b in product((-1, 1), repeat=2)]
+    corners = [
+        np.roll([0, a, b * (1 + 5**0.5) / 2], n) for n in range(3) for a, b in product((-1, 1), repeat=2)
+    ]
     points = units(np.array(corners))
     faces = np.unique(np.sort(ConvexHull(points).simplices), axis=0)
     faces = np.where(np.linalg.det(points[faces])[:, None] > 0, faces, faces[:, ::-1])
     for _ in range(_DIVISIONS):
-        edges, numbers = np.unique(np.sort(faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), return_inverse=True, axis=0)
+        edges, numbers = np.unique(
+            np.sort(faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), return_inverse=True, axis=0
+        )
         six = np.hstack([faces, len(points) + numbers.reshape(-1, 3)])
         points = np.vstack([points, units(points[edges].sum(axis=1))])
         faces = six[:, [0, 3, 5, 1, 4, 3, 2, 5, 4, 3, 4, 5]].reshape(-1, 3)
@@ -42,9 +46,9 @@ def places_on(sphere: Mesh, points: np.ndarray, near: Places | None = None) -> P
     return Places(corners, weights)
 
 
-def onto_globe(sphere: Mesh, values: np.ndarray) -> np.ndarray:
+def onto_globe(sphere: Mesh, values: np.ndarray, passes: int = 3) -> np.ndarray:
     """A finer mesh's values at the globe's vertices."""
-    return places_on(sphere, globe().points).of(sphere.triangles.smoothed(values, 3))
+    return places_on(sphere, globe().points).of(sphere.triangles.smoothed(values, passes))
 
 
 @inline

@@ -32,7 +32,9 @@ class Mantle:
 
 
 def has_mantle(structures: np.ndarray, side: str) -> bool:
-    return all((structures == PAIRED[part][SIDES.index(side)]).any() for part in (Part.WHITE_MATTER, Part.CORTEX))
+    return all(
+        (structures == PAIRED[part][SIDES.index(side)]).any() for part in (Part.WHITE_MATTER, Part.CORTEX)
+    )
 
 
 def mantle_of(tissues: Tissues, structures: np.ndarray, to_frame: Affine, side: str) -> Mantle:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from infantbrain._kernels import inline, kernel, threaded
 from infantbrain.geometry.mesh import Mesh
@@ -19,10 +20,9 @@ class Places:
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """The vertices' values, interpolated here."""
-        return np.einsum("nc,nc...->n...", self.weights, values.take(self.corners, axis=0))
-
-    def labels_of(self, labels: np.ndarray) -> np.ndarray:
-        return labels[self.corners[np.arange(len(self.corners)), self.weights.argmax(axis=1)]]
+        count, starts = len(self.corners), np.arange(0, self.corners.size + 1, 3, dtype=np.int32)
+        matrix = sparse.csr_array((self.weights.ravel(), self.corners.ravel(), starts), (count, len(values)))
+        return (matrix @ values.reshape(len(values), -1)).reshape(count, *values.shape[1:])
 
     def gathered(self, amounts: np.ndarray, count: int) -> np.ndarray:
         """Each place's amount, shared among its corners. The sum is kept."""

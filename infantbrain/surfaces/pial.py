@@ -19,7 +19,7 @@ from infantbrain.surfaces.rays import thickness_at
 
 _STEPS, _FREE_STEPS = 12, 5  # in the first ones, no bank is near another
 _REACH_MM, _GAP_MM = 7.0, 0.08
-_EVENING, _ROUNDING = 0.25, 0.2
+_EVENING, _ROUNDING, _FLATTENING = 0.25, 0.3, 0.1
 _THINNEST_MM, _WALL_RINGS = 0.4, 3
 
 
@@ -42,8 +42,9 @@ def pial_mesh(white: Mesh, cortex: np.ndarray, mantle: Mantle, progress: Progres
         ways = units(triangles.smoothed(mesh.normals, 2))
         to_mean = triangles.mean @ mesh.points - mesh.points
         hollow = dots(to_mean, ways)
-        # A crease is rounded off before it folds over.
-        ahead = stride + moving * _ROUNDING * np.maximum(hollow - triangles.mean @ hollow, 0)
+        # Ripples are flattened, and a crease is rounded off before it folds over.
+        crease = hollow - triangles.mean @ hollow
+        ahead = stride + moving * np.where(crease > 0, _ROUNDING, _FLATTENING) * crease
         if step >= _FREE_STEPS:
             ahead = np.clip(_room(mesh, ways), -stride, ahead)
         sideways = (_EVENING * moving)[:, None] * (to_mean - hollow[:, None] * ways)
@@ -75,7 +76,9 @@ def _depths(white: Mesh, cortex: np.ndarray, mantle: Mantle) -> np.ndarray:
 
 def _nearest_vertices(mesh: Mesh, grid: Grid) -> Volume:
     numbers = np.zeros(grid.shape, np.float32)
-    numbers[tuple(np.rint(grid.indices_at(mesh.points)).astype(np.intp).T[::-1])] = np.arange(len(mesh.points)) + 1
+    numbers[tuple(np.rint(grid.indices_at(mesh.points)).astype(np.intp).T[::-1])] = (
+        np.arange(len(mesh.points)) + 1
+    )
     nearest = nearest_marked(numbers > 0, int(_REACH_MM / grid.spacing[0]))
     return Volume(np.r_[np.float32(0), numbers[numbers > 0]][nearest.astype(np.intp)], grid)
 

@@ -5,6 +5,7 @@ A rotation comes first, from the places alone. Demons then bend the globe from c
 """
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from infantbrain.geometry.mesh import Mesh, dots, units
@@ -17,25 +18,35 @@ DEPTH, CURVATURE, CORTEX, PLACE = 0, 1, 2, slice(3, 6)  # the columns of the fea
 # Passes of smoothing: of the features, of each step, and of the whole warp. Then the weights of the depth,
 # the curvature, the cortex and the place.
 _LEVELS = (
-    (30, 30, 4, (1.0, 0.0, 1.0, 2.0)),
-    (8, 16, 2, (1.0, 0.0, 1.0, 1.5)),
-    (2, 8, 2, (1.0, 0.3, 1.0, 1.0)),
-    (0, 4, 1, (1.0, 0.4, 1.0, 1.0)),
+    (60, 30, 3, (0.5, 0.0, 1.0, 3.0)),
+    (24, 20, 3, (1.0, 0.0, 1.0, 2.0)),
+    (8, 12, 4, (1.0, 0.0, 1.0, 1.5)),
+    (2, 8, 4, (1.0, 0.3, 1.0, 1.0)),
+    (0, 6, 5, (1.0, 0.4, 1.0, 1.0)),
 )
-_STEPS, _LONGEST_STEP = 15, 0.05  # in radians
-_LEAST_AREA = 0.2  # to which the warp may squeeze a face
+_STEPS, _LONGEST_STEP = 12, 0.05  # in radians
+_LEAST_HEIGHT = 0.2  # to which the warp may squeeze a face, in edges
 
 
-def features_of(sphere: Mesh, depth: np.ndarray, curvature: np.ndarray, cortex: np.ndarray, places: np.ndarray) -> np.ndarray:
+def features_of(
+    sphere: Mesh,
+    depth: np.ndarray,
+    curvature: np.ndarray,
+    cortex: np.ndarray,
+    places: np.ndarray,
+    passes: int = 3,
+) -> np.ndarray:
     """On the globe, in units that do not depend on the brain's size. `places` are in the atlas's frame."""
-    found = onto_globe(sphere, np.column_stack([depth * cortex, curvature * cortex, cortex, places]))
+    found = onto_globe(sphere, np.column_stack([depth * cortex, curvature * cortex, cortex, places]), passes)
     standard = (found - found.mean(axis=0)) / (found.std(axis=0) + 1e-9)
     standard[:, CORTEX] = 2 * found[:, CORTEX]
     standard[:, CURVATURE] = np.clip(standard[:, CURVATURE], -2, 2)
     return standard
 
 
-def registered(sphere: Mesh, features: np.ndarray, template: np.ndarray, progress: Progress) -> tuple[Mesh, Mesh]:
+def registered(
+    sphere: Mesh, features: np.ndarray, template: np.ndarray, progress: Progress
+) -> tuple[Mesh, Mesh]:
     """The sphere turned to match the template, and the same bent to match it."""
     even = globe().points
     ours, theirs = (even.T @ each[:, PLACE] for each in (features, template))
@@ -44,7 +55,7 @@ def registered(sphere: Mesh, features: np.ndarray, template: np.ndarray, progres
     warp = _demons(places_on(globe(), even @ turn).of(features), template, progress)
     shift = places_on(globe(), turned.points).of(warp) - turned.points
     for share in (1.0, 0.7, 0.4):
-        if (bent := _upright(turned.at(units(turned.points + share * shift)))) is not None:
+        if (bent := _upright(turned.at(units(turned.points + share * shift)), turned)) is not None:
             return turned, bent
     return turned, turned
 
@@ -55,16 +66,20 @@ def _demons(features: np.ndarray, template: np.ndarray, progress: Progress) -> n
     warp, places = even.points, None
     for number, (blur, fluid, elastic, weights) in enumerate(_LEVELS):
         progress.report(number / len(_LEVELS))
-        ours, theirs = (smoothed(each, blur) * np.repeat(weights, (1, 1, 1, 3)) for each in (features, template))
+        ours, theirs = (
+            smoothed(each, blur) * np.repeat(weights, (1, 1, 1, 3)) for each in (features, template)
+        )
         table = np.concatenate([theirs[:, None], _slopes(theirs)], axis=1)
         for _ in range(_STEPS):
             places = places_on(even, warp, places)
             found = places.of(table)
             error, slopes = ours - found[:, 0], found[:, 1:]
-            steepness = np.einsum("nik,nik->n", slopes, slopes) + dots(error, error) / (2 * _LONGEST_STEP) ** 2
+            steepness = (
+                np.einsum("nik,nik->n", slopes, slopes) + dots(error, error) / (2 * _LONGEST_STEP) ** 2
+            )
             step = np.einsum("nik,nk->ni", slopes, error) / (steepness + 0.1 * steepness.mean())[:, None]
-            shift = smoothed(warp + 2 * smoothed(step, fluid) - even.points, elastic)
-            warp = _unsqueezed(units(even.points + shift))
+            shift = smoothed(warp + smoothed(step, fluid) - even.points, elastic)
+            warp = _held_back(even.points + shift, warp)
     return warp
 
 
@@ -72,30 +87,60 @@ def _slopes(values: np.ndarray) -> np.ndarray:
     """(vertices, 3, columns), along the globe."""
     points, mean = globe().points, globe().triangles.mean
     centres = mean @ points
-    slopes = np.stack([mean @ (x[:, None] * values) - c[:, None] * (mean @ values) for x, c in zip(points.T, centres.T, strict=True)], axis=1)
+    slopes = np.stack(
+        [
+            mean @ (x[:, None] * values) - c[:, None] * (mean @ values)
+            for x, c in zip(points.T, centres.T, strict=True)
+        ],
+        axis=1,
+    )
     slopes -= points[:, :, None] * np.einsum("ni,nik->nk", points, slopes)[:, None]
     return slopes / (1 - dots(centres, points))[:, None, None]
 
 
-def _unsqueezed(warp: np.ndarray) -> np.ndarray:
-    even = globe()
-    for _ in range(20):
-        mesh = even.at(warp)
-        squeezed = (mesh.face_areas < _LEAST_AREA * even.face_areas) | turned_over(mesh)
+def _held_back(warp: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """The warp, but as it was `before` around the faces that it squeezes too far."""
+    even, held = globe(), np.zeros(len(warp))
+    for _ in range(6):
+        mesh = even.at(units(warp + held[:, None] * (before - warp)))
+        squeezed = turned_over(mesh, _LEAST_HEIGHT * even.spacing)
         if not squeezed.any():
-            break
-        near = even.triangles.widened(np.bincount(even.faces[squeezed].ravel(), None, len(warp)) > 0)
-        warp = np.where(near[:, None], units(even.triangles.smoothed(warp, 2)), warp)
-    return warp
+            return mesh.points
+        corners = np.bincount(even.faces[squeezed].ravel(), None, len(warp)) > 0
+        held = np.clip(held + 2 * even.triangles.smoothed(corners.astype(float), 4), corners, 1)
+    return before
 
 
-def _upright(sphere: Mesh) -> Mesh | None:
-    """A sliver may turn over where it straddles two of the globe's faces. Smoothing sets it right."""
-    for _ in range(30):
-        corners = np.unique(sphere.faces[turned_over(sphere)])
+def _upright(bent: Mesh, sound: Mesh) -> Mesh | None:
+    """A sliver may turn over where it straddles two of the globe's faces. There the warp is smoothed."""
+    near = np.zeros(bent.triangles.count, bool)
+    for _ in range(8):
+        corners = bent.faces[turned_over(bent)]
         if not len(corners):
-            return sphere
-        points = sphere.points.copy()
-        points[corners] = units(points[corners] + sphere.triangles.mean[corners] @ points)
-        sphere = sphere.at(points)
+            return bent
+        near[corners] = True
+        near, points = bent.triangles.widened(near), bent.points.copy()
+        chosen = np.flatnonzero(near)
+        weights = _mean_value_weights(sound, chosen)
+        for _ in range(30):
+            points[chosen] = units(weights @ points)
+        bent = bent.at(points)
     return None
+
+
+def _mean_value_weights(mesh: Mesh, chosen: np.ndarray) -> sparse.csr_array:
+    """Positive weights by which the neighbours of each chosen vertex sum to it (Floater 2003)."""
+    starts, rows = mesh.triangles.fans
+    owners = np.repeat(np.arange(len(chosen)), starts[chosen + 1] - starts[chosen])
+    corners = rows[np.concatenate([np.arange(starts[n], starts[n + 1]) for n in chosen]), :2].T
+    edges = mesh.points[corners] - mesh.points[chosen[owners]]
+    lengths = np.linalg.norm(edges, axis=2)
+    one, other = edges / lengths[..., None]
+    weights = np.linalg.norm(one - other, axis=1) / np.linalg.norm(one + other, axis=1) / lengths
+    places = np.tile(owners, 2), corners.ravel()
+    return sparse.csr_array((weights.ravel(), places), (len(chosen), mesh.triangles.count))
+
+
+def agreement(registered: Mesh, depth: np.ndarray, template: np.ndarray) -> float:
+    """The correlation of a registered sphere's sulcal depth with the template's."""
+    return float(np.corrcoef(onto_globe(registered, depth), template[:, DEPTH])[0, 1])

@@ -39,25 +39,27 @@ def sphere_of(mesh: Mesh, progress: Progress) -> Mesh:
     return mesh.at(points)
 
 
-def turned_over(sphere: Mesh) -> np.ndarray:
-    """Which faces point inwards, or so nearly that they might once their corners are rounded for a file."""
+def turned_over(sphere: Mesh, least_height: float = 1e-6) -> np.ndarray:
+    """Which faces point inwards, or are so flat that they might once they are rounded for a file."""
     turned = np.empty(len(sphere.faces), bool)
-    _turned(sphere.points, sphere.faces, turned)
+    _turned(sphere.points, sphere.faces, least_height, turned)
     return turned
 
 
 def _shapes(level: Level) -> np.ndarray:
     shapes = np.empty((level.mesh.faces.size, 4))
-    _weigh(level.mesh.points, *level.mesh.triangles.fans, level.areas * (4 * np.pi / level.areas.sum()), shapes)
+    _weigh(
+        level.mesh.points, *level.mesh.triangles.fans, level.areas * (4 * np.pi / level.areas.sum()), shapes
+    )
     return shapes
 
 
 @kernel
-def _turned(points: np.ndarray, faces: np.ndarray, turned: np.ndarray) -> None:
+def _turned(points: np.ndarray, faces: np.ndarray, least_height: float, turned: np.ndarray) -> None:
     for face in range(len(faces)):
         a, b, c = at(points, faces[face, 0]), at(points, faces[face, 1]), at(points, faces[face, 2])
         longest = math.sqrt(max(apart(a, b), apart(b, c), apart(c, a)))
-        turned[face] = dot(a, cross(minus(b, a), minus(c, a))) <= 1e-6 * longest
+        turned[face] = dot(a, cross(minus(b, a), minus(c, a))) <= least_height * longest
 
 
 @kernel
@@ -107,7 +109,9 @@ def _insert(
 
 
 @inline
-def _energy(p: Vector, points: np.ndarray, rows: np.ndarray, shapes: np.ndarray, first: int, last: int) -> float:
+def _energy(
+    p: Vector, points: np.ndarray, rows: np.ndarray, shapes: np.ndarray, first: int, last: int
+) -> float:
     total = 0.0
     for row in range(first, last):
         b, c = minus(at(points, rows[row, 0]), p), minus(at(points, rows[row, 1]), p)
@@ -149,8 +153,15 @@ def _relax(
                 slope = square * (2 * stretch * inverse + _AREA_WEIGHT)
                 gx -= 2 * (1 + square) * (wb * bx + wc * cx) + slope * ax
                 gy -= 2 * (1 + square) * (wb * by + wc * cy) + slope * ay
-                even, steep = 2 * (wb + wc) * (1 + square), square * inverse * (3 * stretch * inverse + 2 * _AREA_WEIGHT)
-                hxx, hxy, hyy = hxx + even + steep * ax * ax, hxy + steep * ax * ay, hyy + even + steep * ay * ay
+                even, steep = (
+                    2 * (wb + wc) * (1 + square),
+                    square * inverse * (3 * stretch * inverse + 2 * _AREA_WEIGHT),
+                )
+                hxx, hxy, hyy = (
+                    hxx + even + steep * ax * ax,
+                    hxy + steep * ax * ay,
+                    hyy + even + steep * ay * ay,
+                )
             scale = 1 / (hxx * hyy - hxy * hxy)
             x, y = scale * (hxy * gy - hyy * gx), scale * (hxy * gx - hxx * gy)
             for _ in range(6):

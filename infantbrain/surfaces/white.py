@@ -4,6 +4,7 @@ import numpy as np
 from skimage.measure import marching_cubes
 
 from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.masks import filled
 from infantbrain.geometry.mesh import Mesh, Triangles, dots
 from infantbrain.geometry.resample import sample
 from infantbrain.geometry.separable import smooth
@@ -14,7 +15,7 @@ from infantbrain.surfaces.topology import ball_like
 
 _STEPS = 14
 _PROBE, _LONGEST_STEP = 0.25, 0.2  # in voxels
-_PULL, _EVENING, _STIFFNESS = 0.5, 0.4, 0.5
+_PULL, _EVENING, _STIFFNESS = 0.6, 0.4, 0.4
 _RIDGE_GAIN, _SURE = 1.0, 0.2
 
 
@@ -32,6 +33,7 @@ def white_mesh(mantle: Mantle, progress: Progress) -> tuple[Mesh, Volume]:
     corners, faces, *_ = marching_cubes(-solid.astype(np.float32), -0.5, method="lorensen")
     skin = Mesh(np.ascontiguousarray(grid.points_at(corners[:, ::-1])), Triangles(faces[:, ::-1]))
     progress.report(0.5)
+    overruled &= ~filled(raised > 0.5) | ~solid  # a cavity that was filled does not bear on the surface
     return untangled(_fitted(skin, Volume(share, grid)), skin), Volume(overruled, grid)
 
 
@@ -41,10 +43,17 @@ def _fitted(mesh: Mesh, share: Volume) -> Mesh:
     for _ in range(_STEPS):
         points, normals = mesh.points, mesh.normals
         probe = _PROBE * voxel * normals
-        within, beyond = (sample(share, each, interpolation="cubic") for each in (points - probe, points + probe))
+        within, beyond = (
+            sample(share, each, interpolation="cubic") for each in (points - probe, points + probe)
+        )
         excess, fall = (within + beyond) / 2 - 0.5, (within - beyond) / (2 * _PROBE)
         # Where the share no longer rises inwards, a vertex is at the middle of a blade, and goes no further.
-        pull = _PULL * excess / np.maximum(fall, 0.4) * np.clip(fall / 0.15 - 0.5, np.where(excess < 0, -1, 0.3), 1)
+        pull = (
+            _PULL
+            * excess
+            / np.maximum(fall, 0.4)
+            * np.clip(fall / 0.15 - 0.5, np.where(excess < 0, -1, 0.3), 1)
+        )
         to_mean = mean @ points - points
         bulge = dots(to_mean, normals)
         outwards = voxel * np.clip(pull, -_LONGEST_STEP, _LONGEST_STEP) + _STIFFNESS * (bulge - mean @ bulge)

@@ -15,7 +15,10 @@ from infantbrain.io.cohorts.sessions import Session
 
 GENERATOR = "InfantBrain"
 
-_NOT_BIDS = ("*.html", "result.json", "/*.tsv", "/atlas", "/work", "*_map.*", "*_table.tsv", "*_xfm.h5")
+_NOT_BIDS = (
+    *("*.html", "result.json", "/*.tsv", "/atlas", "/work", "*_map.*", "*_table.tsv", "*_xfm.h5"),
+    *("*.gii", "freesurfer"),
+)
 # By role: the entities and the suffix. `own` is the scan's space, and `fixed` that of the fixed image.
 _NAMES = {
     "mask": "desc-brain_mask",
@@ -58,13 +61,17 @@ class Naming:
     def of_subject(cls, session: Session, space: str) -> "Naming":
         return cls(f"{_entity('sub', session.subject)}_space-{space}", "", "", "")
 
+    @property
+    def start(self) -> str:
+        return f"anat/{self.prefix}_"
+
     def __call__(self, role: str, extension: str) -> str:
         if extension == ".html":
             return role + extension
         name = _NAMES.get(role) or _by_rule(role, extension)
         space = "" if self.fixed == self.own else f"space-{self.fixed}_"
         name = name.format(own=self.own, fixed=self.fixed, moving=self.moving, space=space)
-        return f"anat/{self.prefix}_{name}{extension}"
+        return f"{self.start}{name}{extension}"
 
 
 def describe_dataset(folder: Path, command: str, sessions: Iterable[Session]) -> None:

@@ -15,6 +15,7 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Transform
 from infantbrain.io.images.reading import to_image
 from infantbrain.io.integrity import itk_messages_hidden, itk_path
+from infantbrain.io.results.surfaces import OnHemisphere
 from infantbrain.io.tables import Row, write_table
 from infantbrain.io.transforms.writing import write_transform
 
@@ -29,7 +30,7 @@ class LabelMap(Volume):
     tissues: Mapping[int, int] | None = None  # for structures whose names may not tell theirs
 
 
-Output = Volume | Transform | str | Sequence[Row]
+Output = Volume | Transform | OnHemisphere | str | Sequence[Row]
 
 
 def shortened(volume: Volume) -> Volume:
@@ -60,10 +61,12 @@ def write_outputs(outputs: Mapping[Path, Output]) -> None:
                     write_table(
                         path.with_name(path.name.removesuffix(".nii.gz") + ".tsv"), _lookup_rows(output)
                     )
-                elif not isinstance(output, Volume):
+                elif not isinstance(output, Volume | OnHemisphere):
                     write_table(path, output)
             images = [(path, output) for path, output in items if isinstance(output, Volume)]
             threaded(lambda start, stop: _write_images(images[start:stop]), len(images))
+            surfaces = [(path, output) for path, output in items if isinstance(output, OnHemisphere)]
+            threaded(lambda start, stop: _write_surfaces(surfaces[start:stop]), len(surfaces))
     except RuntimeError as error:
         raise OSError("ITK could not write a file") from error
 
@@ -75,6 +78,11 @@ def _lookup_rows(labels: LabelMap) -> list[Row]:
     words = {0: "background", **{code: name for name, code in TISSUES.items()}}
     tissues = [words.get(labels.tissues.get(index, -1)) for index in labels.names]
     return [{**row, "tissue": tissue} for row, tissue in zip(rows, tissues, strict=True)]
+
+
+def _write_surfaces(surfaces: Sequence[tuple[Path, OnHemisphere]]) -> None:
+    for path, each in surfaces:
+        each.write(path)
 
 
 def _write_images(images: Sequence[tuple[Path, Volume]]) -> None:
