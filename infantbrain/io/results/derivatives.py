@@ -16,8 +16,17 @@ from infantbrain.io.cohorts.sessions import Session
 GENERATOR = "InfantBrain"
 
 _NOT_BIDS = (
-    *("*.html", "result.json", "/*.tsv", "/atlas", "/work", "*_map.*", "*_table.tsv", "*_xfm.h5"),
-    *("*.gii", "freesurfer"),
+    "*.html",
+    "*.npz",
+    "result.json",
+    "/*.tsv",
+    "/atlas",
+    "/work",
+    "*_map.*",
+    "*_table.tsv",
+    "*_xfm.h5",
+    "*.gii",
+    "freesurfer",
 )
 # By role: the entities and the suffix. `own` is the scan's space, and `fixed` that of the fixed image.
 _NAMES = {
@@ -66,7 +75,7 @@ class Naming:
         return f"anat/{self.prefix}_"
 
     def __call__(self, role: str, extension: str) -> str:
-        if extension == ".html":
+        if extension in (".html", ".npz"):
             return role + extension
         name = _NAMES.get(role) or _by_rule(role, extension)
         space = "" if self.fixed == self.own else f"space-{self.fixed}_"

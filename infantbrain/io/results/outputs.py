@@ -30,7 +30,7 @@ class LabelMap(Volume):
     tissues: Mapping[int, int] | None = None  # for structures whose names may not tell theirs
 
 
-Output = Volume | Transform | OnHemisphere | str | Sequence[Row]
+Output = Volume | Transform | OnHemisphere | str | bytes | Sequence[Row]
 
 
 def shortened(volume: Volume) -> Volume:
@@ -42,7 +42,7 @@ def shortened(volume: Volume) -> Volume:
 
 
 def extension_of(output: Output) -> str:
-    kinds = ((Volume, ".nii.gz"), (Transform, ".h5"), (str, ".html"))
+    kinds = ((Volume, ".nii.gz"), (Transform, ".h5"), (str, ".html"), (bytes, ".npz"))
     return next((suffix for kind, suffix in kinds if isinstance(output, kind)), ".tsv")
 
 
@@ -57,6 +57,8 @@ def write_outputs(outputs: Mapping[Path, Output]) -> None:
                     write_transform(output, path)
                 elif isinstance(output, str):
                     path.write_text(output, encoding="utf-8", errors="replace")
+                elif isinstance(output, bytes):
+                    path.write_bytes(output)
                 elif isinstance(output, LabelMap):
                     write_table(
                         path.with_name(path.name.removesuffix(".nii.gz") + ".tsv"), _lookup_rows(output)
