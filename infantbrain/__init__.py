@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         RegistrationParameters,
         SegmentationParameters,
         SSRParameters,
+        SurfaceParameters,
     )
     from infantbrain.progress import Progress
     from infantbrain.runner import CohortResult
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from infantbrain.workflows.register import RegistrationResult, register
     from infantbrain.workflows.segment import SegmentationResult, segment, segment_cohort
     from infantbrain.workflows.ssr import SSRResult, ssr
+    from infantbrain.workflows.surfaces import SurfacesResult, surfaces, surfaces_cohort
 
 __all__ = [
     "ApplyResult",
@@ -69,6 +71,8 @@ __all__ = [
     "SSRResult",
     "SegmentationParameters",
     "SegmentationResult",
+    "SurfaceParameters",
+    "SurfacesResult",
     "__version__",
     "apply",
     "build_library",
@@ -89,6 +93,8 @@ __all__ = [
     "segment",
     "segment_cohort",
     "ssr",
+    "surfaces",
+    "surfaces_cohort",
     "train_forest",
 ]
 
@@ -105,6 +111,7 @@ _HOMES = {
         "RegistrationParameters",
         "SegmentationParameters",
         "SSRParameters",
+        "SurfaceParameters",
     ),
     "progress": ("Progress",),
     "workflows.apply": ("ApplyResult", "apply"),
@@ -122,6 +129,7 @@ _HOMES = {
     "workflows.register": ("RegistrationResult", "register"),
     "workflows.segment": ("SegmentationResult", "segment", "segment_cohort"),
     "workflows.ssr": ("SSRResult", "ssr"),
+    "workflows.surfaces": ("SurfacesResult", "surfaces", "surfaces_cohort"),
 }
 
 

@@ -187,6 +187,19 @@ class SegmentationParameters(InputParameters):
     together: bool = _switch(True, "In a cohort, let each of a child's visits help to segment the others.")
 
 
+@_documented
+@dataclass(frozen=True, kw_only=True)
+class SurfaceParameters(SegmentationParameters):
+    """The parameters of `surfaces`.
+
+    Examples
+    --------
+    >>> parameters = infantbrain.SurfaceParameters(freesurfer=True)
+    """
+
+    freesurfer: bool = _switch(False, "Also write FreeSurfer's own files, into the folder freesurfer.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class SegmentingParameters(Parameters):
     """What gives tissues to a scan that has no labels."""
@@ -249,6 +262,8 @@ class EngineParameters(Parameters):
 
 _SAME_CHILD = "Whether the fixed scan or template is the same child's. auto decides from the folds."
 _OWN_MASKS = "Find the brain in a whole head by registering the {}'s masks, and not by the network."
+_SURFACE_GROWTH = "Also make the cortical surfaces, with their expansion and change in thickness."
+_CORTICAL_DISTANCE = "Also make the cortical surfaces, and measure how far apart they are left."
 _POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
 
 
@@ -268,6 +283,7 @@ class RegistrationParameters(SegmentingParameters, InputParameters, EngineParame
         "The model. hammer takes two tissue label maps.",
     )
     polish: bool = _switch(True, f"hammer: {_POLISH}")
+    surfaces: bool = _switch(False, f"growth: {_SURFACE_GROWTH}")
 
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "polish": False, "segmentation": "em"}
 
@@ -311,6 +327,7 @@ class SSRParameters(SegmentingParameters, InputParameters, EngineParameters):
     )
     rounds: int = _number(4, 1, 50, "The most alternations of fit and registration.")
     tolerance: float = _number(0.02, 0.0, 1.0, "Stop once a round lowers the energy by less than this share.")
+    surfaces: bool = _switch(False, "Also make the target's cortical surfaces, with the onset under them.")
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
         "segmentation": "em",
@@ -346,6 +363,7 @@ class DBMParameters(SegmentingParameters, InputParameters, EngineParameters):
     )
     permutations: int = _number(2000, 19, 1_000_000, "test: how many random permutations.")
     seed: int = _number(0, 0, 2**31 - 1, "test: the seed of the permutations.")
+    surfaces: bool = _switch(False, _SURFACE_GROWTH)
 
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "atlas_rounds": 1, "segmentation": "em"}
 
@@ -392,6 +410,7 @@ class JointParameters(InputParameters):
     )
     same_child: str = _choice("auto", ("auto", "yes", "no"), _SAME_CHILD)
     library_mask: bool = _switch(False, _OWN_MASKS.format("library"))
+    surfaces: bool = _switch(False, "Without a library, also make the scan's cortical surfaces.")
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
         "same_child": "no",
@@ -477,6 +496,7 @@ class ForestParameters(InputParameters):
     iterations: int = _number(60, 1, 1000, "The most iterations at each resolution; half that at the finest.")
     same_child: str = _choice("auto", ("auto", "yes", "no"), _SAME_CHILD)
     library_mask: bool = _switch(False, _OWN_MASKS.format("template"))
+    surfaces: bool = _switch(False, _CORTICAL_DISTANCE)
 
     _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "same_child": "no"}
 
@@ -505,6 +525,7 @@ class EvaluationParameters(InputParameters):
     plain: bool = _switch(True, "Include `register`, and its affine stage alone.")
     segment: bool = _switch(True, "Include the built-in segmentation of `segment`.")
     published: bool = _switch(False, "Run each method with its paper's preset.")
+    surfaces: bool = _switch(False, _CORTICAL_DISTANCE)
 
     _PAPER: ClassVar[Mapping[str, Any]] = {"published": True}
 

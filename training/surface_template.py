@@ -26,14 +26,14 @@ from infantbrain.segmentation.builtin.files import CHECKSUMS
 from infantbrain.segmentation.builtin.frame import CAVITIES, REGIONS, grouped
 from infantbrain.segmentation.builtin.placing import as_scan, find_pose
 from infantbrain.segmentation.tissues import Tissues
-from infantbrain.surfaces.folding import curvature_of, inflated
-from infantbrain.surfaces.globe import globe, onto_globe, places_on
-from infantbrain.surfaces.mantle import SIDES, mantle_of
-from infantbrain.surfaces.pial import cortex_on
-from infantbrain.surfaces.registering import CORTEX, features_of, registered
-from infantbrain.surfaces.sphere import sphere_of
-from infantbrain.surfaces.template import FOLDER, NAME
-from infantbrain.surfaces.white import white_mesh
+from infantbrain.surface.folding import curvature_of, inflated
+from infantbrain.surface.globe import globe, onto_globe, places_on
+from infantbrain.surface.mantle import SIDES, mantle_of
+from infantbrain.surface.pial import cortex_on
+from infantbrain.surface.registering import CORTEX, features_of, registered
+from infantbrain.surface.sphere import sphere_of
+from infantbrain.surface.template import FOLDER, NAME
+from infantbrain.surface.white import white_mesh
 from training.maps import YOUNG, LabelMap, nearest, read_map
 
 _ADULTS, _ADULT_WEIGHT = 6, 0.5  # they have no parcels, but steady the mean of the folds

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from infantbrain.geometry.distance import nearest_marked
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.morphometry.cortex import thickness_map
-from infantbrain.surfaces.points import white_surface
+from infantbrain.surface.points import white_surface
 
 TURN = Rotation.from_euler("xyz", (20, 35, 10), degrees=True).as_matrix()
 

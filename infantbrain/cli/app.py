@@ -22,6 +22,7 @@ from infantbrain.parameters import (
     RegistrationParameters,
     SegmentationParameters,
     SSRParameters,
+    SurfaceParameters,
     options_of,
 )
 from infantbrain.progress import Progress
@@ -33,6 +34,10 @@ _Further = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE", help="A further channel of that scan, such as T2w. Repeatable."),
 ]
+_OwnLabels = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Measure your own structures, such as corrected ones.")
+]
+_Sample = Annotated[bool, typer.Option("--sample", help="Try it on a simulated brain.")]
 
 
 def _version(wanted: bool) -> None:
@@ -50,19 +55,23 @@ def _program(
 
 @app.command()
 @with_parameters(SegmentationParameters, f"{ONE_OR_MANY} label_scheme")
-def segment(
-    out: OutFolder,
-    labels: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Measure your own structures, such as corrected ones.")
-    ] = None,
-    sample: Annotated[bool, typer.Option("--sample", help="Try it on a simulated brain.")] = False,
-    **options: Any,
-) -> None:
+def segment(out: OutFolder, labels: _OwnLabels = None, sample: _Sample = False, **options: Any) -> None:
     """Label the tissues and structures in a scan, and measure their volumes."""
+    _segmenting("segment", out, labels, sample, options)
+
+
+@app.command()
+@with_parameters(SurfaceParameters, f"{ONE_OR_MANY} label_scheme")
+def surfaces(out: OutFolder, labels: _OwnLabels = None, sample: _Sample = False, **options: Any) -> None:
+    """Segment a scan and make its cortical surfaces, with area, thickness and folding."""
+    _segmenting("surfaces", out, labels, sample, options)
+
+
+def _segmenting(function: str, out: Path, labels: Path | None, sample: bool, options: dict[str, Any]) -> None:
     if options["label_scheme"] and not labels:
         with reported():
             raise InputError("--label-scheme is the coding of --labels: give that too.")
-    one_or_many("segment", "segment_cohort", out, {**options, "labels": labels, "sample": sample or None})
+    one_or_many(function, f"{function}_cohort", out, {**options, "labels": labels, "sample": sample or None})
 
 
 @app.command()
@@ -133,6 +142,8 @@ def growth(
             else f"{'label ' * region.isdigit()}{region}"
         )
         print(f"Growth factor, {name}: {factor:.3f}")
+    for side, grown in result.measures.get("surface_growth", {}).items():
+        print(f"Expansion of the cortex, {side}: {grown['expansion']:.3f}")
     name_report(out)
 
 

@@ -63,6 +63,22 @@ OTHERS = (
     "methods.forest.features._tabulate l l I1 l2 l1 f2",
     "methods.forest.trees._walk l l I1 l2 i2 l1 f2 l1 f2 f1",
 )
+SURFACES = (
+    "surface.topology._spread ?1 ?1 B1 l1 l1 ? i1 i2 i1",
+    "geometry.mesh._fans i2 i1 i2",
+    "geometry.mesh._normals d2 i2 d2 d1",
+    "surface.crossings._sort_into_cells d2 i2 ?1 l1 f2",
+    "surface.crossings._cross l l d2 i2 f2 l1 i1 i1 ?1",
+    "surface.nearest._nearest_facing l l d2 l1 l1 d2 d2 l1",
+    "surface.coarsening._collapse d2 i1 i2 l1 i2 d1 i1",
+    "surface.sphere._weigh d2 i1 i2 d1 d2",
+    "surface.sphere._insert d2 i1 i2 l1 i1",
+    "surface.sphere._relax d2 i1 i2 d2 l1 l",
+    "surface.globe._walk l l d2 i1 i2 d2 l1 i2 d2",
+    "surface.sphere._turned d2 i2 d ?1",
+    "surface.nearest._descend l l d2 i1 i2 d2 l1 i2 d2",
+    "report.rendering._rasterise d2 i2 d2 d3 d2",
+)
 # The helper's share, in its order. For `segment` it keeps just ahead of the run, which has idle time later.
 # Otherwise it starts from the far end, and each finds the other's kernels in the cache.
 _SEGMENTING = (
@@ -86,6 +102,7 @@ def _entry(part: str) -> str:
 
 
 _AHEAD = {"segment": tuple(map(_entry, _SEGMENTING)), "": SHARED[::-1]}
+_AHEAD["surfaces"] = _AHEAD["segment"] + SURFACES
 _START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import help_with; help_with(sys.argv[1])"
 
 
@@ -129,7 +146,7 @@ def help_with(kind: str) -> None:
 
 def compile_all() -> None:
     """Fill the cache with all that the methods need at their defaults."""
-    compile_missing(SHARED + OTHERS)
+    compile_missing(SHARED + OTHERS + SURFACES)
 
 
 def compile_missing(entries: Iterable[str]) -> None:

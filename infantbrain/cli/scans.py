@@ -40,4 +40,8 @@ def one_or_many(one: str, many: str, out: Path, options: dict[str, Any]) -> None
             print(
                 f"{title}: " + ", ".join(f"{region} {value:.4g}" for region, value in measures[name].items())
             )
+    for side, found in measures.get("surfaces", {}).items():
+        print(
+            f"Cortex, {side}: {found['area_mm2'] / 100:.0f} cm2, {found['surface_thickness_mm']:.2f} mm thick"
+        )
     name_report(out)

@@ -20,6 +20,7 @@ from infantbrain.progress import Progress
 
 _FUNCTIONS = (
     "segment",
+    "surfaces",
     "register",
     "growth",
     "ssr",

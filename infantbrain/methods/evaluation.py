@@ -11,11 +11,18 @@ from infantbrain.domain.tissues import GM, WM
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Transform
 from infantbrain.io.tables import Row
+from infantbrain.methods.surface_distance import cortical_distance
+from infantbrain.morphometry.on_surface import Surfaces
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.segmentation.overlap import dice, surface_distance, tissue_dice
 from infantbrain.segmentation.tissues import Tissues
 
-_TESTED = (("dice", "tissues"), ("segmentation_dice", "tissues"), ("surface_distance_mm", "WM"))
+_TESTED = (
+    ("dice", "tissues"),
+    ("segmentation_dice", "tissues"),
+    ("surface_distance_mm", "WM"),
+    ("cortical_distance_mm", "white"),
+)
 _FEWEST_PAIRS = 3
 
 
@@ -81,6 +88,19 @@ def scores_of(found: Transform | Tissues, fixed: Scan, moving: Scan) -> Iterator
         for value in shared:
             name = f"{value} {fixed.labels.scheme.names.get(value, '')}".strip()
             yield "dice", name, dice(finer == value, own == value)
+
+
+def cortical_scores(
+    found: Transform | Tissues, fixed: Surfaces | None, moving: Surfaces | None
+) -> Iterator[tuple[str, str, float]]:
+    """The same for the distances that a transform leaves between the scans' cortical surfaces."""
+    if (
+        fixed
+        and moving
+        and isinstance(found, Transform)
+        and (apart := cortical_distance(fixed, moving, found.inverse()))
+    ):
+        yield from (("cortical_distance_mm", layer, mm) for layer, mm in apart.means.items())
 
 
 def _overlaps(one: np.ndarray, other: np.ndarray) -> dict[str, float]:

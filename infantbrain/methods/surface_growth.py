@@ -1,6 +1,5 @@
 """Growth on the cortical surface: one child's two visits, vertex by vertex."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +13,8 @@ from infantbrain.io.tables import Row
 from infantbrain.methods.growth import yearly
 from infantbrain.morphometry.on_surface import Surfaces, codes_in
 from infantbrain.progress import Progress
-from infantbrain.surfaces.hemisphere import Hemisphere, for_sides
-from infantbrain.surfaces.matching import matches_on
+from infantbrain.surface.hemisphere import Hemisphere, for_sides
+from infantbrain.surface.matching import matches_on
 
 _SMOOTHING_MM = 3.0  # of the map of expansion, as a Gaussian's sigma
 
@@ -73,16 +72,6 @@ class SurfaceGrowth:
     hemispheres: dict[str, HemisphereGrowth]  # those that both visits have
     years: float
 
-    @classmethod
-    def of(
-        cls, earlier: Surfaces, later: Surfaces, earlier_to_later: Transform, years: float
-    ) -> "SurfaceGrowth":
-        def grown(side: str, _: Progress) -> HemisphereGrowth:
-            return HemisphereGrowth.of(earlier.hemispheres[side], later.hemispheres[side], earlier_to_later)
-
-        sides = [side for side in earlier.hemispheres if side in later.hemispheres]
-        return cls(earlier, for_sides(grown, sides, Progress()), years)
-
     @property
     def measures(self) -> dict[str, dict[str, float | None]]:
         """By side, of the whole cortex."""
@@ -97,9 +86,28 @@ class SurfaceGrowth:
             for code in codes_in(each.earlier.parcels)
         ]
 
-    def outputs(self) -> Iterator[tuple[str, Output]]:
+    def outputs(self) -> dict[str, Output]:
+        """By role."""
+        outputs: dict[str, Output] = {"parcel_growth": self.rows}
         for side, each in self.hemispheres.items():
-            yield f"later_white_{side}", Surface(side, "desc-later_white", each.white)
-            yield f"later_pial_{side}", Surface(side, "desc-later_pial", each.pial)
-            yield f"expansion_{side}", VertexMap(side, "desc-expansion_area", each.expansion)
-            yield f"thickness_change_{side}", VertexMap(side, "desc-change_thickness", each.thickening)
+            outputs |= {
+                f"later_white_{side}": Surface(side, "desc-later_white", each.white),
+                f"later_pial_{side}": Surface(side, "desc-later_pial", each.pial),
+                f"expansion_{side}": VertexMap(side, "desc-expansion_area", each.expansion),
+                f"thickness_change_{side}": VertexMap(side, "desc-change_thickness", each.thickening),
+            }
+        return outputs
+
+
+def surface_growth(
+    earlier: Surfaces | None, later: Surfaces | None, earlier_to_later: Transform, years: float
+) -> SurfaceGrowth | None:
+    """None unless both visits have surfaces of the same hemisphere."""
+    if earlier is None or later is None:
+        return None
+
+    def grown(side: str, _: Progress) -> HemisphereGrowth:
+        return HemisphereGrowth.of(earlier.hemispheres[side], later.hemispheres[side], earlier_to_later)
+
+    sides = [side for side in earlier.hemispheres if side in later.hemispheres]
+    return SurfaceGrowth(earlier, for_sides(grown, sides, Progress()), years) if sides else None

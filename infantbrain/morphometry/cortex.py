@@ -15,8 +15,8 @@ from infantbrain.io.tables import Row
 from infantbrain.morphometry.parcels import Parcellation
 from infantbrain.segmentation.builtin.segmenting import Segmentation
 from infantbrain.segmentation.tissues import Tissues
-from infantbrain.surfaces.points import WhiteSurface, white_surface
-from infantbrain.surfaces.rays import thickness_at
+from infantbrain.surface.points import WhiteSurface, white_surface
+from infantbrain.surface.rays import thickness_at
 
 _CORTEX, _WHITE = PAIRED[Part.CORTEX][:2], PAIRED[Part.WHITE_MATTER][:2]
 _USABLE_VOXELS_MM, _WORKING_MM = (0.75, 1.05), 1.0

@@ -1,6 +1,6 @@
 """A segmented scan's cortical surfaces: their files, their measures by parcel, and their warnings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,12 @@ from infantbrain.domain.parcels import PARCELS
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.transforms import Affine
 from infantbrain.io.results.outputs import Output
-from infantbrain.io.results.surfaces import ForFreeSurfer, Surface, VertexLabels, VertexMap
+from infantbrain.io.results.surfaces import ForFreeSurfer, OnHemisphere, Surface, VertexLabels, VertexMap
 from infantbrain.io.tables import Row
 from infantbrain.progress import Progress
 from infantbrain.segmentation.builtin.segmenting import Segmentation
-from infantbrain.surfaces.hemisphere import Hemisphere, hemispheres_of
-from infantbrain.surfaces.mantle import SIDES
+from infantbrain.surface.hemisphere import Hemisphere, hemispheres_of
+from infantbrain.surface.mantle import SIDES
 
 SPHERE_MM, REGISTERED = 100.0, "space-fsaverage_desc-reg_sphere"
 
@@ -39,12 +39,20 @@ class Surfaces:
     def of(cls, found: Segmentation, progress: Progress) -> "Surfaces":
         return cls(hemispheres_of(found.tissues, found.structures, found.to_frame, progress), found.to_frame)
 
-    def outputs(self) -> dict[str, Output]:
+    def outputs(self) -> dict[str, OnHemisphere]:
         """By role."""
         return {
             f"{role}_{side}": output
             for side, hemisphere in self.hemispheres.items()
             for role, output in _outputs(hemisphere, side).items()
+        }
+
+    def arrays(self) -> dict[str, dict[str, np.ndarray]]:
+        """By side and then by role, as the files have them."""
+        return {
+            side: {"faces": each.white.faces}
+            | {role: out.array for role, out in _outputs(each, side).items()}
+            for side, each in self.hemispheres.items()
         }
 
     def for_freesurfer(self, scan: Grid) -> dict[str, Output]:
@@ -69,14 +77,13 @@ class Surfaces:
             for side, each in self.hemispheres.items()
         }
 
-    def added_to(self, rows: Sequence[Row]) -> list[Row]:
-        """The table of parcels, with each one's measures on the surface."""
-        found = {
-            code: _measures(each, each.parcels == code)
+    def by_parcel(self) -> dict[str, dict[str, float]]:
+        """Each parcel's measures, by its name."""
+        return {
+            PARCELS[code]: _measures(each, each.parcels == code)
             for each in self.hemispheres.values()
             for code in codes_in(each.parcels)
         }
-        return [{**row, **found.get(int(str(row["label"])), dict.fromkeys(_COLUMNS))} for row in rows]
 
     def warnings(self, name: str) -> Iterator[str]:
         for side in SIDES:
@@ -88,14 +95,19 @@ class Surfaces:
                 left, back, up = each.white.points[flaw.vertex]
                 parcel = PARCELS.get(int(each.parcels[flaw.vertex]), "the medial wall")
                 yield (
-                    f"In the {whose}, {flaw.what}, in {parcel} at RAS ({-left:.0f}, {-back:.0f}, {up:.0f}) mm. "
-                    "Check the labels there before you use the surfaces. The volumes are not affected."
+                    f"In the {whose}, {flaw.what}, in {parcel} at RAS ({-left:.0f}, {-back:.0f}, {up:.0f}) "
+                    "mm. Check the labels there before you use the surfaces. The volumes are not affected."
                 )
             if not each.agreement >= _LEAST_AGREEMENT:
                 yield (
-                    f"The folds in the {whose} are unlike the template's (a correlation of {each.agreement:.2f}): "
-                    "check the parcels on its surface. The volumes are not affected."
+                    f"The folds in the {whose} are unlike the template's (their correlation is "
+                    f"{each.agreement:.2f}): check the parcels on its surface. The volumes are not affected."
                 )
+
+
+def with_surface_columns(rows: Sequence[Row], by_parcel: Mapping[str, Row]) -> list[Row]:
+    """The table of parcels, with each one's measures on the surface."""
+    return [{**row, **by_parcel.get(str(row["region"]), dict.fromkeys(_COLUMNS))} for row in rows]
 
 
 def codes_in(parcels: np.ndarray) -> list[int]:

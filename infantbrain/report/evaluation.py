@@ -10,6 +10,7 @@ _MEASURES = {
     "dice": "Dice",
     "segmentation_dice": "Dice of the segmentation",
     "surface_distance_mm": "Surface distance in mm",
+    "cortical_distance_mm": "Distance between the cortical surfaces in mm",
 }
 
 

@@ -10,6 +10,7 @@ from infantbrain.geometry.mesh import Mesh
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine
 from infantbrain.io.results.surfaces import colour_of
+from infantbrain.methods.surface_distance import CorticalDistance
 from infantbrain.methods.surface_growth import SurfaceGrowth
 from infantbrain.morphometry.on_surface import Surfaces
 from infantbrain.report.page import Picture, Table
@@ -18,7 +19,7 @@ from infantbrain.report.slices import colour_bar, grey, png
 
 _PIXELS, _CUT_PIXELS, _CUT_MM = 300, 600, 160.0
 _L, _P, _S = np.eye(3)
-_VIEWS = "From left to right: the left hemisphere from outside and from inside, then the right from inside and from outside."
+_VIEWS = "The views are left lateral, left medial, right medial and right lateral."
 # Rightwards, downwards and the centre, in the atlas's frame.
 _CUTS = ((_L, _P, 42 * _S), (_L, _P, 1 * _S), (_L, -_S, -2 * _P), (_P, -_S, 36 * _L))
 _NO_VALUE, _PLAIN = (0.6, 0.6, 0.6), np.array([0.95, 0.92, 0.86])
@@ -46,16 +47,14 @@ def surface_sections(surfaces: Surfaces, image: Volume) -> list[Picture]:
         inflated_map("Thickness between the surfaces", "In millimetres.", surfaces, thickness, "plasma"),
         Picture(
             "Surfaces on the scan",
-            "White is yellow and pial is red. Check the central sulcus, the insula, the occipital pole and the "
-            "medial temporal lobe. On the medial wall the two coincide.",
+            "White is yellow and pial is red. Check the central sulcus, the insula, the occipital pole and "
+            "the medial temporal lobe. On the medial wall the two coincide.",
             png(_outlines(surfaces, image)),
         ),
     ]
 
 
 def surface_growth_sections(growth: SurfaceGrowth) -> list[Picture | Table]:
-    if not growth.hemispheres:
-        return []
     expansion, change = (
         {side: getattr(each, name) for side, each in growth.hemispheres.items()}
         for name in ("expansion", "thickening")
@@ -70,6 +69,14 @@ def surface_growth_sections(growth: SurfaceGrowth) -> list[Picture | Table]:
         ),
         inflated_map("Change in thickness", "In millimetres.", growth.earlier, change, "RdBu_r"),
         Table("Growth of each parcel", "The areas are those of the white surface.", growth.rows),
+    ]
+
+
+def distance_pictures(apart: CorticalDistance) -> list[Picture]:
+    caption = "In millimetres, on the fixed scan. Red is where the aligned surface lies further out."
+    return [
+        inflated_map(f"Distance between the {layer} surfaces", caption, apart.fixed, sides, "RdBu_r")
+        for layer, sides in apart.maps.items()
     ]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import SimpleITK as sitk
 
 from infantbrain.anatomy.child import Anatomy, Settings, anatomy_of
+from infantbrain.anatomy.meshing import surfaces_of
 from infantbrain.anatomy.sources import Derivatives, Sources
 from infantbrain.anatomy.visit import Visit, isointense_warnings
 from infantbrain.domain.ages import Age, parse_interval
@@ -19,13 +20,15 @@ from infantbrain.library.references import BrainReference
 from infantbrain.methods.alignment import Alignment
 from infantbrain.methods.growth import bias_warnings, measure_growth
 from infantbrain.methods.label_maps import register_label_maps
+from infantbrain.methods.surface_growth import SurfaceGrowth, surface_growth
 from infantbrain.parameters import EngineParameters, RegistrationParameters, part_of
 from infantbrain.preprocessing.plausibility import growth_warnings
 from infantbrain.preprocessing.scans import Channels
-from infantbrain.progress import Progress
+from infantbrain.progress import Progress, each_of
 from infantbrain.registration.pairwise import Registration
 from infantbrain.report.growth import growth_sections
 from infantbrain.report.page import Picture, Table
+from infantbrain.report.surfaces import surface_growth_sections
 from infantbrain.runner.record import Run
 from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.given import pair_files
@@ -46,13 +49,21 @@ class GrowthResult(RegistrationResult):
         structure by its FreeSurfer code, such as ``"10"``. With your own labels it has those instead.
     jacobian_per_year : SimpleITK.Image
         The Jacobian that a year at this rate would give.
+    parcel_growth : list of dict
+        With ``surfaces=True``, each parcel's ``expansion`` in area and its ``thickness_change_mm``.
     """
 
     _command = "growth"
     _roles = ("earlier", "later")
 
     def __init__(
-        self, run: Run, parameters: RegistrationParameters, earlier: Visit, later: Visit, step: Registration
+        self,
+        run: Run,
+        parameters: RegistrationParameters,
+        earlier: Visit,
+        later: Visit,
+        step: Registration,
+        on_surface: SurfaceGrowth | None = None,
     ) -> None:
         alignment = Alignment.of(earlier, later, step)
         self._table = table = measure_growth(earlier, later, alignment)
@@ -70,8 +81,13 @@ class GrowthResult(RegistrationResult):
             for prefix, visit in (("", earlier), ("later_", later)):
                 outputs |= {prefix + role: each for role, each in visit.label_maps().items()}
         warnings = list(growth_warnings(self.growth_factor["brain"], earlier.age, later.age))
+        self._on_surface, self.parcel_growth = on_surface, on_surface.rows if on_surface else []
+        measures = table.measures
+        if on_surface is not None:
+            outputs |= {**on_surface.earlier.outputs(), **on_surface.outputs()}
+            measures["surface_growth"] = on_surface.measures
         edited = {"edited": {"earlier": list(earlier.edited), "later": list(later.edited)}}
-        super().__init__(run, parameters, alignment, table.measures | edited, warnings, outputs)
+        super().__init__(run, parameters, alignment, measures | edited, warnings, outputs)
 
     @cached_property
     def jacobian_per_year(self) -> sitk.Image:
@@ -80,6 +96,8 @@ class GrowthResult(RegistrationResult):
     def _report(self) -> tuple[str, list[Picture | Table]]:
         jacobian, table = self._alignment.jacobian, self._table
         sections = growth_sections(self._registration, jacobian, table.rows, self.growth_factor["brain"])
+        if self._on_surface is not None:
+            sections += surface_growth_sections(self._on_surface)
         return f"Growth over {12 * table.growth.years:.3g} months", sections
 
 
@@ -148,7 +166,9 @@ def growth(
         **masks,
     )
     parameters = choose_parameters(RegistrationParameters, parameters, preset, changes)
-    fetching, working, measuring = (progress or Progress()).stages(fetching=0.1, working=13, measuring=1)
+    fetching, working, meshing, measuring = (progress or Progress()).stages(
+        fetching=0.1, working=13, meshing=6 * parameters.surfaces, measuring=1
+    )
     pair = pair_files(earlier=(earlier, earlier_mask), later=(later, later_mask), named=True)
     pair = [replace(pair[0], age=months[0], labels=labels), replace(pair[1], age=months[1])]
     scheme = given_scheme(label_scheme) or (None if labels is None else region_names(labels))
@@ -168,8 +188,14 @@ def growth(
             labels="regions",
         )
         anatomy = anatomy_of(list(map(Sources(derivatives), pair)), settings, working)
+    (first, second), step = anatomy.visits, anatomy.steps[0]
+    on_surface, doubts = None, list[str]()
+    if parameters.surfaces:
+        before, after = (surfaces_of(visit, doubts, part) for visit, part in each_of(anatomy.visits, meshing))
+        on_surface = surface_growth(before, after, step.fixed_to_moving, (second.age - first.age) / 12)
     measuring.report(0.0, "Measuring growth")
-    result = GrowthResult(run, parameters, anatomy.visits[0], anatomy.visits[1], anatomy.steps[0])
+    result = GrowthResult(run, parameters, first, second, step, on_surface)
+    result.warnings += doubts
     segmented = all(visit.segmentation for visit in anatomy.visits)
     for visit in anatomy.visits:
         result.warnings += isointense_warnings(visit.names[0], visit.age) if segmented else ()

@@ -1,10 +1,11 @@
 """`segment`: a scan's tissues and structures, from nothing but the scan."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import SimpleITK as sitk
@@ -27,7 +28,7 @@ from infantbrain.library.references import preparation_by
 from infantbrain.morphometry.cortex import measure_cortex
 from infantbrain.morphometry.volumes import volume_rows
 from infantbrain.parameters import EngineParameters, SegmentationParameters
-from infantbrain.progress import Progress
+from infantbrain.progress import Progress, each_of
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pairwise import Registration
 from infantbrain.report.page import Picture, Table
@@ -68,16 +69,19 @@ class SegmentationResult(Result):
     """
 
     _command = "segment"
+    _COST: ClassVar[int] = 1  # of making it, where the segmentation costs 6
 
     def __init__(
         self,
         run: Run,
         parameters: SegmentationParameters,
         visit: Visit,
-        following: tuple[Visit, Registration] | None = None,
+        following: tuple[Visit, Registration] | None,
+        progress: Progress,
     ) -> None:
         """`following` is the child's next visit, and the registration to it."""
         assert visit.segmentation is not None
+        progress.report(0.0, "Measuring the cortex")
         self._visit, self._found, self._following = visit, visit.segmentation, following
         self._cortex, self.volumes = measure_cortex(self._found), volume_rows(self._found)
         self.parcel_table = self._cortex.rows
@@ -156,6 +160,9 @@ class SegmentationResult(Result):
         ]
 
 
+Kind = TypeVar("Kind", bound=SegmentationResult)
+
+
 @documented
 def segment(
     *,
@@ -209,27 +216,8 @@ def segment(
     >>> record = result.save("segmented")
     """
     parameters = choose_parameters(SegmentationParameters, parameters, preset, changes)
-    if sample:
-        if any(each is not None for each in (t1w, t2w, mask, labels)):
-            raise InputError("Both the sample and your own images were asked for: choose one.")
-        age = SAMPLE_MONTHS if age is None else parse_age(age)
-        made = sample_scan(age)
-        t1w, t2w = made.t1w, made.t2w
-    files = Sources(derivatives)(replace(scan_files("scan", t1w, t2w, age, mask, None), corrected=labels))
-    if labels is not None:  # before any that the derivatives hold
-        files = replace(files, corrected=labels)
-    run = Run(**inputs_of(files), label_scheme=label_scheme, sample=sample or None)
-    segmenting, measuring = (progress or Progress()).stages(segmenting=6, measuring=1)
-    visit = visit_of(
-        files, replace(_settings(parameters), correction_scheme=given_scheme(label_scheme)), segmenting
-    )
-    measuring.report(0.0, "Measuring the cortex")
-    result = SegmentationResult(run, parameters, visit)
-    result._corrections = [
-        Path(each) for each in (files.corrected, files.mask) if isinstance(each, str | os.PathLike)
-    ]
-    measuring.report(1.0)
-    return result
+    scan = t1w, t2w, age, mask, labels
+    return segment_one(SegmentationResult, scan, label_scheme, sample, derivatives, parameters, progress)
 
 
 @documented
@@ -269,13 +257,59 @@ def segment_cohort(
     >>> table = infantbrain.segment_cohort(rows, out="volumes", passes=1).outputs["volumes"]
     """
     parameters = choose_parameters(SegmentationParameters, parameters, preset, changes)
+    return segment_each("segment", _task, cohort, out, derivatives, jobs, scheduler, parameters, progress)
+
+
+def segment_one(
+    kind: type[Kind],
+    scan: tuple[Any, ...],
+    label_scheme: SchemeSource | None,
+    sample: bool,
+    derivatives: Derivatives | None,
+    parameters: SegmentationParameters,
+    progress: Progress | None,
+) -> Kind:
+    t1w, t2w, age, mask, labels = scan
+    if sample:
+        if any(each is not None for each in (t1w, t2w, mask, labels)):
+            raise InputError("Both the sample and your own images were asked for: choose one.")
+        age = SAMPLE_MONTHS if age is None else parse_age(age)
+        made = sample_scan(age)
+        t1w, t2w = made.t1w, made.t2w
+    files = Sources(derivatives)(replace(scan_files("scan", t1w, t2w, age, mask, None), corrected=labels))
+    if labels is not None:  # before any that the derivatives hold
+        files = replace(files, corrected=labels)
+    run = Run(**inputs_of(files), label_scheme=label_scheme, sample=sample or None)
+    segmenting, measuring = (progress or Progress()).stages(segmenting=6, measuring=kind._COST)
+    visit = visit_of(
+        files, replace(_settings(parameters), correction_scheme=given_scheme(label_scheme)), segmenting
+    )
+    result = kind(run, parameters, visit, None, measuring)
+    result._corrections = [
+        Path(each) for each in (files.corrected, files.mask) if isinstance(each, str | os.PathLike)
+    ]
+    measuring.report(1.0)
+    return result
+
+
+def segment_each(
+    command: str,
+    task: Callable[..., dict[str, Any]],
+    cohort: CohortSource,
+    out: Folder | None,
+    derivatives: Derivatives | None,
+    jobs: int,
+    scheduler: str | None,
+    parameters: SegmentationParameters,
+    progress: Progress | None,
+) -> CohortResult:
     return each_scan(
         cohort,
-        _task,
+        task,
         {},
         parameters,
         by_child=parameters.together,
-        command="segment",
+        command=command,
         tables={"volumes": "", "parcel_table": "", "tissue_volumes": "Volumes in millilitres"},
         label_scheme=None,
         out=out,
@@ -293,14 +327,24 @@ def _settings(parameters: SegmentationParameters) -> Settings:
 def _task(
     stage: Path, *, sessions: list[Session], parameters: SegmentationParameters, progress: Progress, **_: Any
 ) -> dict[str, dict[str, Any]]:
+    return segment_child(SegmentationResult, stage, sessions, parameters, progress)
+
+
+def segment_child(
+    kind: type[SegmentationResult],
+    stage: Path,
+    sessions: list[Session],
+    parameters: SegmentationParameters,
+    progress: Progress,
+) -> dict[str, dict[str, Any]]:
     sessions = [replace(session, labels=None) for session in sessions]
     runs, done = [Run(**inputs_of(session)) for session in sessions], {}
-    segmenting, writing = progress.stages(segmenting=6, writing=1)
+    segmenting, measuring = progress.stages(segmenting=6, measuring=kind._COST)
     anatomy = anatomy_of(sessions, _settings(parameters), segmenting)
     following = [*zip(anatomy.visits[1:], anatomy.steps, strict=True), None]
-    for number, session in enumerate(sessions):
-        writing.report(number / len(sessions), f"Writing {session.name}")
-        result = SegmentationResult(runs[number], parameters, anatomy.visits[number], following[number])
+    for number, (session, part) in enumerate(each_of(sessions, measuring)):
+        result = kind(runs[number], parameters, anatomy.visits[number], following[number], part)
+        part.report(1.0, f"Writing {session.name}")
         write_result(result, stage / session.folder, Naming.of(session, moving="next"))
         done[session.name] = {
             "volumes": result.volumes,

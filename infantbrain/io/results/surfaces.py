@@ -40,6 +40,10 @@ class OnHemisphere(ABC):
 class Surface(OnHemisphere):
     mesh: Mesh
 
+    @property
+    def array(self) -> np.ndarray:
+        return (self.mesh.points * _TO_RAS).astype(np.float32)
+
     def file_name(self, prefix: str) -> str:
         return f"{prefix}hemi-{self.side}_{self.name}.surf.gii"
 
@@ -52,7 +56,7 @@ class Surface(OnHemisphere):
         }
         space = "NIFTI_XFORM_UNKNOWN" if kind == "Spherical" else "NIFTI_XFORM_SCANNER_ANAT"
         points = gifti.GiftiDataArray(
-            (self.mesh.points * _TO_RAS).astype(np.float32),
+            self.array,
             "pointset",
             coordsys=gifti.GiftiCoordSystem(space, space, np.eye(4)),
             meta=meta,
@@ -65,11 +69,15 @@ class Surface(OnHemisphere):
 class VertexMap(OnHemisphere):
     values: np.ndarray
 
+    @property
+    def array(self) -> np.ndarray:
+        return self.values.astype(np.float32)
+
     def file_name(self, prefix: str) -> str:
         return f"{prefix}hemi-{self.side}_{self.name}.shape.gii"
 
     def write(self, path: Path) -> None:
-        array = gifti.GiftiDataArray(self.values.astype(np.float32), "shape", meta={"Name": self.name})
+        array = gifti.GiftiDataArray(self.array, "shape", meta={"Name": self.name})
         _write_gifti(path, self.side, array)
 
 
@@ -77,6 +85,10 @@ class VertexMap(OnHemisphere):
 class VertexLabels(OnHemisphere):
     codes: np.ndarray
     names: Mapping[int, str]  # without 0, which is no label
+
+    @property
+    def array(self) -> np.ndarray:
+        return self.codes.astype(np.int32)
 
     def file_name(self, prefix: str) -> str:
         return f"{prefix}hemi-{self.side}_{self.name}.label.gii"
@@ -86,7 +98,7 @@ class VertexLabels(OnHemisphere):
         for code, name in {0: "???", **self.names}.items():  # Workbench's name for no label
             table.labels.append(gifti.GiftiLabel(code, *colour_of(code), float(code > 0)))
             table.labels[-1].label = name
-        array = gifti.GiftiDataArray(self.codes.astype(np.int32), "label", meta={"Name": self.name})
+        array = gifti.GiftiDataArray(self.array, "label", meta={"Name": self.name})
         _write_gifti(path, self.side, array, table=table)
 
 
@@ -110,7 +122,7 @@ class ForFreeSurfer(OnHemisphere):
                 path, points * _TO_RAS, content.mesh.faces, "InfantBrain", self._volume()
             )
         elif isinstance(content, VertexMap):
-            freesurfer.write_morph_data(path, content.values.astype(np.float32), len(self.white.faces))
+            freesurfer.write_morph_data(path, content.array, len(self.white.faces))
         elif self.name.endswith(".annot"):
             codes = [0, *content.names]
             colours = np.array([[*np.rint(255 * np.array(colour_of(code))), 0] for code in codes], np.int32)

@@ -26,6 +26,7 @@ from infantbrain.report.dbm import atlas_pictures, voxel_test_picture
 from infantbrain.report.maps import tissue_map
 from infantbrain.runner.record import write_record
 from infantbrain.workflows.dbm.files import coarse_grid, read_mask
+from infantbrain.workflows.dbm.on_surface import surface_atlas
 
 _ALPHA = 0.05
 
@@ -76,6 +77,9 @@ def make_atlases(
                     measures["test"], _ALPHA, maps["t_statistic"], maps["significant"].values, anatomical
                 ),
             )
+    if parameters.surfaces:
+        on_surface, pictures = surface_atlas(samples.values())
+        outputs, sections = outputs | on_surface, sections + pictures
     files = {f"anatomy_{modality}": path.name for modality, path in anatomy.items()}
     write_record(
         stage / folder,

@@ -6,17 +6,22 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from infantbrain.anatomy.child import Settings, anatomy_of
+from infantbrain.anatomy.meshing import surfaces_of
 from infantbrain.anatomy.storing import write_segmentation
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.cohorts.sessions import Session, check_series, check_shared, inputs_of
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import Output, write_outputs
 from infantbrain.methods.growth import bias_warnings
+from infantbrain.methods.surface_growth import surface_growth
 from infantbrain.parameters import RegistrationParameters
 from infantbrain.progress import Progress
 from infantbrain.runner.record import Run, file_names
-from infantbrain.workflows.dbm.files import segmentation_file
+from infantbrain.workflows.dbm.files import segmentation_file, surfaces_file
+from infantbrain.workflows.dbm.on_surface import on_globe
 from infantbrain.workflows.growth import GrowthResult
 from infantbrain.workflows.result import contents_of
 
@@ -24,20 +29,28 @@ _GROWTH_ROLES = ("transform", "inverse_transform", "jacobian", "jacobian_per_yea
 
 
 def follow_child(
-    stage: Path, *, sessions: Sequence[Session], settings: Settings, progress: Progress
+    stage: Path, *, sessions: Sequence[Session], settings: Settings, surfaces: bool, progress: Progress
 ) -> dict[str, Any]:
     """For each session by its name: its files, and what the later steps need to know of it."""
     check_series(sessions)
     for visits in pairwise(sessions):
         check_shared(*visits)
     assert settings.engine is not None
-    making, writing = progress.stages(making=10, writing=1)
+    making, writing = progress.stages(making=10, writing=1 + 5 * surfaces)
     anatomy, done = anatomy_of(sessions, settings, making), {}
+    parts, doubts = writing.split([1] * (len(sessions) + 1)), [list[str]() for _ in sessions]
+    # Made one visit ahead, so that only two are held at a time.
+    meshed = (
+        surfaces_of(*each) if surfaces else None for each in zip(anatomy.visits, doubts, parts, strict=False)
+    )
+    following = next(meshed)
     for number, (session, visit) in enumerate(zip(sessions, anatomy.visits, strict=True)):
-        writing.report(number / len(sessions), f"Writing {session.name}")
+        own, following, on_surface = following, next(meshed, None), None
+        parts[number + 1].report(1.0, f"Writing {session.name}")
         outputs: dict[str, Output] = {"mask": Volume(visit.mask, visit.grid)}
         outputs |= zip(visit.modalities, visit.stripped(), strict=True) if visit.steps else ()
-        files, warnings = file_names(outputs, Naming.of(session)), [*visit.warnings]
+        outputs |= own.outputs() if own else {}
+        files, warnings = file_names(outputs, Naming.of(session)), [*visit.warnings, *doubts[number]]
         known: dict[str, Any] = {"source": visit.source, "steps": dict(visit.steps), "cautions": []}
         if visit.labels is not None and not visit.labels.has_tissues:
             warnings.append("Its labels were used as regions only: if they are tissues, give --label-scheme.")
@@ -51,15 +64,20 @@ def follow_child(
                 replace(each.limited_to(visit.shared_with(later)), warnings=(), labels=None)
                 for each in (visit, later)
             ]
+            years = (later.age - visit.age) / 12
+            on_surface = surface_growth(own, following, anatomy.steps[number].fixed_to_moving, years)
             result = GrowthResult(
                 run,
                 RegistrationParameters(**asdict(settings.engine)),
                 pair[0],
                 pair[1],
                 anatomy.steps[number],
+                on_surface,
             )
             made, page = contents_of(result)
             grown = {role: made[role] for role in _GROWTH_ROLES if role in made} | {"growth_report": page}
+            grown |= on_surface.outputs() if on_surface else {}
+            known["parcel_growth"] = result.parcel_growth
             shared = replace(
                 session, images={modality: session.images[modality] for modality in pair[0].modalities}
             )
@@ -68,6 +86,10 @@ def follow_child(
             if not visit.source == later.source == "given":
                 segmented = bool(visit.segmentation and later.segmentation)
                 known["cautions"] += bias_warnings(result.growth_factor["brain"], segmented=segmented)
+        if own is not None:
+            (stage / surfaces_file(session)).parent.mkdir(parents=True, exist_ok=True)
+            np.savez(stage / surfaces_file(session), **on_globe(own, on_surface))  # type: ignore[arg-type]
+            known["surfaces"] = own.by_parcel()
         write_outputs({stage / session.folder / files[role]: output for role, output in outputs.items()})
         done[session.name] = {**known, "files": files, "warnings": warnings}
     return done

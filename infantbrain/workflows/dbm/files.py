@@ -49,6 +49,10 @@ def segmentation_file(session: Session) -> Path:
     return Path("work/segmented", session.folder, "segmentation.npz")
 
 
+def surfaces_file(session: Session) -> Path:
+    return Path("work/segmented", session.folder, "surfaces.npz")
+
+
 def read_mask(path: Path) -> Volume:
     volume = read_volume(path)
     return Volume(volume.values > 0, volume.grid)

@@ -24,6 +24,7 @@ from infantbrain.methods.dbm.atlases import unmasked
 from infantbrain.methods.dbm.fields import carried_to_atlas
 from infantbrain.methods.growth import Growth, RegionGrowth, growth_table
 from infantbrain.morphometry.cortex import measure_cortex
+from infantbrain.morphometry.on_surface import with_surface_columns
 from infantbrain.morphometry.volumes import label_rows, volume_rows
 from infantbrain.parameters import Parameters
 from infantbrain.preprocessing.loading import load
@@ -34,6 +35,7 @@ from infantbrain.report.segmentation import cortex_sections
 from infantbrain.runner.record import write_record
 from infantbrain.segmentation.tissues import Tissues
 from infantbrain.workflows.dbm.files import Interval, Placement, Route, coarse_grid, read_mask
+from infantbrain.workflows.dbm.on_surface import in_atlas
 
 _PRIOR_BLUR_MM = 2.0  # one child's folds say little of another's
 _PRIOR_TRUST = 0.5
@@ -86,6 +88,7 @@ def measure_scan(
     known: Mapping[str, Any],
     parameters: Parameters,
     segmented: Path | None,
+    surfaces: Path | None,
     sample_file: str,
     progress: Progress,
 ) -> dict[str, Any]:
@@ -97,8 +100,8 @@ def measure_scan(
     atlas_to_scan, scan_to_atlas = placement.atlas_to_scan.read(), placement.scan_to_atlas.read()
     expected = None
     if source == "em":
-        in_atlas = Tissues(np.array([read_volume(path).values for path in priors]), atlas.grid)
-        blurred = in_atlas.smoothed(_PRIOR_BLUR_MM).onto(scan.grid, scan_to_atlas)
+        shares = Tissues(np.array([read_volume(path).values for path in priors]), atlas.grid)
+        blurred = shares.smoothed(_PRIOR_BLUR_MM).onto(scan.grid, scan_to_atlas)
         expected = Tissues(_PRIOR_TRUST * blurred.shares + np.float32((1 - _PRIOR_TRUST) / 3), scan.grid)
     tissues = visit.tissues(expected, progress=segmenting)
     warnings = list(known["warnings"])
@@ -120,6 +123,9 @@ def measure_scan(
     ]
     if found is not None:
         cortex = measure_cortex(found)
+        if surfaces is not None:
+            cortex.rows[:] = with_surface_columns(cortex.rows, known["surfaces"])
+            arrays |= in_atlas(surfaces, scan_to_atlas)
         outputs |= {**visit.label_maps(), **cortex.outputs(visit.grid)}
         tables = {"volumes": [row for row in volume_rows(found) if row["label"]], "parcel_table": cortex.rows}
         sections += cortex_sections(cortex, scan)

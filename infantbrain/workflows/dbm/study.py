@@ -21,7 +21,7 @@ from infantbrain.progress import Progress
 from infantbrain.runner import Runner, Task
 from infantbrain.workflows.dbm.atlases import make_atlases
 from infantbrain.workflows.dbm.child import follow_child
-from infantbrain.workflows.dbm.files import Interval, Placement, Route, segmentation_file
+from infantbrain.workflows.dbm.files import Interval, Placement, Route, segmentation_file, surfaces_file
 from infantbrain.workflows.dbm.measuring import measure_scan, propagate_labels
 from infantbrain.workflows.dbm.registering import average_scans, register_to_reference
 
@@ -61,6 +61,10 @@ class Study:
         ]
         return [point for point in alive if point.sessions]
 
+    def parcel_growth(self, session: Session) -> list[dict[str, Any]]:
+        """On the surface, from this scan to the next."""
+        return self._anatomy[session.name].get("parcel_growth", [])
+
     def _link(self) -> None:
         self.series: dict[str, list[Session]] = {}
         for point in self._points:
@@ -74,7 +78,11 @@ class Study:
             Task(
                 f"anatomy {subject}",
                 follow_child,
-                {"sessions": list(map(bare, own)), "settings": self._settings},
+                {
+                    "sessions": list(map(bare, own)),
+                    "settings": self._settings,
+                    "surfaces": self._parameters.surfaces,
+                },
                 subject,
                 len(own),
             )
@@ -160,6 +168,7 @@ class Study:
                 "placement": self._placement(point, s),
                 "interval": self._interval(s),
                 "segmented": self._segmentation(s),
+                "surfaces": self._path(surfaces_file(s)) if "surfaces" in self._anatomy[s.name] else None,
                 "known": self._known(s),
                 "sample_file": f"{work}/samples/{s.folder.as_posix()}/in_atlas.npz",
                 "priors": [self._path(work, f"prior_{name}.nii.gz") for name in TISSUES],
@@ -271,10 +280,17 @@ class Study:
         grown = own.get("growth", {})
         measures = {name: grown[name] for name in ("similarity", "folded_percent") if grown}
         measures |= {f"atlas_{name}": placed[name] for name in ("similarity", "folded_percent") if placed}
+        measures |= {name: grown[name] for name in ("surface_growth",) if name in grown}
         measures |= {"preparation": own["steps"]} if own["steps"] else {}
         warnings = [*own["warnings"], *(f"With the atlas: {text}" for text in placed.get("warnings", []))]
         factors = grown.get("growth_factor", {})
-        return {"measures": measures, "warnings": warnings, "files": own["files"], "factors": factors}
+        return {
+            "measures": measures,
+            "warnings": warnings,
+            "files": own["files"],
+            "factors": factors,
+            "surfaces": own.get("surfaces"),
+        }
 
     def _file(self, session: Session, role: str) -> Path:
         return self._path(session.folder, self._anatomy[session.name]["files"][role])

@@ -26,6 +26,7 @@ def tables_of(study: Study) -> dict[str, Rows]:
         "growth": growth,
         "summary": list(_summary(study, growth)),
         "region_growth": list(_region_growth(study)),
+        "parcel_growth": list(_parcel_growth(study)),
         "negative_jacobians": list(_negative_jacobians(study)),
         "outliers": list(_outliers(study)),
     }
@@ -92,6 +93,12 @@ def _region_growth(study: Study) -> Iterator[dict[str, Any]]:
                 "earlier_ml": region["volume_ml"],
                 **factors,
             }
+
+
+def _parcel_growth(study: Study) -> Iterator[dict[str, Any]]:
+    earlier = [session for session in study.sessions if session.name in study.next]
+    for session, (key, *_) in zip(earlier, _intervals(study), strict=True):
+        yield from ({**key, **row} for row in study.parcel_growth(session))
 
 
 def _summary(study: Study, growth: Rows) -> Iterator[dict[str, Any]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from infantbrain.anatomy.child import Settings, visit_of
+from infantbrain.anatomy.meshing import surfaces_of
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import age_gap
 from infantbrain.errors import InputError
@@ -14,7 +15,7 @@ from infantbrain.io.cohorts.reading import Session
 from infantbrain.io.labels.schemes import Scheme
 from infantbrain.library.references import preparation_by
 from infantbrain.library.store import Library
-from infantbrain.methods.evaluation import scores_of
+from infantbrain.methods.evaluation import cortical_scores, scores_of
 from infantbrain.methods.forest.examples import ages_to_train, examples_for
 from infantbrain.methods.forest.finishing import finish
 from infantbrain.methods.forest.model import Forests
@@ -57,10 +58,12 @@ def score_fold(
     settings = Settings(preparation_by(parameters, library, spare=True), "auto", scheme=scheme)
     target = visit_of(fixed, settings, Progress())
     scores, warnings = [], [f"{fixed.name}: {text}" for text in target.warnings]
+    theirs = surfaces_of(target, warnings, Progress()) if parameters.surfaces else None
     for session, part in each_of(moving, progress):
-        reading, *shares = part.split([1] * (len(methods) + 1))
+        reading, meshing, *shares = part.split([1, parameters.surfaces, *[1] * len(methods)])
         scan = visit_of(session, settings, reading)
         warnings += [f"{session.name}: {text}" for text in scan.warnings]
+        ours = surfaces_of(scan, warnings, meshing) if theirs else None
         found: list[tuple[str, Transform | Tissues]] = []
         if parameters.segment and scan.segmentation:
             found.append(("segment", scan.segmentation.tissues))
@@ -80,7 +83,10 @@ def score_fold(
         scores += [
             {**key, "method": name, "measure": measure, "region": region, "value": value}
             for name, result in found
-            for measure, region, value in scores_of(result, target, scan)
+            for measure, region, value in (
+                *scores_of(result, target, scan),
+                *cortical_scores(result, theirs, ours),
+            )
         ]
     return {"scores": scores, "warnings": warnings}
 

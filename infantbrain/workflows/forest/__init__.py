@@ -5,7 +5,10 @@ from pathlib import Path
 from typing import Any, cast
 
 from infantbrain.anatomy.child import Settings, visit_of
+from infantbrain.anatomy.meshing import surfaces_of
+from infantbrain.anatomy.network import segmented
 from infantbrain.anatomy.sources import Derivatives
+from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.cohorts.sessions import Files
@@ -17,6 +20,7 @@ from infantbrain.methods.forest.finishing import finish
 from infantbrain.methods.forest.model import Model
 from infantbrain.methods.forest.prediction import predict
 from infantbrain.methods.pairs import of_template
+from infantbrain.methods.surface_distance import cortical_distance
 from infantbrain.parameters import ForestParameters
 from infantbrain.progress import Progress, each_of
 from infantbrain.runner import CohortResult
@@ -152,12 +156,18 @@ def _register(
 ) -> ForestResult:
     """The second scan, if there is one, is the fixed one."""
     run, alone = run_on(scans, {"model": model}), len(scans) == 1
-    reading, predicting, finishing, checking = progress.stages(
-        reading=4 * len(scans), predicting=5 * len(scans), finishing=5, checking=1
+    reading, predicting, finishing, meshing, checking = progress.stages(
+        reading=4 * len(scans),
+        predicting=5 * len(scans),
+        finishing=5,
+        meshing=15 * parameters.surfaces,
+        checking=1,
     )
     choices = [model.choose(cast("float", s.age), tuple(s.images), fixed=n > 0) for n, s in enumerate(scans)]
     settings = Settings(
-        preparation_by(parameters, model.template, spare=not parameters.library_mask), "mask", scheme=scheme
+        preparation_by(parameters, model.template, spare=not parameters.library_mask),
+        "auto" if parameters.surfaces else "mask",
+        scheme=scheme,
     )
     visits = [visit_of(files, settings, part) for files, part in each_of(scans, reading)]
     visits = [visit.warned(choice.warnings) for visit, choice in zip(visits, choices, strict=True)]
@@ -176,10 +186,23 @@ def _register(
         parameters, same_child=of_template(parameters.same_child, model.manifest.subjects if alone else 1)
     )
     found = finish(moving, None if alone else fixed[0], model.space, chosen, progress=finishing)
+    apart, doubts = None, list[str]()
+    if parameters.surfaces:
+        segmenting, *parts = meshing.split([alone, 1, 1])
+        target = _segmented(model.space.visit, segmenting) if alone else visits[1]
+        theirs, ours = (
+            surfaces_of(each, doubts, part) for each, part in zip((target, visits[0]), parts, strict=True)
+        )
+        apart = cortical_distance(theirs, ours, found.registration.moving_to_fixed)
     checking.report(0.0, "Checking the result")
-    result = ForestResult(run, parameters, model.space, visits, choices[0], moving, found)
+    result = ForestResult(run, parameters, model.space, visits, choices[0], moving, found, apart)
+    result.warnings += doubts
     checking.report(1.0)
     return result
+
+
+def _segmented(template: Visit, progress: Progress) -> Visit:
+    return Visit.of(*segmented(template, "auto", keep_outline=True, progress=progress))
 
 
 def _task(
@@ -195,8 +218,11 @@ def _task(
     result = _register([session], Model(files[0].parent), scheme, parameters, progress)
     write_result(result, stage / session.folder, Naming.of(session, fixed="template"))
     measures = result.measures
+    apart = {f"{layer}_distance_mm": mm for layer, mm in measures.get("cortical_distance_mm", {}).items()}
     tables = {
-        "quality": [{name: measures[name] for name in ("similarity", "confidence", "affine_volume_ratio")}],
+        "quality": [
+            {name: measures[name] for name in ("similarity", "confidence", "affine_volume_ratio")} | apart
+        ],
         "registration_dice": [measures["registration_dice"]] if "registration_dice" in measures else [],
     }
     return {session.name: {**tables, "warnings": result.warnings}}

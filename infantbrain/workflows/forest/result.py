@@ -19,9 +19,11 @@ from infantbrain.methods.forest.finishing import Finished
 from infantbrain.methods.forest.model import Choice
 from infantbrain.methods.forest.prediction import Prediction
 from infantbrain.methods.forest.space import TemplateSpace
+from infantbrain.methods.surface_distance import CorticalDistance
 from infantbrain.parameters import ForestParameters
 from infantbrain.report.learning import forest_pictures
 from infantbrain.report.page import Picture, Table
+from infantbrain.report.surfaces import distance_pictures
 from infantbrain.runner.record import Run
 from infantbrain.segmentation.overlap import carried_dice, distance_to_surface, surface_distance
 from infantbrain.workflows.new_scans import as_fixed
@@ -58,6 +60,7 @@ class ForestResult(RegistrationResult):
         choice: Choice,
         prediction: Prediction,
         found: Finished,
+        apart: CorticalDistance | None,
     ) -> None:
         """The second of the `visits`, if there is one, is the fixed scan."""
         visit, own, self._initial = visits[0], visits[0].image, found.initial
@@ -86,6 +89,9 @@ class ForestResult(RegistrationResult):
         if theirs is not None and visit.truth is not None:
             scores, maps = _scored(theirs, visit.truth, found, fixed.grid)
             measures, outputs = measures | scores, outputs | maps
+        self._apart = apart
+        if apart is not None:
+            measures["cortical_distance_mm"], outputs = apart.means, outputs | apart.outputs()
         super().__init__(run, parameters, alignment, measures, (), outputs)
 
     @cached_property
@@ -104,7 +110,8 @@ class ForestResult(RegistrationResult):
         images = self._alignment.fixed.image, self._alignment.moving.image
         like = Volume(self._like.values / _BRIGHTNESS, self._like.grid)
         pictures = forest_pictures(self._registration, *images, like, self._confidence)
-        return "Registration by forests", [*pictures, self._jacobian_picture()]
+        distances = distance_pictures(self._apart) if self._apart else []
+        return "Registration by forests", [*pictures, *distances, self._jacobian_picture()]
 
 
 def _scored(

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from infantbrain.anatomy.child import Settings, visit_of
+from infantbrain.anatomy.meshing import surfaces_of
 from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age
 from infantbrain.io.cohorts.reading import CohortSource, Session
@@ -170,8 +171,12 @@ def _joint(
 ) -> JointResult:
     """The second scan, if there is one, is the fixed one."""
     run, count = run_on(scans, {"library": library} if library else {}), len(scans)
-    reading, segmenting, pairing, checking = progress.stages(
-        reading=8 * count, segmenting=12 * count, pairing=4 * count - 3.99, checking=1
+    reading, segmenting, pairing, meshing, checking = progress.stages(
+        reading=8 * count,
+        segmenting=12 * count,
+        pairing=4 * count - 3.99,
+        meshing=8 * parameters.surfaces,
+        checking=1,
     )
     preparation = preparation_by(parameters, library, spare=not parameters.library_mask)
     settings = Settings(preparation, "mask" if library else "network", scheme=scheme)
@@ -183,8 +188,11 @@ def _joint(
     other, registration, same_child = next(iter(others), None), scan.registration, scan.same_child
     if other is not None:
         registration, same_child = register_pair(other, scan, parameters, progress=pairing)
+    doubts: list[str] = []
+    surfaces = surfaces_of(scan.visit, doubts, meshing) if parameters.surfaces and library is None else None
     checking.report(0.0, "Checking the result")
-    result = JointResult(run, parameters, library, scan, other, registration, same_child)
+    result = JointResult(run, parameters, library, scan, other, registration, same_child, surfaces)
+    result.warnings += doubts
     checking.report(1.0)
     return result
 

@@ -16,6 +16,7 @@ from infantbrain.methods.alignment import Alignment
 from infantbrain.methods.joint.alternation import Joint, through_template
 from infantbrain.methods.joint.scan import own_tissues, template_of
 from infantbrain.morphometry.cortex import measure_cortex
+from infantbrain.morphometry.on_surface import Surfaces, with_surface_columns
 from infantbrain.morphometry.volumes import label_rows, tissue_rows, volume_rows
 from infantbrain.parameters import JointParameters, idle_warnings
 from infantbrain.registration.pairwise import Registration
@@ -24,6 +25,7 @@ from infantbrain.report.learning import image_overlays, joint_sections
 from infantbrain.report.maps import tissue_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.segmentation import segmentation_pictures
+from infantbrain.report.surfaces import surface_sections
 from infantbrain.runner.record import Run
 from infantbrain.segmentation.overlap import carried_dice, tissue_dice
 from infantbrain.segmentation.tissues import Tissues
@@ -67,6 +69,7 @@ class JointResult(RegistrationResult):
         other: Joint | None,
         registration: Registration,
         same_child: bool,
+        surfaces: Surfaces | None,
     ) -> None:
         fixed, theirs = (
             (as_fixed(other.visit), other.visit.truth) if other else template_of(scan.visit, library)
@@ -84,12 +87,18 @@ class JointResult(RegistrationResult):
         elif library is None and theirs is not None:  # the user has no copy of the built-in template
             outputs |= {"template": fixed.volumes[0], "template_labels": theirs}
         outputs["warped_labels"] = LabelMap(alignment.warped(outputs["labels"], "label").values, fixed.grid)
+        self._surfaces = surfaces
+        if surfaces is not None:
+            outputs |= surfaces.outputs()
+            outputs["parcel_table"] = with_surface_columns(outputs["parcel_table"], surfaces.by_parcel())
         outputs["key_points"] = _key_points(registration)
         super().__init__(run, parameters, alignment, measures, library.cautions if library else (), outputs)
         if library is None:
             usual = idle_warnings(parameters)
             unused = idle_warnings(parameters, (_OF_A_LIBRARY, "without a library"))
             self.warnings = [*unused, *(text for text in self.warnings if text not in usual)]
+        elif parameters.surfaces:
+            self.warnings.insert(0, "--surfaces has no effect with a library.")
 
     @cached_property
     def labels(self) -> sitk.Image:
@@ -114,6 +123,7 @@ class JointResult(RegistrationResult):
         sections = [
             tissue_map("Tissues", source, self._volume("labels"), visit.image),
             *(segmentation_pictures(found, visit.volumes) if found else ()),
+            *(surface_sections(self._surfaces, visit.volumes[0]) if self._surfaces else ()),
             *joint_sections(
                 visit.image, visit.mask, self.volumes, self._volume("uncertainty"), list(scan.stages)
             ),

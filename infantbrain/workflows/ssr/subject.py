@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from infantbrain.anatomy.child import Settings, anatomy_of
+from infantbrain.anatomy.meshing import surfaces_of
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.domain.tissues import WM
@@ -20,12 +21,14 @@ from infantbrain.io.labels.landmarks import paired, read_landmarks
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.intensity_model import TERMS
 from infantbrain.io.results.outputs import Output
+from infantbrain.io.results.surfaces import VertexMap
 from infantbrain.io.tables import Row
 from infantbrain.methods.alignment import Alignment
 from infantbrain.methods.ssr.anatomy import parcellation_of, tissue_source, weak_contrast_warnings
 from infantbrain.methods.ssr.model import FEWEST_SCANS
 from infantbrain.methods.ssr.onset import lobe_rows, onset_unknown, onset_warnings
 from infantbrain.methods.ssr.series import RegisteredSeries, register_series
+from infantbrain.methods.ssr.under_surface import onset_under
 from infantbrain.parameters import SSRParameters
 from infantbrain.preprocessing.plausibility import growth_warnings
 from infantbrain.preprocessing.scans import Scan
@@ -35,6 +38,7 @@ from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.quality import landmark_errors
 from infantbrain.report.myelination import curve_rows, myelination_sections, onset_sections
 from infantbrain.report.page import Table
+from infantbrain.report.surfaces import inflated_map
 from infantbrain.runner.record import Run, write_record
 from infantbrain.workflows.register import RegistrationResult
 from infantbrain.workflows.result import write_result
@@ -56,7 +60,9 @@ def register_subject(
     progress: Progress,
 ) -> dict[str, Any]:
     started, warnings = time.perf_counter(), list[str]()
-    reading, registering, writing = progress.stages(reading=11, registering=10, writing=3)
+    reading, registering, meshing, writing = progress.stages(
+        reading=11, registering=10, meshing=2 * parameters.surfaces, writing=3
+    )
     if len(sessions) < 2:
         raise InputError(
             f"{sessions[0].subject} has a single scan: give two or more of each child, at different ages."
@@ -86,6 +92,7 @@ def register_subject(
     warnings += weak_contrast_warnings(source)
 
     series = register_series(target, others, parameters, progress=registering)
+    surfaces = surfaces_of(target, warnings, meshing) if parameters.surfaces else None
 
     for number, (session, scan) in enumerate(zip(sessions, scans, strict=True)):
         writing.report(number / (len(scans) + 1), f"Writing {session.name}")
@@ -101,6 +108,7 @@ def register_subject(
     ]
     white = series.tissues.share(WM) > 0.5
     outputs = dict(_maps(target, series, predict_ages))
+    outputs |= surfaces.outputs() if surfaces else {}
     outputs["curves"] = curves = curve_rows(series, white)
     sections = myelination_sections(
         series, target.image, white, curves, logistic=parameters.model == "logistic"
@@ -120,6 +128,14 @@ def register_subject(
             lobes = list(lobe_rows(onset, rate, unknown, white, target.image.grid, atlas))
         outputs |= {"lobes": lobes} if lobes else {}
         sections[2:2] = onset_sections(unknown, white, lobes, target.image)
+        if surfaces is not None:
+            under = {
+                side: onset_under(each, onset, white & ~unknown, target.image.grid)
+                for side, each in surfaces.hemispheres.items()
+            }
+            outputs |= {f"onset_{side}": VertexMap(side, "onset", each) for side, each in under.items()}
+            caption = "In months, of the white matter within 2 mm. Grey is unknown."
+            sections.insert(2, inflated_map("Onset under the cortex", caption, surfaces, under, "viridis"))
     if errors:
         outputs["landmark_errors"] = errors
         sections.insert(0, Table("Landmark errors", "In millimetres, in the target scan.", errors))

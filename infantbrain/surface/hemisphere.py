@@ -14,14 +14,14 @@ from infantbrain.geometry.mesh import Mesh
 from infantbrain.geometry.transforms import Affine
 from infantbrain.progress import Progress, each_of
 from infantbrain.segmentation.tissues import Tissues
-from infantbrain.surfaces.flaws import Flaw, flaws_of
-from infantbrain.surfaces.folding import curvature_of, inflated
-from infantbrain.surfaces.mantle import SIDES, Mantle, has_mantle, mantle_of
-from infantbrain.surfaces.pial import cortex_on, pial_mesh, thickness_between
-from infantbrain.surfaces.registering import agreement, features_of, registered
-from infantbrain.surfaces.sphere import sphere_of
-from infantbrain.surfaces.template import template_of
-from infantbrain.surfaces.white import white_mesh
+from infantbrain.surface.flaws import Flaw, flaws_of
+from infantbrain.surface.folding import curvature_of, inflated
+from infantbrain.surface.mantle import SIDES, Mantle, has_mantle, mantle_of
+from infantbrain.surface.pial import cortex_on, pial_mesh, thickness_between
+from infantbrain.surface.registering import agreement, features_of, registered
+from infantbrain.surface.sphere import sphere_of
+from infantbrain.surface.template import template_of
+from infantbrain.surface.white import white_mesh
 
 Found = TypeVar("Found")
 

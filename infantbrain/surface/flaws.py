@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.mesh import Mesh, dots
-from infantbrain.surfaces.crossings import crossing_faces
+from infantbrain.surface.crossings import crossing_faces
 
 _MOST_CROSSING = {"white": 1e-4, "pial": 1e-3}  # shares of the faces
 _MOST_OVERRULED_VOXELS = 150  # in one place

@@ -143,7 +143,7 @@ def _spread(
         ends[top, 0], links[voxel] = links[voxel], _IDLE
         bits = 0
         for n in range(27):
-            bits |= np.int64(region[voxel + steps[n]]) << n
+            bits |= int(region[voxel + steps[n]]) << n
         if _in_one_piece(bits, is_solid) and _in_one_piece(~bits & _AROUND, not is_solid):
             region[voxel], taken[count] = True, voxel
             count += 1
@@ -151,5 +151,5 @@ def _spread(
                 other = voxel + steps[n]
                 if not region[other] and allowed[other] and links[other] == _IDLE:
                     _enqueue(other, rank[other], links, ends)
-                    top = max(top, np.int64(rank[other]))
+                    top = max(top, int(rank[other]))
     return count

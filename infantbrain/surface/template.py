@@ -10,7 +10,7 @@ import numpy as np
 from infantbrain.domain.parcels import NUMBERED
 from infantbrain.geometry.mesh import Mesh
 from infantbrain.segmentation.builtin.files import read_shipped
-from infantbrain.surfaces.globe import globe, places_on
+from infantbrain.surface.globe import globe, places_on
 
 FOLDER, NAME = Path(__file__).with_name("data"), "template.npz"
 

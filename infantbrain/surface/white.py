@@ -9,9 +9,9 @@ from infantbrain.geometry.mesh import Mesh, Triangles, dots
 from infantbrain.geometry.resample import sample
 from infantbrain.geometry.separable import smooth
 from infantbrain.progress import Progress
-from infantbrain.surfaces.crossings import untangled
-from infantbrain.surfaces.mantle import Mantle, on_cubes
-from infantbrain.surfaces.topology import ball_like
+from infantbrain.surface.crossings import untangled
+from infantbrain.surface.mantle import Mantle, on_cubes
+from infantbrain.surface.topology import ball_like
 
 _STEPS = 14
 _PROBE, _LONGEST_STEP = 0.25, 0.2  # in voxels
@@ -38,7 +38,7 @@ def white_mesh(mantle: Mantle, progress: Progress) -> tuple[Mesh, Volume]:
 
 
 def _fitted(mesh: Mesh, share: Volume) -> Mesh:
-    """Each vertex goes along its normal to where the share is one half, and the mesh stays even and smooth."""
+    """Each vertex goes along its normal to where the share is one half, while the mesh is kept smooth."""
     voxel, mean = float(share.grid.spacing[0]), mesh.triangles.mean
     for _ in range(_STEPS):
         points, normals = mesh.points, mesh.normals

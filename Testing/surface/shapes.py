@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.transforms import Affine
 from infantbrain.segmentation.tissues import Tissues
-from infantbrain.surfaces.mantle import mantle_of
+from infantbrain.surface.mantle import mantle_of
 
 TURN = Rotation.from_rotvec([0.5, 0.3, 0.2]).as_matrix()
 _STEP, _FINE = 0.02, 4

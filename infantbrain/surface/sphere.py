@@ -13,7 +13,7 @@ from infantbrain._kernels import inline, kernel
 from infantbrain.geometry.mesh import Mesh
 from infantbrain.geometry.vectors import Vector, along, apart, at, cross, dot, minus, put, unit
 from infantbrain.progress import Progress
-from infantbrain.surfaces.coarsening import Level, levels_of
+from infantbrain.surface.coarsening import Level, levels_of
 
 _TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / math.sqrt(3)
 _FEWEST_SWEEPS, _MOST_SWEEPS, _MOVES_PER_LEVEL = 2, 60, 100_000

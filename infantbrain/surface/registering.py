@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from infantbrain.geometry.mesh import Mesh, dots, units
 from infantbrain.progress import Progress
-from infantbrain.surfaces.globe import globe, onto_globe, places_on
-from infantbrain.surfaces.sphere import turned_over
+from infantbrain.surface.globe import globe, onto_globe, places_on
+from infantbrain.surface.sphere import turned_over
 
 DEPTH, CURVATURE, CORTEX, PLACE = 0, 1, 2, slice(3, 6)  # the columns of the features
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from infantbrain.geometry.mesh import Mesh, dots
-from infantbrain.surfaces.globe import globe, places_on
+from infantbrain.surface.globe import globe, places_on
 
 _FINE_STEPS, _COARSE_STEPS = (2, 4, 6), (2,) * 6 + (4,) * 6 + (8,) * 4  # passes of smoothing in each
 
 
 def curvature_of(mesh: Mesh) -> np.ndarray:
-    """The mean curvature per millimetre, positive in sulci. It is how fast the area grows along the normals."""
+    """The mean curvature per millimetre, positive in sulci. It is the area's slope along the normals."""
     shift = 0.01 * mesh.spacing
     inner, outer = (mesh.at(mesh.points + way * shift * mesh.normals).areas for way in (-1, 1))
     change, area = mesh.triangles.smoothed(np.column_stack([inner - outer, inner + outer]), 4).T

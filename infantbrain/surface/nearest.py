@@ -8,7 +8,7 @@ from scipy import sparse
 from infantbrain._kernels import inline, kernel, threaded
 from infantbrain.geometry.mesh import Mesh
 from infantbrain.geometry.vectors import Vector, along, apart, at, dot, minus, put
-from infantbrain.surfaces.cells import in_cells
+from infantbrain.surface.cells import in_cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ def nearest_facing(
 
 
 def nearest_places(mesh: Mesh, points: np.ndarray, first: np.ndarray) -> Places:
-    """Each point's nearest place on the mesh, among those that are reached downhill from its `first` vertex."""
+    """Each point's nearest place on the mesh, among those that lie downhill from its `first` vertex."""
     corners, weights = np.empty((len(points), 3), np.int32), np.empty((len(points), 3))
     arguments = mesh.points, *mesh.triangles.fans, points, first.astype(np.int64), corners, weights
     threaded(_descend, len(points), *arguments)

@@ -11,11 +11,11 @@ from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.mesh import Mesh, dots, units
 from infantbrain.geometry.resample import sample
 from infantbrain.progress import Progress
-from infantbrain.surfaces.crossings import untangled
-from infantbrain.surfaces.mantle import Mantle
-from infantbrain.surfaces.nearest import nearest_facing, nearest_places
-from infantbrain.surfaces.points import WhiteSurface
-from infantbrain.surfaces.rays import thickness_at
+from infantbrain.surface.crossings import untangled
+from infantbrain.surface.mantle import Mantle
+from infantbrain.surface.nearest import nearest_facing, nearest_places
+from infantbrain.surface.points import WhiteSurface
+from infantbrain.surface.rays import thickness_at
 
 _STEPS, _FREE_STEPS = 12, 5  # in the first ones, no bank is near another
 _REACH_MM, _GAP_MM = 7.0, 0.08

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from infantbrain.geometry.mesh import Mesh, dots
-from infantbrain.surfaces.nearest import Places, nearest_facing, nearest_places
+from infantbrain.surface.nearest import Places, nearest_facing, nearest_places
 
 _REACH_EDGES = 3.0
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import sample
-from infantbrain.surfaces.points import WhiteSurface
+from infantbrain.surface.points import WhiteSurface
 
 _STEP_MM, _THICKEST_MM = 0.4, 7.0
 _OTHER_BANK = 0.3  # the cosine between two normals, below which they belong to different banks

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, KDTree
 from infantbrain._kernels import inline, kernel, threaded
 from infantbrain.geometry.mesh import Mesh, Triangles, units
 from infantbrain.geometry.vectors import Vector, at, cross, dot, put
-from infantbrain.surfaces.nearest import Places
+from infantbrain.surface.nearest import Places
 
 _DIVISIONS, _LONGEST_WALK = 5, 2000
 

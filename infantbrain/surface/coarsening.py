@@ -77,9 +77,9 @@ def _collapse(
                 cost += apart(at(points, other), at(points, rows[each, 0]))
             cost *= starts[other + 1] - starts[other] + 4
             # With a third shared neighbour, the surface would be pinched.
-            if cost < least and not joined[other]:
-                if _shared_neighbours(starts, rows, faces, marks, vertex, other) == 4:
-                    best, least = other, cost
+            better = cost < least and not joined[other]
+            if better and _shared_neighbours(starts, rows, faces, marks, vertex, other) == 4:
+                best, least = other, cost
         if best < 0:
             continue
         merged[vertex], joined[best], total = best, 1, 0.0

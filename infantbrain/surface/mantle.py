@@ -39,7 +39,7 @@ def has_mantle(structures: np.ndarray, side: str) -> bool:
 
 def mantle_of(tissues: Tissues, structures: np.ndarray, to_frame: Affine, side: str) -> Mantle:
     """The grid follows the brain's pose and size, so that every scan gets about as many vertices."""
-    codes = {part: pair[SIDES.index(side)] for part, pair in PAIRED.items()}
+    codes = {part: left if side == "L" else right for part, (left, right, _, _) in PAIRED.items()}
     kinds = np.zeros(256, np.uint8)
     kinds[[0, OUTER_CSF]], kinds[codes[Part.CORTEX]], kinds[codes[Part.WHITE_MATTER]] = 1, 2, 3
     kinds[[codes[part] for part in _DEEP]] = 4
@@ -53,8 +53,8 @@ def mantle_of(tissues: Tissues, structures: np.ndarray, to_frame: Affine, side: 
     inner = np.where(enclosed, 1, np.where(is_white, np.maximum(white, 0.51), white * own)).astype(np.float32)
     outer = np.maximum(inner, (white + grey) * own)
     grid = _upright_grid(labels.grid.points_in(labels.values > 1, at_most=200_000), to_frame)
-    volumes = (Volume(each, labels.grid) for each in (inner, outer, deep.astype(np.float32)))
-    return Mantle(*volumes, grid)  # type: ignore[call-arg]
+    box_grid = labels.grid
+    return Mantle(Volume(inner, box_grid), Volume(outer, box_grid), Volume(deep, box_grid), grid)
 
 
 def on_cubes(share: Volume, grid: Grid) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 from infantbrain._kernels import inline, kernel, threaded
 from infantbrain.geometry.mesh import Mesh
 from infantbrain.geometry.vectors import Vector, at, cross, dot, minus
-from infantbrain.surfaces.cells import in_cells
+from infantbrain.surface.cells import in_cells
 
 _CELL_EDGES = 2.0
 _SMOOTHING_ROUNDS, _RETREATING_ROUNDS, _RETREAT = 8, 24, 0.2
@@ -23,7 +23,7 @@ def crossing_faces(mesh: Mesh, moved: np.ndarray | None = None) -> np.ndarray:
 
 
 def untangled(mesh: Mesh, sound: Mesh) -> Mesh:
-    """Smooth the mesh where it crosses itself. If that fails, it retreats there to `sound`, which does not."""
+    """Smooth the mesh where it crosses itself. If that fails, it retreats there to the `sound` one."""
     triangles, moved = mesh.triangles, None
     for number in range(_SMOOTHING_ROUNDS + _RETREATING_ROUNDS):
         corners = mesh.faces[crossing_faces(mesh, moved)]
