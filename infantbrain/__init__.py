@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         RegistrationParameters,
         SegmentationParameters,
         SSRParameters,
+        SurfaceParameters,
     )
     from infantbrain.progress import Progress
     from infantbrain.runner import CohortResult
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from infantbrain.workflows.register import RegistrationResult, register
     from infantbrain.workflows.segment import SegmentationResult, segment, segment_cohort
     from infantbrain.workflows.ssr import SSRResult, ssr
+    from infantbrain.workflows.surfaces import SurfacesResult, surfaces, surfaces_cohort
     from infantbrain.workflows.trajectories import TrajectoryResult, trajectories
 
 __all__ = [
@@ -70,6 +72,8 @@ __all__ = [
     "SSRResult",
     "SegmentationParameters",
     "SegmentationResult",
+    "SurfaceParameters",
+    "SurfacesResult",
     "TrajectoryResult",
     "__version__",
     "apply",
@@ -91,6 +95,8 @@ __all__ = [
     "segment",
     "segment_cohort",
     "ssr",
+    "surfaces",
+    "surfaces_cohort",
     "train_forest",
     "trajectories",
 ]
@@ -108,6 +114,7 @@ _HOMES = {
         "RegistrationParameters",
         "SegmentationParameters",
         "SSRParameters",
+        "SurfaceParameters",
     ),
     "progress": ("Progress",),
     "workflows.apply": ("ApplyResult", "apply"),
@@ -126,6 +133,7 @@ _HOMES = {
     "workflows.segment": ("SegmentationResult", "segment", "segment_cohort"),
     "workflows.ssr": ("SSRResult", "ssr"),
     "workflows.trajectories": ("TrajectoryResult", "trajectories"),
+    "workflows.surfaces": ("SurfacesResult", "surfaces", "surfaces_cohort"),
 }
 
 
