@@ -11,17 +11,20 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from training.network import UNet
 
-Batches = Callable[[tuple[int, ...]], tuple[dict[str, np.ndarray], np.ndarray]]
+# From a seed: the inputs for one or two views of the same examples, and their target.
+Batches = Callable[[tuple[int, ...]], tuple[list[dict[str, np.ndarray]], np.ndarray]]
 
-_RATE, _WARM_STEPS, _COOLING_SHARE = 2.5e-3, 40, 0.4
-_SAVE_EVERY, _AVERAGING = 100, 0.99
+RATE, _WARM_STEPS, _COOLING_SHARE = 2.5e-3, 40, 0.6
+_SAVE_EVERY, _AVERAGING = 100, 0.995
+_BLOCK = 8
+_VOXELS_AGREE, _VOLUMES_AGREE = 0.15, 6.0  # the weights of a pair's disagreement, beside the cross-entropy
 
 
 class Muon(torch.optim.Optimizer):
     """Momentum whose update is made orthogonal (Jordan 2024). torch's own takes no convolution kernels."""
 
     def __init__(self, weights: Iterable[nn.Parameter]) -> None:
-        super().__init__(weights, {"lr": _RATE})
+        super().__init__(weights, {"lr": RATE})
 
     @torch.no_grad()
     def step(self) -> None:
@@ -38,7 +41,9 @@ class Muon(torch.optim.Optimizer):
             weight.sub_(update.view_as(weight), alpha=0.2 * group["lr"] * max(update.shape) ** 0.5)
 
 
-def fit(network: UNet, batches: Batches, checkpoint: Path, *, steps: int, until: int, seed: int) -> None:
+def fit(
+    network: UNet, batches: Batches, checkpoint: Path, *, steps: int, until: int, rate: float, seed: int
+) -> None:
     """Train up to the step `until` of a run of `steps`, from the checkpoint if there is one."""
     kernels = [each for each in network.parameters() if each.dim() == 5 and each.shape[-1] > 1]
     others = [each for each in network.parameters() if all(each is not kernel for kernel in kernels)]
@@ -52,24 +57,28 @@ def fit(network: UNet, batches: Batches, checkpoint: Path, *, steps: int, until:
         for name, part in parts.items():
             part.load_state_dict(saved[name])
     for step in range(first + 1, min(steps, until) + 1):
-        inputs, targets = batches((seed, step))
-        logits = network(**{name: _tensor(values) for name, values in inputs.items()})
-        loss = _cross_entropy(logits, _tensor(targets))
+        views, targets = batches((seed, step))
+        logits = [network(**{name: _tensor(each) for name, each in view.items()}) for view in views]
+        # With the parts last, as they lie in memory.
+        logs = [each.permute(0, 2, 3, 4, 1).log_softmax(-1) for each in logits]
+        error, discord = _cross_entropy(logs, _tensor(targets).permute(0, 2, 3, 4, 1)), _disagreement(logs)
+        loss = error + discord
         network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
         for optimiser in optimisers:
             share = min(step / _WARM_STEPS, 1, 0.02 + (1 - step / steps) / _COOLING_SHARE)
-            optimiser.param_groups[0]["lr"] = _RATE * share
+            optimiser.param_groups[0]["lr"] = rate * share
             optimiser.step()
         averaged.update_parameters(network)
-        losses.append(loss.item())
+        losses.append((error.item(), discord.item()))
         if step % _SAVE_EVERY == 0 or step == min(steps, until):
             draft = checkpoint.with_suffix(".draft")
             state = {name: part.state_dict() for name, part in parts.items()}
             torch.save({"step": step, **state}, draft)
             draft.replace(checkpoint)
-            print(f"step {step}: loss {np.mean(losses):.4f}, {time.monotonic() - started:.0f} s", flush=True)
+            means = "error {:.4f}, disagreement {:.4f}".format(*np.mean(losses, axis=0))
+            print(f"step {step}: {means}, {time.monotonic() - started:.0f} s", flush=True)
             losses.clear()
 
 
@@ -80,10 +89,21 @@ def load_averaged(network: UNet, checkpoint: Path) -> int:
     return int(saved["step"])
 
 
-def _cross_entropy(logits: Tensor, shares: Tensor) -> Tensor:
+def _cross_entropy(logs: list[Tensor], shares: Tensor) -> Tensor:
     """Against partial volumes, so that probabilities sum to volumes."""
-    logits, shares = (each.permute(0, 2, 3, 4, 1).reshape(-1, each.shape[1]) for each in (logits, shares))
-    return -(logits.log_softmax(1) * shares).sum() / len(shares)
+    total = sum((torch.dot(each.flatten(), shares.flatten()) for each in logs), torch.zeros(()))
+    return -total / (len(logs) * shares[..., 0].numel())
+
+
+def _disagreement(logs: list[Tensor]) -> Tensor:
+    """Between two views of one anatomy. Volumes count most, since voxels could agree by being blunt."""
+    if len(logs) < 2:
+        return torch.zeros(())
+    difference = logs[0].exp() - logs[1].exp()
+    count, *sides, parts = difference.shape
+    blocks = difference.reshape(count, *(n for side in sides for n in (side // _BLOCK, _BLOCK)), parts)
+    volumes = blocks.mean(2).mean(3).mean(4)
+    return parts * (_VOXELS_AGREE * difference.square().mean() + _VOLUMES_AGREE * volumes.square().mean())
 
 
 def _tensor(values: np.ndarray) -> Tensor:

@@ -89,10 +89,10 @@ class Heads:
     def __init__(self, heads: Sequence[np.ndarray]) -> None:
         self._heads = heads
 
-    def batch(self, seed: tuple[int, ...]) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    def batch(self, seed: tuple[int, ...]) -> tuple[list[dict[str, np.ndarray]], np.ndarray]:
         chance = Chance(seed, SIZE)
         images, shares = zip(*(self.example(chance) for _ in range(BATCH)), strict=True)
-        return {"images": np.array([locator_features(each) for each in images])}, np.array(shares)
+        return [{"images": np.array([locator_features(each) for each in images])}], np.array(shares)
 
     def example(self, chance: Chance) -> tuple[np.ndarray, np.ndarray]:
         linear = chance.linear(10.0, 0.05) * np.exp(chance.normal(0.04))

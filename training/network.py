@@ -1,4 +1,4 @@
-"""A small U-Net (Ronneberger 2015). The age and the modalities scale each layer's weights (Perez 2018)."""
+"""A small U-Net (Ronneberger 2015). The modalities that are given scale each layer's weights (Perez 2018)."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,9 +8,10 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from infantbrain.domain.structures import Part
-from infantbrain.segmentation.builtin.features import condition
+from infantbrain.segmentation.builtin.features import KINDS
 from infantbrain.segmentation.builtin.frame import REGIONS
-from infantbrain.segmentation.builtin.networks import PRIOR_FLOOR
+
+_PRIOR_FLOOR = 0.01  # so that the drawer can overrule the atlas
 
 
 class Layer(nn.Module):
@@ -30,6 +31,8 @@ class Layer(nn.Module):
         weight, bias = self.weight, self.bias
         if given is not None and len(self.scales):
             weight, bias = weight * (1 + given @ self.scales).view(-1, 1, 1, 1, 1), bias + given @ self.shifts
+        if self.training and weight.shape[-1] == 1:  # torch's convolution would move the channels first
+            return functional.linear(values.movedim(1, -1), weight.flatten(1), bias).movedim(-1, 1)
         return functional.conv3d(values, weight, bias, self.stride, self.padding)
 
 
@@ -85,12 +88,11 @@ class UNet(nn.Module):
             for layer in self.decoders[level]:
                 values = layer(values, condition).relu_()
         if priors is not None:
-            coarse = coarse + (priors + PRIOR_FLOOR).log()
+            coarse = coarse + (priors + _PRIOR_FLOOR).log()
         return self.head(values) + functional.interpolate(coarse, scale_factor=2, mode="trilinear")
 
 
 def new_network(name: str) -> UNet:
     if name == "locator":
         return UNet(2, len(REGIONS), (8, 24, 48, 64), (1, 1, 2, 2), (1, 1, 1))
-    conditions = len(condition(0.0, ()))
-    return UNet(5, len(Part), (16, 32, 64), (2, 2, 3), (1, 2), conditions=conditions, priors=True)
+    return UNet(5, len(Part), (16, 32, 64), (2, 2, 3), (1, 2), conditions=len(KINDS), priors=True)

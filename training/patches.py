@@ -1,4 +1,8 @@
-"""Examples for the drawing network: cubes of a brain at 1 mm, painted as an infant's (Billot 2023)."""
+"""Examples for the drawing network: cubes of a brain at 1 mm, painted as an infant's (Billot 2023).
+
+A cube's anatomy is drawn without regard to the age whose contrast it gets. Otherwise the network would
+read the cortex's thickness off the contrast. Each cube is painted twice, and both must give one answer.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +12,7 @@ import numpy as np
 from infantbrain.domain.ages import since_conception
 from infantbrain.domain.structures import HINDBRAIN, Part
 from infantbrain.geometry.separable import smooth
-from infantbrain.segmentation.builtin.features import (
-    PAINTED_MONTHS,
-    condition,
-    drawer_features,
-)
+from infantbrain.segmentation.builtin.features import KINDS, condition, drawer_features
 from infantbrain.segmentation.builtin.frame import shrunk
 from training import anatomy as stored
 from training.anatomy import Anatomy
@@ -20,12 +20,12 @@ from training.atlas import COARSE
 from training.chance import Chance, indices, interpolated, looked_up, offsets
 from training.contrast import Contrast
 from training.maps import NEWBORN
-from training.scanner import acquired
+from training.scanner import acquired, misaligned
 
 SIZE, MARGIN, BATCH = 48, 4, 2
 _F = np.float32
-_AGES = ((-1.0, 3.0), (4.0, 15.0), PAINTED_MONTHS)  # newborns, the months of least contrast, and all
-_KINDS = (("t1w",), ("t2w",), ("t1w", "t2w"))
+_AGES = ((-1.0, 3.0), (4.0, 15.0), (-2.0, 40.0))  # newborns, the months of least contrast, and all
+_RESCANNED, _SAME_VISIT = 0.3, 0.5  # how often a pair differs by the scanner alone, or else not by age
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,52 +54,74 @@ class Cube:
         return shares
 
 
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """What all the images of a cube at one age share."""
+
+    months: float
+    lead: np.ndarray  # how far myelination is ahead in each place
+    vessels: np.ndarray
+    rim: np.ndarray
+
+    @classmethod
+    def drawn(cls, cube: Cube, chance: Chance) -> "Visit":
+        youngest, oldest = (
+            since_conception(each) for each in _AGES[chance.rng.choice(3, p=(0.27, 0.33, 0.4))]
+        )
+        months = chance.log_between(youngest, oldest) - since_conception(0)
+        lead = _F(chance.between(0.02, 0.1)) * chance.field(7.0)
+        return cls(months, lead, _vessels(cube, chance), _bare_rim(cube, chance))
+
+
 class Patches:
     def __init__(self, anatomies: Sequence[Anatomy]) -> None:
         self._anatomies = anatomies
         self._centres = [_centres(each) for each in anatomies]
+        self._weights = np.array([_weight(each.name) for each in anatomies])
 
-    def batch(self, seed: tuple[int, ...]) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """The network's inputs and targets. The cubes share an age and their modalities."""
+    def batch(self, seed: tuple[int, ...]) -> tuple[list[dict[str, np.ndarray]], np.ndarray]:
+        """The network's inputs for each of two views of the same cubes, and the one target of both."""
         chance = Chance(seed, SIZE)
-        youngest, oldest = _AGES[chance.rng.choice(3, p=(0.25, 0.35, 0.4))]
-        months = chance.log_between(since_conception(youngest), since_conception(oldest)) - since_conception(
-            0
+        kinds = [KINDS[number] for number in chance.rng.choice(3, 2, p=(0.42, 0.38, 0.2))]
+        if rescanned := chance.happens(_RESCANNED):
+            kinds[1] = kinds[0]
+        *views, priors, shares = (
+            np.array(each)
+            for each in zip(*(self.pair(kinds, rescanned, chance) for _ in range(BATCH)), strict=True)
         )
-        modalities = _KINDS[chance.rng.choice(3, p=(0.35, 0.35, 0.3))]
-        features, priors, shares = zip(
-            *(self.example(months, modalities, chance) for _ in range(BATCH)), strict=True
-        )
-        inputs = {"images": np.array(features), "priors": np.array(priors)}
-        return {**inputs, "condition": condition(months, modalities)}, np.array(shares)
+        return [
+            {"images": images, "priors": priors, "condition": condition(kind)}
+            for images, kind in zip(views, kinds, strict=True)
+        ], shares
 
-    def example(self, months: float, modalities: tuple[str, ...], chance: Chance) -> tuple[np.ndarray, ...]:
-        cube = self.cube(months, chance)
-        # Children of one age differ in how far myelination has come.
-        ripeness = since_conception(months) * np.exp(chance.normal(0.08)) - since_conception(0)
-        lead = _F(chance.between(0.02, 0.1)) * chance.field(7.0)
-        vessels, rim = _vessels(cube, chance), _bare_rim(cube, months, chance)
-        images = {
-            each: acquired(
-                painted(cube, Contrast.drawn(each, ripeness, chance), lead, vessels, rim, chance),
-                each,
-                chance,
-            )
-            for each in modalities
-        }
-        shares = cube.shares()
+    def pair(self, kinds: Sequence[tuple[str, ...]], rescanned: bool, chance: Chance) -> list[np.ndarray]:
+        """One cube's features for each kind of images, its priors and its shares."""
+        cube = self.cube(chance)
+        shares, visit = cube.shares(), Visit.drawn(cube, chance)
         tissue = smooth(shares[Part.CORTEX :].sum(axis=0), 2.0)
         whole, half = (np.s_[..., m:-m, m:-m, m:-m] for m in (MARGIN, MARGIN // 2))
-        return drawer_features(images, cube.shown, tissue)[whole], cube.priors[half], shares[whole]
+        views, clean = list[np.ndarray](), dict[str, np.ndarray]()
+        for kind in kinds:
+            if views and not rescanned and not chance.happens(_SAME_VISIT):
+                visit = Visit.drawn(cube, chance)
+            if not (views and rescanned):
+                clean = {
+                    each: painted(cube, Contrast.drawn(each, visit.months, chance), visit, chance)
+                    for each in kind
+                }
+            images = {each: acquired(image, each, chance) for each, image in clean.items()}
+            if len(images) > 1 and chance.happens(0.5):
+                images["t2w"] = misaligned(images["t2w"], chance)
+            views.append(drawer_features(images, cube.shown, tissue)[whole])
+        return [*views, cube.priors[half], shares[whole]]
 
-    def cube(self, months: float, chance: Chance) -> Cube:
-        weights = np.array([_weight(each.name, months) for each in self._anatomies])
-        number = chance.rng.choice(len(weights), p=weights / weights.sum())
+    def cube(self, chance: Chance) -> Cube:
+        number = chance.rng.choice(len(self._weights), p=self._weights / self._weights.sum())
         anatomy, places = (
             self._anatomies[number],
-            self._centres[number][chance.rng.choice(3, p=(0.7, 0.22, 0.08))],
+            self._centres[number][chance.rng.choice(4, p=(0.66, 0.18, 0.08, 0.08))],
         )
-        centre = 0.9 * places[chance.rng.integers(len(places))] + chance.rng.normal(0, 3, 3)
+        centre = 0.96 * places[chance.rng.integers(len(places))] + chance.rng.normal(0, 3, 3)
         linear = chance.linear(9.0, 0.06) * np.exp(chance.normal(0.05))
         points = linear.astype(_F) @ offsets(SIZE) + centre[:, None].astype(_F)
         points += chance.vectors(9.0, chance.between(0.3, 2.0)) + chance.vectors(3.0, chance.between(0, 0.5))
@@ -107,7 +129,7 @@ class Patches:
         distances = (
             interpolated(anatomy.distances, at).reshape(-1, *shape) - stored.ZERO
         ) / stored.STEPS_PER_MM
-        inner_parts = looked_up(anatomy.inner, at).reshape(shape)
+        inner_parts = _with_other_hippocampus(looked_up(anatomy.inner, at).reshape(shape), chance)
         cerebrum_only = chance.happens(0.2)
         priors, onset = _misregistered(anatomy, points, cerebrum_only, chance)
         inner, cortex, ventricles, film = _surfaces(distances, inner_parts, anatomy.name, chance)
@@ -122,21 +144,22 @@ class Patches:
             shown &= (distances[stored.CEREBRUM] > chance.between(-0.5, 1)) & ~(
                 np.isin(inner_parts, HINDBRAIN) & (inner > 0.5)
             )
+        if chance.happens(0.06):  # the field of view ends within the brain
+            normal = chance.rng.normal(0, 1, 3).astype(_F)
+            shown &= (normal @ offsets(SIZE)).reshape(shape) < chance.between(0, 14) * np.linalg.norm(normal)
         if shown.mean() < 0.1:
-            return self.cube(months, chance)
+            return self.cube(chance)
         cortex = np.minimum(cortex, np.maximum(inside - inner, 0))
         return Cube(distances, inner_parts, inner, cortex, ventricles, film, inside, shown, onset, priors)
 
 
-def painted(
-    cube: Cube, contrast: Contrast, lead: np.ndarray, vessels: np.ndarray, rim: np.ndarray, chance: Chance
-) -> np.ndarray:
+def painted(cube: Cube, contrast: Contrast, visit: Visit, chance: Chance) -> np.ndarray:
     depth, fluid = cube.distances[stored.INNER], _F(contrast.fluid)
     # The fibres just under the cortex mostly myelinate last, but the deep watershed may be later still.
     lag = _F(chance.between(-0.14, 0.18)) * (
         np.exp(-np.maximum(depth, 0) / _F(chance.between(1, 3))) - _F(0.5)
     )
-    white = contrast.white(cube.onset, lead - lag)
+    white = contrast.white(cube.onset, visit.lead - lag)
     white = 1 + (white - 1) * np.exp(_F(chance.between(0.05, 0.3)) * chance.field(5.0))
     white *= 1 + _F(chance.between(0, 0.025)) * chance.field(1.5)
     parts = cube.inner_parts
@@ -144,7 +167,10 @@ def painted(
     deep = parts > Part.WHITE_MATTER
     under += deep * (_F(chance.between(0.005, 0.04)) * chance.field(3.0))
     under += (parts == Part.CEREBELLAR_CORTEX) * (_F(chance.between(0.02, 0.1)) * chance.field(0.7))
-    under = smooth(under - 1, chance.between(0.4, 1.3)) + 1  # nuclei fade into the fibres around them
+    faded = smooth(under - 1, chance.between(0.4, 1.3)) + 1  # nuclei fade into the fibres around them
+    if (hippocampus := parts == Part.HIPPOCAMPUS).any():  # but this is cortex, and has an edge like it
+        faded += np.minimum(5 * smooth(hippocampus, 1.3), _F(0.8)) * (under - faded)
+    under = faded
 
     plexus = _ramp(2 * (chance.field(2.0) - chance.between(0.7, 2.5))) * _F(chance.between(0.4, 1))
     under += cube.ventricles * (fluid + plexus * (1 - fluid) - under)
@@ -175,7 +201,7 @@ def painted(
         + cube.cortex * grey
         + np.maximum(cube.inside - cube.inner - cube.cortex, 0) * outer
     )
-    image -= rim * _F(contrast.sign) * np.maximum(contrast.sign * (under - 1), 0)
+    image -= visit.rim * _F(contrast.sign) * np.maximum(contrast.sign * (under - 1), 0)
     band = np.exp(-np.square(depth - _F(chance.between(-0.6, 0.5)))) * _ramp(cube.distances[stored.PIAL] - 1)
     image += (
         band
@@ -184,7 +210,7 @@ def painted(
         * _F(contrast.sign * max(chance.between(-0.04, 0.06), 0))
     )
     blood = chance.between(0.7, 2.0) if contrast.sign > 0 else chance.between(0.1, 0.7)
-    image += vessels * (_F(blood) - image)
+    image += visit.vessels * (_F(blood) - image)
     return image + (1 - cube.inside) * _surroundings(-cube.distances[stored.OUTLINE], contrast, chance)
 
 
@@ -193,9 +219,9 @@ def _surfaces(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Thicken or thin the white matter, and shut the sulci, which in an infant seldom hold fluid."""
     adult = name.startswith("head")
-    least, most = (-0.1, 0.5) if adult else (-0.2, 0.3)
+    least, most = (-0.2, 0.3) if adult else (-0.25, 0.15)
     if chance.happens(0.35):  # or the network would know the cortex's thickness without looking
-        least, most = least - 0.15, most + 0.35
+        least, most = least - 0.15, most + 0.3
     swelling = chance.between(least, most) + _F(0.15) * chance.field(5.0)
     swelling *= (parts == Part.WHITE_MATTER) & (distances[stored.PIAL] > 0)
     distances[stored.INNER] += swelling
@@ -209,14 +235,40 @@ def _surfaces(
     trace = np.clip(_F(chance.between(-0.1, 0.45)) + _F(0.15) * chance.field(3.0), 0, 0.45)
     film = trace * _ramp(_F(0.2) - pial) * _ramp(-distances[stored.INNER] - 1)
     widening = chance.between(-0.7, 0.6) + _F(0.3) * chance.field(5.0)
-    return inner, cortex, _ramp(distances[stored.VENTRICULAR] + widening), film
+    ventricles = _ramp(distances[stored.VENTRICULAR] + widening)
+    if chance.happens(0.15):  # they take the white matter's place, which the atlas does not foresee
+        reach = np.minimum(chance.between(1, 6) + _F(1.2) * chance.field(7.0), 7)
+        swollen = np.minimum(
+            distances[stored.VENTRICULAR] + reach, distances[stored.INNER] - chance.between(0.6, 2.5)
+        )
+        swollen = _ramp(swollen) * np.clip(4 * smooth(parts == Part.WHITE_MATTER, 1.0) - _F(1.5), 0, 1)
+        ventricles = np.maximum(ventricles, swollen)
+    return inner, cortex, ventricles, film
 
 
-def _bare_rim(cube: Cube, months: float, chance: Chance) -> np.ndarray:
-    """The share of each voxel that is white matter just under the cortex, and still looks like cortex."""
-    width = max(chance.between(-0.3, 0.8), 0) * float(np.interp(months, (2, 5), (0, 1)))
-    width = _F(width) * np.clip(1 + _F(0.3) * chance.field(5.0), 0, 1.4)
-    rim = (cube.inner - _ramp(cube.distances[stored.INNER] - width)) * (1 - cube.ventricles)
+def _with_other_hippocampus(parts: np.ndarray, chance: Chance) -> np.ndarray:
+    """The maps count some of the white matter around it in. How much varies, so the network must look."""
+    hippocampus = parts == Part.HIPPOCAMPUS
+    if not hippocampus.any():
+        return parts
+    depth = smooth(hippocampus | (parts == Part.AMYGDALA), 1.3) + _F(0.06) * chance.field(3.0)
+    return np.where(hippocampus & (depth < chance.between(0.45, 0.85)), np.uint8(Part.WHITE_MATTER), parts)
+
+
+def _bare_rim(cube: Cube, chance: Chance) -> np.ndarray:
+    """The share of each voxel that is white matter, and has yet to get the myelin of its neighbourhood.
+
+    That is so just under the cortex, and most of all in the thin blades of the gyri's crowns.
+    """
+    if chance.happens(0.3):
+        return np.zeros_like(cube.inner)
+    width = _F(chance.between(0.3, 1.4)) * np.clip(1 + _F(0.3) * chance.field(5.0), 0.2, 1.6)
+    bare = _F(chance.between(0.2, 0.9)) * np.exp(
+        -np.square(np.maximum(cube.distances[stored.INNER], 0) / width)
+    )
+    thin = np.clip((_F(0.55) - smooth(cube.inner, 2.0)) / _F(0.35), 0, 1)
+    bare += (1 - bare) * thin * _F(chance.between(0, 0.7))
+    rim = bare * cube.inner * (1 - cube.ventricles)
     return rim * (cube.inner_parts == Part.WHITE_MATTER) * _ramp(cube.distances[stored.PIAL] - _F(0.5))
 
 
@@ -258,20 +310,20 @@ def _misregistered(
     return priors, smooth(onset.repeat(2, 0).repeat(2, 1).repeat(2, 2), 0.8) + 4
 
 
-def _weight(name: str, months: float) -> float:
-    """The newborn's folds serve the first months, and the older brains' the rest."""
+def _weight(name: str) -> float:
+    """How often a brain is painted. The twenty adults together count a little more than one infant."""
     if name.startswith("head"):
         return 0.055
-    weight = float(np.interp(months, (0, 8), (1.6, 0.4) if name.startswith(NEWBORN) else (0.6, 1.0)))
-    return weight * (0.1 if "wide" in name else 1.0)
+    return (1.1 if name.startswith(NEWBORN) else 0.8) * (0.1 if "wide" in name else 1.0)
 
 
 def _centres(anatomy: Anatomy) -> list[np.ndarray]:
-    """Points in the cerebrum, in its deep structures, and in the hindbrain."""
+    """Points in the cerebrum, in its deep structures, in the hindbrain and in the hippocampus."""
     parts, hindbrain = anatomy.parts, np.isin(anatomy.parts, HINDBRAIN)
     deep = ((parts > Part.WHITE_MATTER) | (parts == Part.VENTRICLES)) & ~hindbrain
     mantle = np.isin(parts, (Part.CORTEX, Part.WHITE_MATTER))
-    return [anatomy.grid.points_in(each, at_most=5000) for each in (mantle, deep, hindbrain)]
+    places = (mantle, deep, hindbrain, parts == Part.HIPPOCAMPUS)
+    return [anatomy.grid.points_in(each, at_most=5000) for each in places]
 
 
 def _ramp(distance: np.ndarray) -> np.ndarray:

@@ -13,8 +13,10 @@ def acquired(image: np.ndarray, modality: str, chance: Chance) -> np.ndarray:
         image = image + np.float32(chance.between(0.3, 1.1)) * (smooth(image, 0.55) - smooth(image, 1.1))
     if chance.happens(0.17):
         image = _moved(image, chance)
-    noise = chance.log_between(0.012, 0.075) if modality == "t1w" else chance.log_between(0.008, 0.045)
-    grain = chance.field(float(chance.rng.choice([0.3, 0.5, 0.7])))
+    elif chance.happens(0.05):
+        image = _ghosted(image, chance)
+    noise = chance.log_between(0.008, 0.125) if modality == "t1w" else chance.log_between(0.007, 0.09)
+    grain = chance.field(float(chance.rng.choice([0.3, 0.3, 0.5, 0.7])))
     image = np.hypot(image + np.float32(noise) * grain, np.float32(noise) * chance.field(0.3))
     if chance.happens(0.14):
         image = thick_slices(image, chance.between(1.8, 6.0), int(chance.rng.integers(3)), chance)
@@ -38,6 +40,15 @@ def thick_slices(image: np.ndarray, thickness: float, axis: int, chance: Chance)
     return _along(back @ (profile / profile.sum(axis=1, keepdims=True)), image, axis)
 
 
+def misaligned(image: np.ndarray, chance: Chance) -> np.ndarray:
+    """Shifted by part of a voxel, as a second image is even after registration."""
+    for axis, count in enumerate(image.shape):
+        apart = np.arange(count)[:, None] - np.arange(count) + np.clip(chance.normal(0.3), -1, 1)
+        lanczos = np.sinc(apart) * np.sinc(apart / 3) * (np.abs(apart) < 3)
+        image = _along(lanczos / lanczos.sum(axis=1, keepdims=True), image, axis)
+    return np.maximum(image, 0)
+
+
 def _moved(image: np.ndarray, chance: Chance) -> np.ndarray:
     """Stretches of k-space come from a head that has shifted, which rings and blurs."""
     axis = int(chance.rng.integers(3))
@@ -52,6 +63,15 @@ def _moved(image: np.ndarray, chance: Chance) -> np.ndarray:
     voxels = np.arange(count // 2)
     mirrored = response[voxels[:, None] - voxels] + response[(voxels[:, None] + voxels + 1) % count]
     return _along(mirrored / mirrored.sum(axis=1, keepdims=True), image, axis)
+
+
+def _ghosted(image: np.ndarray, chance: Chance) -> np.ndarray:
+    """The head lay in two places in turn. Their mean is blurred, and their difference repeats as ghosts."""
+    shift, axis = np.rint(chance.rng.normal(0, 1.0, 3)).astype(int), int(chance.rng.integers(3))
+    one, other = (np.roll(image, tuple(each), (0, 1, 2)) for each in (shift, -shift))
+    share, reach = np.float32(chance.between(0.1, 0.33)), int(chance.between(6, 24))
+    ghosts = np.roll(one - image, reach, axis) + np.roll(other - image, -reach, axis)
+    return image + share * (one + other - 2 * image + ghosts)
 
 
 def _along(matrix: np.ndarray, image: np.ndarray, axis: int) -> np.ndarray:

@@ -13,19 +13,20 @@ from infantbrain.geometry.transforms import Affine
 from infantbrain.segmentation.builtin import files
 from infantbrain.segmentation.builtin.features import condition, drawer_features
 from infantbrain.segmentation.builtin.frame import shrunk
-from infantbrain.segmentation.builtin.networks import Drawer, open_model, run_locator
+from infantbrain.segmentation.builtin.networks import Drawer, run_locator
 from infantbrain.segmentation.builtin.painting import painted, template_tissues
+from infantbrain.segmentation.builtin.runtime import open_model
 from infantbrain.segmentation.builtin.segmenting import locate_stripped
 from Testing.support import smooth_noise
 
 
 def test_slice_by_slice_is_the_whole_graph_on_any_number_of_threads(once, monkeypatch):
     images, priors = smooth_noise(once, (5, 16, 24, 20)), once.random((16, 8, 12, 10), np.float32)
-    given, found = condition(4.0, ("t2w",)), []
+    given, found = condition(["t2w"]), []
     for threads in "13":
         monkeypatch.setenv("INFANTBRAIN_THREADS", threads)
         found.append(Drawer(given)(images, priors, Progress()))
-    whole = open_model(files.read_shipped("drawer.onnx"))(
+    (whole,) = open_model(files.read_shipped("drawer.onnx"))(
         images=images[None], priors=priors[None], condition=given
     )
     assert np.allclose(found[0], whole[0], atol=1e-4)
@@ -75,7 +76,7 @@ def test_damaged_weights_are_refused(damage, tmp_path, monkeypatch):
     for path in files.FOLDER.glob("*.onnx"):
         path.write_bytes(damage(path.read_bytes())) if damage else path.unlink()
     with pytest.raises(InputError, match=r"drawer\.onnx is missing or damaged: install"):
-        Drawer(condition(0, ("t1w",)))
+        Drawer(condition(["t1w"]))
     with pytest.raises(InputError, match=r"locator\.onnx is missing or damaged"):
         run_locator([])
 

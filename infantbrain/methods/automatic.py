@@ -45,9 +45,7 @@ def segment_visit(
     kinds = visit.modalities or ["t2w" if fluid_in(each, location) > 0 else "t1w" for each in volumes]
     images = {modality: volumes[kinds.index(modality)] for modality in MODALITY_NAMES if modality in kinds}
     passes = 1 if mask.grid.spacing.min() > _COARSE_MM else 2
-    found = segment_located(
-        images, mask, visit.age, location, trust_mask=True, passes=passes, progress=drawing
-    )
+    found = segment_located(images, mask, location, trust_mask=True, passes=passes, progress=drawing)
     return Automatic(found, list(doubts(found.evidence, dict.fromkeys(images, name), visit.age)))
 
 

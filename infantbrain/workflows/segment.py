@@ -307,7 +307,6 @@ def _segmented(
     return segment_located(
         dict(zip(session.images, images, strict=True)),
         mask,
-        session.age,
         location,
         trust_mask=trusted,
         passes=parameters.passes,

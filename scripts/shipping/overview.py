@@ -29,7 +29,6 @@ def _segmented(months: float) -> tuple[Segmented, list[Volume]]:
     found = segment_located(
         dict(zip(MODALITY_NAMES, images, strict=True)),
         mask,
-        months,
         location,
         trust_mask=False,
         progress=Progress(),

@@ -13,19 +13,19 @@ from infantbrain.geometry.separable import dilate, smooth
 from infantbrain.geometry.transforms import Affine, BSpline
 from infantbrain.progress import Progress
 from infantbrain.segmentation.builtin.atlas import builtin_atlas
-from infantbrain.segmentation.builtin.features import condition, drawer_features
+from infantbrain.segmentation.builtin.coverage import Views
 from infantbrain.segmentation.builtin.frame import (
     CAVITIES,
     CEREBRUM,
     LANDMARKS,
     REGIONS,
     centred_grid,
+    doubled,
     grouped,
     shrunk,
     shrunk_grid,
 )
 from infantbrain.segmentation.builtin.locating import Location
-from infantbrain.segmentation.builtin.networks import Drawer
 from infantbrain.segmentation.builtin.placing import as_scan, bend_atlas
 
 _MARGIN_MM = 6.0
@@ -39,13 +39,15 @@ class Drawing:
     shares: Volume  # of each part in each voxel
     to_atlas: BSpline
     location: Location
+    priors: np.ndarray  # what the atlas expects, on voxels twice as large
     images: Mapping[str, np.ndarray]  # as the network saw them
+    covers: Mapping[str, np.ndarray]  # where each of them shows anything
+    coverage: Mapping[str, float]  # and what share of the brain that is
 
 
 def draw(
     images: Mapping[str, Volume],
     mask: Volume,
-    months: float,
     location: Location,
     *,
     trust_mask: bool,
@@ -66,7 +68,6 @@ def draw(
     if not trust_mask:
         near = Volume(smooth(location.brain.values, 0.9), location.regions.grid)
         shown &= evaluator(near.grid, grid, cubic=False)(near.values) > 0.16
-    drawer = Drawer(condition(months, tuple(images)))
 
     to_atlas = bend_atlas(
         location.guide, atlas.guide(REGIONS[CAVITIES:], hindbrain=hindbrain), progress=Progress()
@@ -74,20 +75,20 @@ def draw(
     tissue = evaluator(location.regions.grid, grid, cubic=False)(
         location.regions.values[CEREBRUM:].sum(axis=0)
     )
-    features = drawer_features(values, shown, tissue)
+    views = Views(values, shown, tissue)
     seen = resample(Volume(location.seen, location.regions.grid), half, interpolation="nearest")
     priors = _priors(expected, half, to_atlas)
-    shares = drawer(features, priors, first)
+    shares = views.drawn(priors, mirrored=False, progress=first)
     for number, part in enumerate(others, 1):
         drawn = as_scan(Volume(grouped(shrunk(shares, 2), LANDMARKS) / number, half), seen)
         if drawn.mask.any():
             to_atlas = bend_atlas(drawn, atlas.guide(LANDMARKS, hindbrain=hindbrain), progress=Progress())
-        priors, sides = _priors(expected, half, to_atlas), np.s_[..., :: -1 if number % 2 else 1]
-        shares += drawer(features[sides], priors[sides], part)[sides]
+        priors = _priors(expected, half, to_atlas)
+        shares += views.drawn(priors, mirrored=number % 2 == 1, progress=part)
     _confine(shares, priors, hindbrain)
-    shares *= shown / np.maximum(shares.sum(axis=0), np.float32(1e-12))
-    shares[Part.BACKGROUND] += ~shown
-    return Drawing(Volume(shares, grid), to_atlas, location, values)
+    shares *= views.shown / np.maximum(shares.sum(axis=0), np.float32(1e-12))
+    shares[Part.BACKGROUND] += ~views.shown
+    return Drawing(Volume(shares, grid), to_atlas, location, priors, values, views.covers, views.coverage)
 
 
 def _grid_around(location: Location) -> Grid:
@@ -130,4 +131,4 @@ def _confine(shares: np.ndarray, priors: np.ndarray, hindbrain: bool) -> None:
     shares[Part.OUTER_CSF] += np.float32(1e-6)
     for part in range(Part.THALAMUS, len(Part)):
         possible = dilate(priors[part] > 0.02, _REACH_VOXELS) & (hindbrain or part not in HINDBRAIN)
-        shares[part] *= possible.repeat(2, 0).repeat(2, 1).repeat(2, 2)
+        shares[part] *= doubled(possible)

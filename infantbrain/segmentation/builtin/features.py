@@ -1,20 +1,18 @@
 """What the networks see. Training calls the same functions, so the two cannot drift apart."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from infantbrain.domain.ages import since_conception
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import smooth
 from infantbrain.segmentation.builtin.frame import shrunk, shrunk_grid
 
-PAINTED_MONTHS = (-2.0, 30.0)
+KINDS = (("t1w",), ("t2w",), ("t1w", "t2w"))
 
 _BLOCK, _LOCAL_BLOCKS = 4, 2.0
-_AGE_KNOTS = np.log([since_conception(months) for months in (PAINTED_MONTHS[0], 2, 6, 12, PAINTED_MONTHS[1])])
 
 
 def locator_features(image: np.ndarray) -> np.ndarray:
@@ -47,12 +45,10 @@ def drawer_features(images: Mapping[str, np.ndarray], shown: np.ndarray, tissue:
     return features
 
 
-def condition(months: float, modalities: tuple[str, ...]) -> np.ndarray:
-    """The age among its knots, which modalities there are, and the products of the two."""
-    position = np.log(since_conception(months))
-    age = np.array([np.interp(position, _AGE_KNOTS, row) for row in np.eye(len(_AGE_KNOTS))])
-    kind = np.array([modalities == each for each in (("t1w",), ("t2w",), ("t1w", "t2w"))], float)
-    return np.concatenate([age, kind, np.outer(kind, age).ravel()]).astype(np.float32)
+def condition(modalities: Iterable[str]) -> np.ndarray:
+    """Which of the `KINDS` of images there are. The network is told nothing else, and never the age."""
+    given = set(modalities)
+    return np.array([given == set(each) for each in KINDS], np.float32)
 
 
 def _local_mean(values: np.ndarray, weight: np.ndarray, sigma_blocks: float) -> np.ndarray:

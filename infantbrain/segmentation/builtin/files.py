@@ -1,4 +1,4 @@
-"""The weights and the atlas that come with the package. Each is checked before it is used."""
+"""The weights and the atlas that come with the package. Each is checked against a manifest before use."""
 
 import hashlib
 import json
@@ -7,15 +7,34 @@ from pathlib import Path
 from infantbrain.errors import InputError
 
 FOLDER = Path(__file__).with_name("data")
-CHECKSUMS = "checksums.json"
+MANIFEST, FORMAT = "manifest.json", 1
+
+
+def weights_version() -> str:
+    """The name of the shipped weights and atlas. It changes whenever any of them does."""
+    return _manifest()[0]
 
 
 def read_shipped(name: str) -> bytes:
-    path = FOLDER / name
+    path, checksums = FOLDER / name, _manifest()[1]
     try:
         content = path.read_bytes()
-        if hashlib.sha256(content).hexdigest() == json.loads((FOLDER / CHECKSUMS).read_bytes())[name]:
-            return content
+    except OSError:
+        raise _damaged(path) from None
+    if hashlib.sha256(content).hexdigest() != checksums.get(name):
+        raise _damaged(path)
+    return content
+
+
+def _manifest() -> tuple[str, dict[str, str]]:
+    try:
+        manifest = json.loads((FOLDER / MANIFEST).read_bytes())
+        if manifest["format"] == FORMAT:
+            return str(manifest["version"]), dict(manifest["sha256"])
     except (OSError, ValueError, KeyError, TypeError):
         pass
-    raise InputError(f"The built-in file {path} is missing or damaged: install InfantBrain again.")
+    raise _damaged(FOLDER / MANIFEST)
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(f"The built-in file {path} is missing or damaged: install InfantBrain again.")

@@ -59,6 +59,11 @@ def shrunk(values: np.ndarray, factor: int) -> np.ndarray:
     return values / np.float32(factor**3)
 
 
+def doubled(values: np.ndarray) -> np.ndarray:
+    """Each voxel as a block of eight."""
+    return values.repeat(2, -1).repeat(2, -2).repeat(2, -3)
+
+
 def moved(volume: Volume, affine: Affine) -> Volume:
     """The same voxels, where `affine` takes them."""
     return Volume(volume.values, Grid(volume.grid.shape, affine.matrix @ volume.grid.to_world))

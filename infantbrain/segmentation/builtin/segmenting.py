@@ -25,7 +25,6 @@ class Segmented:
 def segment_located(
     images: Mapping[str, Volume],
     mask: Volume,
-    months: float,
     location: Location,
     *,
     trust_mask: bool,
@@ -34,7 +33,7 @@ def segment_located(
 ) -> Segmented:
     """`mask` is where the images show anything. If we `trust_mask`, all of it is labelled as brain."""
     drawing, naming = progress.stages(drawing=8, naming=1)
-    drawn = draw(images, mask, months, location, trust_mask=trust_mask, passes=passes, progress=drawing)
+    drawn = draw(images, mask, location, trust_mask=trust_mask, passes=passes, progress=drawing)
     naming.report(0.0, "Naming the structures")
     if not trust_mask and (brain := brain_mask(drawn, mask)).any():
         mask = Volume(brain, mask.grid)
