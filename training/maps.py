@@ -15,7 +15,7 @@ from infantbrain.segmentation.builtin.frame import moved, shrunk, shrunk_grid
 
 # The adult of `structures` is left out: it alone has a real image, on which the networks are tested.
 YOUNG = {"anatomy-1": 1.0, "anatomy-2": 1.0, "anatomy-3": 1.0, "anatomy-4": 0.6}  # weights in the atlas
-NEWBORN, ADULT_WEIGHT = "anatomy-1", 0.08
+NEWBORN, CHILD, ADULT_WEIGHT = "anatomy-1", "anatomy-4", 0.08
 FIRST_HEAD_CODE, LAST_HEAD_CODE = 500, 600
 
 _OTHER_CODES = {

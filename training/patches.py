@@ -19,7 +19,7 @@ from training.anatomy import Anatomy
 from training.atlas import COARSE
 from training.chance import Chance, indices, interpolated, looked_up, offsets
 from training.contrast import Contrast
-from training.maps import NEWBORN
+from training.maps import CHILD
 from training.scanner import acquired, misaligned
 
 SIZE, MARGIN, BATCH = 48, 4, 2
@@ -311,10 +311,10 @@ def _misregistered(
 
 
 def _weight(name: str) -> float:
-    """How often a brain is painted. The twenty adults together count a little more than one infant."""
+    """How often a brain is painted. The twenty adults, whose folds are looser, together count as one infant."""
     if name.startswith("head"):
-        return 0.055
-    return (1.1 if name.startswith(NEWBORN) else 0.8) * (0.1 if "wide" in name else 1.0)
+        return 0.04
+    return (0.6 if name.startswith(CHILD) else 1.0) * (0.1 if "wide" in name else 1.0)
 
 
 def _centres(anatomy: Anatomy) -> list[np.ndarray]:

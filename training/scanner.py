@@ -8,7 +8,8 @@ from training.chance import Chance
 
 def acquired(image: np.ndarray, modality: str, chance: Chance) -> np.ndarray:
     """For voxels of about 1 mm."""
-    image = smooth(image, chance.log_between(0.33, 0.68) * np.exp(chance.rng.normal(0, 0.12, 3)))
+    blur = chance.log_between(0.33, 0.68) if chance.happens(0.9) else chance.between(0.68, 1.2)
+    image = smooth(image, blur * np.exp(chance.rng.normal(0, 0.12, 3)))
     if chance.happens(0.35):  # k-space ends abruptly, which rings beside bright edges
         image = image + np.float32(chance.between(0.3, 1.1)) * (smooth(image, 0.55) - smooth(image, 1.1))
     if chance.happens(0.17):
