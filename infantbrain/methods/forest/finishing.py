@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from infantbrain.anatomy.thickening import matching_white
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Transform
 from infantbrain.methods.forest.prediction import Prediction
 from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.pairs import as_one_child, started_from
-from infantbrain.methods.visits.thickening import matching_white
 from infantbrain.parameters import EngineParameters, ForestParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded, with_inverse
@@ -42,10 +42,8 @@ def finish(
     by_tissues = parameters.finish == "ffd" and parameters.appearance and moving.tissues is not None
     ours = _guide(moving, by_tissues, parameters.appearance)
     if fixed is None:
-        pair, start = (
-            Pair(_template(space, moving.modality, by_tissues), ours, moving.affine),
-            moving.from_template,
-        )
+        pair = Pair(_template(space, moving.modality, by_tissues), ours, moving.affine)
+        start = moving.from_template
     else:
         route = fixed.affine.inverse().then(fixed.to_template).then(moving.initial)
         pair, start = started_from(route, _guide(fixed, by_tissues, parameters.appearance), ours)
