@@ -8,7 +8,6 @@ import numpy as np
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.geometry.grid import Volume
 from infantbrain.preprocessing.contrast import contrast_warnings
-from infantbrain.preprocessing.plausibility import usual_age
 from infantbrain.preprocessing.recognition import shown_images
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
@@ -54,7 +53,6 @@ def segmented(
     found = segment_located(
         {modality: volumes[kinds.index(modality)] for modality in MODALITY_NAMES if modality in kinds},
         Volume(np.ones_like(mask.values), mask.grid) if in_head else mask,
-        usual_age(scan.millilitres) if scan.age is None else scan.age,
         location,
         trust_mask=trusted,
         passes=passes,

@@ -20,10 +20,6 @@ def usual_volume(months: float) -> float:
     return float(np.exp(np.interp(months, _MONTHS, np.log(_MILLILITRES))))
 
 
-def usual_age(millilitres: float) -> float:
-    return float(np.interp(np.log(millilitres), np.log(_MILLILITRES), _MONTHS))
-
-
 def outline_warnings(given: Scan) -> Iterator[str]:
     name = given.names[0]
     if not given.has_outline:

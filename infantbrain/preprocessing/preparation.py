@@ -46,8 +46,6 @@ class Preparation:
             location = locate_in_head(scan, extracting)
             if is_head or (location.is_recognisable and holds_smaller_brain(scan, location)):
                 scan = self._extracted(scan, location, extracting)
-            elif location.is_recognisable:
-                scan = replace(scan, location=location)
         for channel in range(1, len(scan.volumes)) if self.parameters.align != "no" else ():
             scan = _aligned(scan, channel, self.parameters.align == "yes", aligning)
         if self.parameters.bias_correction != "no":

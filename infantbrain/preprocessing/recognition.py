@@ -36,8 +36,7 @@ def locate_in_head(head: Scan, progress: Progress) -> Location:
     images, mask = shown_images(head.channel(0))
     if head.age is not None and head.age < YOUNGEST_MONTHS:
         return assumed_location(mask)
-    guess = _ANY_INFANT_ML if head.age is None else usual_volume(head.age)
-    return locate(images, mask, guess, progress) or assumed_location(mask)
+    return locate(images, mask, _ANY_INFANT_ML, progress) or assumed_location(mask)
 
 
 def is_too_large(scan: Scan) -> bool:
