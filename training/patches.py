@@ -311,7 +311,7 @@ def _misregistered(
 
 
 def _weight(name: str) -> float:
-    """How often a brain is painted. The twenty adults, whose folds are looser, together count as one infant."""
+    """How often a brain is painted. The twenty adults, whose folds are looser, count as one infant."""
     if name.startswith("head"):
         return 0.04
     return (0.6 if name.startswith(CHILD) else 1.0) * (0.1 if "wide" in name else 1.0)

@@ -7,11 +7,13 @@ import numpy as np
 
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.geometry.grid import Volume
-from infantbrain.preprocessing.contrast import contrast_warnings
+from infantbrain.preprocessing.contrast import contrast_warnings, ct_warnings
+from infantbrain.preprocessing.plausibility import crop_warnings
 from infantbrain.preprocessing.recognition import shown_images
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
-from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS, doubts, fluid_in
+from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS, doubts
+from infantbrain.segmentation.builtin.evidence import fluid_in
 from infantbrain.segmentation.builtin.locating import assumed_location
 from infantbrain.segmentation.builtin.segmenting import Segmentation, locate_stripped, segment_located
 
@@ -65,6 +67,10 @@ def segmented(
 
 def with_doubts(scan: Scan, found: Segmentation | None) -> Scan:
     """With warnings of a contrast that contradicts its modality or age, and of a doubtful segmentation."""
+    if found is None or scan.age is None:
+        scan = scan.warned(crop_warnings(scan))
+    if scan.modalities and (ct := list(ct_warnings(scan))):
+        return scan.warned(ct)
     if scan.modalities:
         scan = scan.warned(contrast_warnings(scan, scan.modalities, scan.age, check_modality=found is None))
     if found is None or scan.age is None:

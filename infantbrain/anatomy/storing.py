@@ -22,7 +22,7 @@ from infantbrain.geometry.transforms import Affine, BSpline
 from infantbrain.io.results.arrays import open_arrays
 from infantbrain.preprocessing.bias import spread
 from infantbrain.preprocessing.scans import Scan
-from infantbrain.segmentation.builtin.doubts import Evidence
+from infantbrain.segmentation.builtin.evidence import Evidence
 from infantbrain.segmentation.builtin.segmenting import Segmentation
 from infantbrain.segmentation.tissues import Tissues
 

@@ -10,7 +10,7 @@ from infantbrain.geometry.resample import sample
 from infantbrain.geometry.separable import dilate, smooth
 
 _REACH_MM = 7.0
-_NORMAL_BLUR_VOXELS, _RIDGE_GAIN = 0.9, 2.0
+_NORMAL_BLUR_VOXELS, _RIDGE_GAIN = 0.9, 4.0
 
 
 @dataclass(frozen=True, eq=False)

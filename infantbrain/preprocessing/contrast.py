@@ -54,6 +54,19 @@ def contrast_warnings(
             yield f"{start} {looks}, not of {months:.3g} months: check the age and its unit."
 
 
+def ct_warnings(given: Scan) -> Iterator[str]:
+    """On CT, all soft tissue has one value beside the step from air to it, and bone lies far above."""
+    for volume, name in zip(given.volumes, given.names, strict=True):
+        values = volume.values[tuple(slice(None, None, n // _VOXELS_ACROSS + 1) for n in volume.grid.shape)]
+        dense, thin = values[values > values.mean()], values[values <= values.mean()]
+        if min(dense.size, thin.size) < 1000:
+            continue
+        low, tissue, high, bone = np.percentile(dense, [25, 40, 55, 98])
+        step = tissue - np.median(thin)
+        if 0 < high - low < 0.035 * step and bone - tissue > 0.2 * step:
+            yield f"The contrast of {name} is that of CT, not of MRI: its tissues cannot be told apart."
+
+
 def _is_of_other_modality(flat: np.ndarray, depth: np.ndarray, modality: str) -> bool:
     """At any age, CSF gives T1w a dark tail and T2w a bright one, and T1w is brighter in the brain's core."""
     lowest, low, middle, high, highest = np.percentile(flat[depth > 2], [1, 10, 50, 90, 99])

@@ -20,6 +20,10 @@ def usual_volume(months: float) -> float:
     return float(np.exp(np.interp(months, _MONTHS, np.log(_MILLILITRES))))
 
 
+def usual_age(millilitres: float) -> float:
+    return float(np.interp(np.log(millilitres), np.log(_MILLILITRES), _MONTHS))
+
+
 def outline_warnings(given: Scan) -> Iterator[str]:
     name = given.names[0]
     if not given.has_outline:
@@ -27,9 +31,13 @@ def outline_warnings(given: Scan) -> Iterator[str]:
         return
     if not _ANY_BRAIN_ML[0] < given.millilitres < _ANY_BRAIN_ML[1]:
         yield f"The brain in {name} measures {given.millilitres:.3g} ml: check its voxel size and its mask."
-    if (area := _cut_area(given)) > 0:
+
+
+def crop_warnings(given: Scan) -> Iterator[str]:
+    """By the mask alone. A segmentation's evidence says more."""
+    if given.has_outline and (area := _cut_area(given)) > 0:
         yield (
-            f"The brain in {name} looks cropped, with a flat side of {area / 100:.0f} cm²: "
+            f"The brain in {given.names[0]} looks cropped, with a flat side of {area / 100:.0f} cm²: "
             "its volumes will be too low, and its growth wrong."
         )
 

@@ -8,7 +8,8 @@ from infantbrain.geometry.resample import resample
 from infantbrain.preprocessing.plausibility import usual_volume
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
-from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS, fluid_in
+from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS
+from infantbrain.segmentation.builtin.evidence import fluid_in
 from infantbrain.segmentation.builtin.locating import Location, assumed_location, locate
 from infantbrain.segmentation.builtin.segmenting import from_zero, locate_stripped
 

@@ -6,7 +6,9 @@ from itertools import product
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from infantbrain.geometry.resample import sample
+from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.resample import resample, sample
+from infantbrain.geometry.separable import blurred
 from infantbrain.geometry.transforms import Affine
 from infantbrain.progress import Progress
 from infantbrain.registration.level import Level
@@ -19,6 +21,7 @@ from infantbrain.registration.warp import Warp
 _BRAIN_VOXELS = (6_000, 30_000, 150_000)  # at each resolution
 _SEARCH_STEP, _SEARCH_RADIUS = np.radians(22.5), np.radians(65)
 _CANDIDATES = 5
+_SLAB, _SLAB_EDGE_MM = (0.1, 0.85), 2.0  # the share of a brain that a slab shows
 
 
 def register_affine(
@@ -62,7 +65,21 @@ def register_rigid(fixed: MaskedImage, moving: MaskedImage, *, progress: Progres
     poses = sorted((Affine.of(turn, *centres) for turn in _rotations(fixed, moving)), key=coarse.cost)
     found = (coarse.refine(pose, rigid=True) for pose in (Affine(), *poses[:_CANDIDATES]))
     pair = replace(pair, affine=min(found, key=lambda each: each[1])[0])
+    if (common := _within_slab(fixed, moving)) is not None:
+        # Over the whole brain, a slab fits best where it covers most. So the two are judged within it.
+        part = AffineCost(_level(Pair(common, moving, Affine()), _BRAIN_VOXELS[0]))
+        found = (part.refine(pose, rigid=True) for pose in (Affine(), pair.affine))
+        pair = Pair(common, moving, min(found, key=lambda each: each[1])[0])
     return refine_affine(pair, rigid=True, progress=progress.stages(searched=1, refining=1)[1])
+
+
+def _within_slab(fixed: MaskedImage, moving: MaskedImage) -> MaskedImage | None:
+    """The part of the fixed image that the other shows as they lie, if it shows only a part."""
+    shown = Volume(moving.channels[0] > 0, moving.grid)
+    if not _SLAB[0] < sample(shown, fixed.points, interpolation="nearest").mean() < _SLAB[1]:
+        return None
+    inside = fixed.mask & (resample(blurred(shown, _SLAB_EDGE_MM), fixed.grid) > 0.9)
+    return replace(fixed, mask=inside) if np.count_nonzero(inside) > _BRAIN_VOXELS[0] / 4 else None
 
 
 def refine_affine(pair: Pair, *, rigid: bool = False, progress: Progress) -> Affine:

@@ -92,10 +92,12 @@ def _facts_of(session: Session, folder: Path) -> Row:
     record, size = record_in(folder / session.folder), None
     with suppress(InputError):
         size = "x".join(f"{edge:.3g}" for edge in read_grid(next(iter(session.images.values()))).spacing)
+    quality = record.measures.get("quality") if record else None
     return {
         "modalities": "+".join(MODALITY_NAMES[each] for each in session.images),
         "voxel_mm": size,
         "warnings": len(record.warnings) if record else None,
+        **({"quality": quality["score"]} if isinstance(quality, dict) and "score" in quality else {}),
         "edited": "yes" if session.edited else "no",
     }
 

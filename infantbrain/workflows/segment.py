@@ -1,7 +1,7 @@
 """`segment`: a scan's tissues and structures, from nothing but the scan."""
 
 import os
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,8 @@ class SegmentationResult(Result):
         The brain with the CSF around it.
     volume_ml : dict of float
         The millilitres of the ``"brain"``, of each tissue, and of each structure by its FreeSurfer name.
+    quality : float
+        From 0 to 1, how far the white matter's outline can be trusted.
     warnings : list of str
         Whatever is doubtful about the scan or the result.
     """
@@ -82,13 +84,16 @@ class SegmentationResult(Result):
         self._cortex, self.volumes = measure_cortex(self._found), volume_rows(self._found)
         self.parcel_table = self._cortex.rows
         self.volume_ml = {str(row["region"]): row["volume_ml"] for row in self.volumes}
+        self.quality, evidence = round(self._found.evidence.score, 3), asdict(self._found.evidence)
+        weights = evidence.pop("weights")
         measures = {
             "age_months": visit.age,
             "modalities": list(visit.modalities),
             "volume_ml": {name: self.volume_ml[name] for name in ("brain", *TISSUES)},
             "structure_ml": {name: self.volume_ml[name] for name in self._found.names.values()},
             "thickness_mm": self._cortex.mean_thickness,
-            "quality": vars(self._found.evidence),
+            "quality": {"score": self.quality, **evidence},
+            "weights": weights,
             "preparation": {"brain_mask": visit.outline, **visit.steps},
             "edited": list(visit.edited),
             "digests": digests_of(visit),
@@ -145,6 +150,11 @@ class SegmentationResult(Result):
         found = self._found
         return "Segmentation" + " of a simulated sample" * ("sample" in self._run.inputs), [
             *segmentation_pictures(found, self._visit.volumes),
+            Table(
+                "Quality",
+                "From 0 to 1: how far the white matter's outline can be trusted.",
+                [{"quality": self.quality, "weights": found.evidence.weights}],
+            ),
             Table(
                 "Volumes",
                 "In millilitres, from "

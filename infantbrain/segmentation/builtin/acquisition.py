@@ -26,51 +26,50 @@ class Acquisition:
 
 
 def acquisition_of(image: Volume, core: Volume, to_core: Affine) -> Acquisition:
-    """`core` is 1 well within the brain, and `to_core` leads there from the image's points."""
+    """`core` marks what the image shows well within the brain. `to_core` leads there from its points."""
     slice_mm = float(image.grid.spacing.max())
     if image.grid.spacing.min() < _FINEST_MM / 1.4:
         image = blurred(image, 0.3 * _FINEST_MM, _FINEST_MM)
-    inside = (resample(core, image.grid, to_core) > 0.9) & (image.values > 0)
+    inside = resample(core, image.grid, to_core, interpolation="nearest")
     if np.count_nonzero(inside) < _LEAST_VOXELS or min(image.grid.shape) < 5:
         return Acquisition(slice_mm)
     spacing = image.grid.spacing
     soft = smooth(image.values, _BLUR_MM / spacing)
-    details, echoes = np.transpose([_along_lines(soft, inside, spacing, axis) for axis in range(3)])
-    # The detail of thick slices cannot be set against that within them.
-    details = np.where(spacing < 1.3 * spacing.min(), details, np.nan)
-    details /= max(np.nanmax(details), 1e-12)
-    echoes = echoes[details > _INTERPOLATED] if (details > _INTERPOLATED).any() else np.zeros(1)
+    strongest, usual, echoes = np.transpose([_along_lines(soft, inside, spacing, axis) for axis in range(3)])
+    fine = spacing < 1.3 * spacing.min()  # the detail of thick slices cannot be set against that within them
+    acquired = fine & (strongest >= _INTERPOLATED * strongest[fine].max())
     across = 2 - int(np.argmax(spacing.round(2)[::-1]))
     return Acquisition(
         slice_mm,
         _noise(image, inside, across),
-        float(np.sqrt(np.ptp(echoes**2))),
+        float(np.sqrt(np.ptp(echoes[acquired] ** 2))),
         _slice_shift(image, inside, across),
-        float(np.nanmin(details)),
+        float(usual[fine].min() / max(usual[fine].max(), 1e-12)),
     )
 
 
-def _along_lines(soft: np.ndarray, inside: np.ndarray, spacing: np.ndarray, axis: int) -> tuple[float, float]:
-    """The strength of the detail along an axis, and of its echoes.
+def _along_lines(soft: np.ndarray, inside: np.ndarray, spacing: np.ndarray, axis: int) -> list[float]:
+    """The root mean square and the median of the detail along an axis, and the strength of its echoes.
 
     Motion spreads every edge along the axis of phase encoding, as rings and ghosts. So the faint detail
     within the brain then correlates with the edges far away on the same line.
     """
     lines = tuple(
-        slice(None, None, 1 if each == axis else max(round(_LINES_MM / spacing[each]), 1)) for each in (2, 1, 0)
+        slice(None, None, 1 if each == axis else max(round(_LINES_MM / spacing[each]), 1))
+        for each in (2, 1, 0)
     )
     values, within = (np.moveaxis(each[lines], 2 - axis, -1) for each in (soft, inside))
     crossing = within.any(axis=-1)
     detail, within = np.diff(values[crossing], 2), within[crossing][:, 1:-1]
     if not within.any() or not (usual := np.median(np.abs(detail[within]))):
-        return 0.0, 0.0
+        return [0.0, 0.0, 0.0]
     count = fft.next_fast_len(2 * detail.shape[1], real=True)
     faint = fft.rfft(np.clip(detail / usual, -1, 1) * within, count)
     edges = fft.rfft(np.clip(detail / usual, -8, 8), count)
     by_lag = fft.irfft((faint.conj() * edges).sum(axis=0), count)
     far = by_lag[np.abs(fft.fftfreq(count)) * count * spacing[axis] > _ECHO_MM] / by_lag[0]
-    strength = np.sqrt(np.mean(detail[within] ** 2)) / spacing[axis] ** 2
-    return float(strength), float(np.sqrt(np.sum(far**2) * spacing[axis]))
+    sizes = np.array([np.sqrt(np.mean(detail[within] ** 2)), usual]) / spacing[axis] ** 2
+    return [*sizes, np.sqrt(np.sum(far**2) * spacing[axis])]
 
 
 def _noise(image: Volume, inside: np.ndarray, across: int) -> float:
@@ -97,7 +96,10 @@ def _slice_shift(image: Volume, inside: np.ndarray, across: int) -> float:
     for number in np.flatnonzero(areas > max(0.4 * areas.max(), 50)):
         own, within = values[number + 1], inside[number]
         down, right = (each[within] for each in np.gradient((own + between[number]) / 2, *spacing * steps))
-        y, x = ((each - each.mean()) * step for each, step in zip(np.nonzero(within), spacing * steps, strict=True))
+        y, x = (
+            (each - each.mean()) * step
+            for each, step in zip(np.nonzero(within), spacing * steps, strict=True)
+        )
         turning = (down * x - right * y) / np.sqrt(np.mean(x**2 + y**2))
         motions, change = np.column_stack([down, right, turning]), (own - between[number])[within]
         shift = np.linalg.lstsq(motions, change)[0]

@@ -1,25 +1,25 @@
 """Where a brain ends in a flat side, at any angle: it was clipped, wrapped around or defaced."""
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import ConvexHull, QhullError
 
 from infantbrain.domain.structures import Part
 from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import smooth
 from infantbrain.segmentation.builtin.drawing import Drawing
 
 _SIDES = (("right", "left"), ("front", "back"), ("bottom", "top"))  # by the frame's axes
-_FACETS, _POINTS = 60, 150_000
+_FACETS, _POINTS = 40, 150_000
 _NEAR_MM, _DEEP_MM = 1.5, 8.0
 _LEAST_MM2, _LEAST_DEPTH_MM = 1000.0, 4.0
 
 
 def cuts_of(drawing: Drawing, scan: Grid) -> dict[str, float]:
     """The area in cm² of each flat side, by its name."""
-    to_frame, tissue = drawing.location.to_frame, drawing.shares.values[Part.CORTEX :].sum(axis=0)
-    tissue += drawing.shares.values[Part.VENTRICLES]
-    brain = (smooth(tissue, 2.0) > 0.25) & np.logical_or.reduce(list(drawing.covers.values()))
+    to_frame, tissue = drawing.location.to_frame, drawing.coarse.values[Part.VENTRICLES :].sum(axis=0)
+    brain = evaluator(drawing.coarse.grid, drawing.shares.grid, cubic=False)(smooth(tissue, 0.9)) > 0.25
+    brain &= np.logical_or.reduce(list(drawing.covers.values()))
     sides = flat_sides(Volume(brain, drawing.shares.grid), to_frame.linear @ scan.to_world[:3, :3])
     return {_name(normal): area / to_frame.volume_ratio ** (2 / 3) / 100 for normal, area in sides[::-1]}
 
@@ -30,8 +30,11 @@ def flat_sides(brain: Volume, voxel: np.ndarray) -> list[tuple[np.ndarray, float
     A rounded brain's cross-section grows from nothing, in proportion to the depth. So the sections at two
     depths under a face of its hull tell how far beyond that face it would have ended.
     """
+    z, y = np.nonzero(brain.values.any(axis=2))
+    rows = brain.values[z, y]
+    ends = np.r_[rows.argmax(axis=1), rows.shape[1] - 1 - rows[:, ::-1].argmax(axis=1)]
     try:
-        hull = ConvexHull(brain.grid.points_in(brain.values & ~ndimage.binary_erosion(brain.values)))
+        hull = ConvexHull(brain.grid.points_at(np.column_stack([ends, np.tile(y, 2), np.tile(z, 2)])))
     except (QhullError, ValueError):
         return []
     first, second, third = hull.points[hull.simplices.T]
@@ -41,6 +44,7 @@ def flat_sides(brain: Volume, voxel: np.ndarray) -> list[tuple[np.ndarray, float
     found = []
     for plane in hull.equations[largest].astype(np.float32):
         depths = -(points @ plane[:3] + plane[3])
+        depths = depths[depths < _DEEP_MM + 1]
         near, deep = (
             each * float(np.maximum(1 - np.abs(depths - at), 0).sum()) for at in (_NEAR_MM, _DEEP_MM)
         )

@@ -1,85 +1,21 @@
-"""Whether a segmentation can be trusted, judged without any truth."""
+"""From the evidence to warnings, each of which names its cause."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-
-import numpy as np
-from scipy import ndimage
 
 from infantbrain.domain.modalities import MODALITY_NAMES
-from infantbrain.domain.structures import PAIRED, Part
-from infantbrain.geometry.grid import Volume
-from infantbrain.geometry.resample import resample
-from infantbrain.geometry.separable import blurred, smooth
-from infantbrain.segmentation.builtin.drawing import Drawing
-from infantbrain.segmentation.builtin.frame import CAVITIES, shrunk
-from infantbrain.segmentation.builtin.locating import RECOGNISABLE, Location
+from infantbrain.segmentation.builtin.acquisition import Acquisition
+from infantbrain.segmentation.builtin.coverage import WHOLE
+from infantbrain.segmentation.builtin.evidence import LEAST_EXPLAINED, Evidence
+from infantbrain.segmentation.builtin.locating import RECOGNISABLE
 
 YOUNGEST_MONTHS, OLDEST_MONTHS = -1.0, 25.0  # a baby at term may be a little under 40 weeks
 
 # Each lies between what sound and spoilt real scans give.
-_LEAST_EXPLAINED, _MOST_UNCERTAIN, _CLEAR_FLUID = 0.3, 0.45, 0.1
-_MOST_ASYMMETRIC, _MOST_DEGREES = 0.15, 70.0
-
-
-@dataclass(frozen=True)
-class Evidence:
-    likeness: float  # of the large regions to the atlas's, from 0 to 1
-    degrees_turned: float
-    has_hindbrain: bool
-    uncertainty: float  # between cortex and white matter: 0 is certain, and 1 a coin's toss everywhere
-    asymmetry: float  # the difference between the hemispheres' volumes, over their mean
-    fluid: dict[str, float]  # by modality: how much brighter the CSF is than the tissue beside it
-    explained: dict[str, float]  # by modality: the share of the image's detail that the tissues account for
-
-
-def evidence_of(images: Mapping[str, Volume], drawing: Drawing, millilitres: Mapping[int, float]) -> Evidence:
-    shares, location = drawing.shares.values, drawing.location
-    grey, white = shares[Part.CORTEX], shares[Part.WHITE_MATTER]
-    mantle = grey + white > 0.8
-    mantle_codes = zip(*(PAIRED[part][:2] for part in (Part.CORTEX, Part.WHITE_MATTER)), strict=True)
-    left, right = (sum(millilitres.get(code, 0.0) for code in side) for side in mantle_codes)
-    brain = shrunk(shares[Part.BACKGROUND], 2) < 0.1
-    tissues = shrunk(np.array([shares[Part.OUTER_CSF] + shares[Part.VENTRICLES], white]), 2)
-    return Evidence(
-        location.likeness,
-        location.degrees_turned,
-        location.has_hindbrain,
-        2 * float(np.minimum(grey[mantle], white[mantle]).mean()) if mantle.any() else 1.0,
-        2 * abs(left - right) / max(left + right, 1e-6),
-        {
-            modality: 0.0 if location.assumed else fluid_in(image, location)
-            for modality, image in images.items()
-        },
-        {
-            modality: _fit_of(shrunk(image, 2), tissues, brain)[1]
-            for modality, image in drawing.images.items()
-        },
-    )
-
-
-def fluid_in(image: Volume, location: Location) -> float:
-    """How much brighter the ventricles are than the tissue around: negative on T1w, positive on T2w.
-
-    The locator is not told the modality. The drawer is, and would find whatever CSF a wrong name implies.
-    The outer CSF is left out, since bone and vessels darken it on T2w.
-    """
-    regions, voxel = location.regions, location.to_frame.volume_ratio ** (-1 / 3)
-    values = resample(blurred(image, voxel), regions.grid, location.to_frame.inverse())
-    inside = ndimage.binary_erosion(location.brain.values > 0.5, iterations=2)
-    return _fit_of(values, regions.values[CAVITIES : CAVITIES + 1], inside)[0]
-
-
-def _fit_of(image: np.ndarray, tissues: np.ndarray, brain: np.ndarray) -> tuple[float, float]:
-    """Regress the image's detail on the `tissues`, CSF first: its weight, and the share explained."""
-    if np.count_nonzero(brain) < 100:
-        return 0.0, 0.0
-    stack = np.array([image, *tissues])
-    means = smooth(stack * brain, 3.0)[:, brain] / smooth(brain, 3.0)[brain]
-    detail, *predictors = stack[:, brain] - means
-    detail = detail / np.maximum(means[0], 1e-6)
-    weights = np.linalg.lstsq(np.transpose(predictors).astype(float), detail)[0]
-    return float(weights[0]), float(np.var(weights @ predictors) / (np.var(detail) + 1e-4))
+_MOST_UNCERTAIN, _CLEAR_FLUID, _SURE_DICE = 0.45, 0.1, 0.815
+_MOST_NOISE, _MOST_GHOSTING, _MOST_SHIFT_MM = 0.1, 0.25, 0.35
+_THICKEST_MM, _LEAST_EVEN, _MOST_STRETCH = 2.35, 0.45, 1.25
+_MOST_ASYMMETRIC, _MOST_DEGREES, _WIDEST_VENTRICLES, _MOST_FOREIGN_ML = 0.15, 70.0, 0.05, 1.5
+_DOUBTFUL = "The segmentation is doubtful:"
 
 
 def doubts(evidence: Evidence, names: Mapping[str, str], months: float) -> Iterator[str]:
@@ -94,32 +30,94 @@ def doubts(evidence: Evidence, names: Mapping[str, str], months: float) -> Itera
     for modality in swapped:
         (other,) = (each for key, each in MODALITY_NAMES.items() if key != modality)
         yield (
-            f"The segmentation is doubtful: the contrast of {names[modality]} is that of {other}, "
+            f"{_DOUBTFUL} the contrast of {names[modality]} is that of {other}, "
             f"not {MODALITY_NAMES[modality]}. Were they swapped?"
         )
+    yield from _of_extent(evidence, names)
     if evidence.likeness < RECOGNISABLE:
-        yield f"The segmentation is doubtful: {name} is hardly like an infant's brain. Check the image."
+        yield f"{_DOUBTFUL} {name} is hardly like an infant's brain. Check the image."
         return
-    for modality, explained in evidence.explained.items():
-        if explained < _LEAST_EXPLAINED and modality not in swapped:
-            yield (
-                f"The segmentation is doubtful: {names[modality]} shows too little of the anatomy. "
-                "It may be blank or noisy, or the child may have moved."
-            )
-    if evidence.uncertainty > _MOST_UNCERTAIN:
-        yield (
-            f"The segmentation is doubtful: grey and white matter can hardly be told apart in {name}. "
-            "Check the image and the age."
-        )
-    if evidence.asymmetry > _MOST_ASYMMETRIC:
-        yield (
-            f"The segmentation is doubtful: the hemispheres in {name} differ in volume by "
-            f"{evidence.asymmetry:.0%}. Check whether the image shows both whole."
-        )
+    faults = [
+        text for each in evidence.fluid if each not in swapped for text in _of_image(evidence, each, names)
+    ]
+    yield from faults
+    if evidence.uncertainty > _MOST_UNCERTAIN and not faults:
+        yield f"{_DOUBTFUL} grey and white matter can hardly be told apart in {name}. Check the image."
+    yield from _of_slices(evidence, name)
+    if not swapped:
+        yield from _of_anatomy(evidence, name)
     if evidence.degrees_turned > _MOST_DEGREES:
         yield (
             f"The head in {name} is turned {evidence.degrees_turned:.0f}° from how its header places it. "
             "If the header is wrong, left and right are unknown, and the structures' sides may be swapped."
+        )
+
+
+def _of_extent(evidence: Evidence, names: Mapping[str, str]) -> Iterator[str]:
+    if evidence.cuts:
+        sides = " and ".join(f"of {area:.0f} cm² at the {side}" for side, area in evidence.cuts.items())
+        yield (
+            f"The brain in {next(iter(names.values()))} looks cropped, with a flat side {sides}: the field "
+            "of view, wrap-around or defacing has cut it off. "
+            "Its volumes will be too low, and its growth wrong."
+        )
+    for modality, share in evidence.coverage.items():
+        if share < WHOLE * max(evidence.coverage.values()):
+            yield (
+                f"Only {share:.0%} of the brain is covered by {names[modality]}. "
+                "The rest was segmented from the other image alone."
+            )
+
+
+def _of_image(evidence: Evidence, modality: str, names: Mapping[str, str]) -> Iterator[str]:
+    """Noise and ghosts count only if they have left the network unsure."""
+    found = Acquisition(**evidence.acquisition.get(modality, {"slice_mm": 0.0}))
+    name, vague = names[modality], evidence.explained[modality] < LEAST_EXPLAINED
+    harmed = vague or evidence.expected_dice < _SURE_DICE
+    if found.slice_shift_mm > _MOST_SHIFT_MM:
+        yield f"{_DOUBTFUL} the slices of {name} do not line up. The child has probably moved between them."
+    elif harmed and found.ghosting > _MOST_GHOSTING:
+        yield f"{_DOUBTFUL} {name} has the rings or ghosts of motion. Its cortex will read too thick."
+    elif harmed and found.noise > _MOST_NOISE:
+        yield f"{_DOUBTFUL} {name} is so noisy that the white matter's finer branches are lost."
+    elif vague and evidence.coverage.get(modality, 1.0) > 1 - WHOLE:
+        yield (
+            f"{_DOUBTFUL} {name} shows too little of the anatomy. "
+            "It may be blank or noisy, or the child may have moved."
+        )
+
+
+def _of_slices(evidence: Evidence, name: str) -> Iterator[str]:
+    """One fine image is enough."""
+    found = [Acquisition(**each) for each in evidence.acquisition.values()]
+    if found and all(each.slice_mm > _THICKEST_MM or each.evenness < _LEAST_EVEN for each in found):
+        finest = min(each.slice_mm for each in found)
+        cause = (
+            f"has slices of {finest:.2g} mm" if finest > _THICKEST_MM else "looks resampled from thick slices"
+        )
+        yield f"The cortex will read too thick, since {name} {cause}. Compare it only with like scans."
+    if not evidence.cuts and not 1 / _MOST_STRETCH < evidence.stretch < _MOST_STRETCH:
+        yield (
+            f"The brain in {name} is out of proportion: along one axis it is {evidence.stretch:.0%} of the "
+            "usual length. Check the voxel size, which must include any gap between slices."
+        )
+
+
+def _of_anatomy(evidence: Evidence, name: str) -> Iterator[str]:
+    if evidence.foreign_ml > _MOST_FOREIGN_ML:
+        yield (
+            f"About {evidence.foreign_ml:.0f} ml at the {evidence.foreign_place} of the brain in {name} "
+            "fit no known tissue, yet have a tissue's label. Look at the image there."
+        )
+    if evidence.ventricles > _WIDEST_VENTRICLES:
+        yield (
+            f"The ventricles in {name} take up {evidence.ventricles:.0%} of the brain, far more than the "
+            "atlas's. Check their outline and the structures beside them."
+        )
+    if evidence.asymmetry > _MOST_ASYMMETRIC and not evidence.cuts:
+        yield (
+            f"{_DOUBTFUL} the hemispheres in {name} differ in volume by "
+            f"{evidence.asymmetry:.0%}. Check whether the image shows both whole."
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,10 +40,14 @@ class Drawing:
     shares: Volume  # of each part in each voxel
     to_atlas: BSpline
     location: Location
-    priors: np.ndarray  # what the atlas expects, on voxels twice as large
     images: Mapping[str, np.ndarray]  # as the network saw them
     covers: Mapping[str, np.ndarray]  # where each of them shows anything
     coverage: Mapping[str, float]  # and what share of the brain that is
+
+    @cached_property
+    def coarse(self) -> Volume:
+        """The shares on voxels twice as large."""
+        return Volume(shrunk(self.shares.values, 2), shrunk_grid(self.shares.grid, 2))
 
 
 def draw(
@@ -88,7 +93,7 @@ def draw(
     _confine(shares, priors, hindbrain)
     shares *= views.shown / np.maximum(shares.sum(axis=0), np.float32(1e-12))
     shares[Part.BACKGROUND] += ~views.shown
-    return Drawing(Volume(shares, grid), to_atlas, location, priors, values, views.covers, views.coverage)
+    return Drawing(Volume(shares, grid), to_atlas, location, values, views.covers, views.coverage)
 
 
 def _grid_around(location: Location) -> Grid:

@@ -1,29 +1,29 @@
-"""A part of a brain that fits no tissue, such as a clot or a cyst. The network gives it a label all the same."""
+"""A part of a brain that fits no tissue, such as a clot or a cyst. The network labels it all the same."""
 
 import numpy as np
 from scipy import ndimage
 
 from infantbrain.domain.structures import Part
 from infantbrain.geometry.grid import Grid, Volume
+from infantbrain.geometry.masks import filled
 from infantbrain.geometry.resample import resample
-from infantbrain.geometry.separable import smooth
+from infantbrain.geometry.separable import dilate, smooth
 from infantbrain.geometry.transforms import Affine
 from infantbrain.segmentation.builtin.atlas import builtin_atlas
 from infantbrain.segmentation.builtin.drawing import Drawing
-from infantbrain.segmentation.builtin.frame import shrunk, shrunk_grid
+from infantbrain.segmentation.builtin.frame import shrunk
 
 _MIRROR = Affine.of(np.diag([-1.0, 1.0, 1.0]))
 _BALL = np.square(np.indices((3, 3, 3)) - 1).sum(axis=0) < 3  # in voxels of 2 mm, as all here
 # Logarithms of how far a place lies on myelin's side of the usual tissue, and of the other hemisphere.
 _BEYOND_ANY, _BEYOND_MOST, _BEYOND_MIRROR = {"t1w": 0.45, "t2w": 0.7}, 0.22, 0.17
-_OF_A_VENTRICLE = 0.1  # the share of the atlas's ventricles that fluid must cover to be one
+_OF_A_VENTRICLE = 0.1  # the overlap with the atlas's ventricles that makes fluid one of them
 
 
 def foreign_part(drawing: Drawing) -> tuple[float, str]:
     """The millilitres of the largest, and where it lies."""
-    grid = shrunk_grid(drawing.shares.grid, 2)
-    shares = shrunk(drawing.shares.values, 2)
-    inside = ndimage.binary_erosion(ndimage.binary_fill_holes(shares[Part.BACKGROUND] < 0.5), iterations=2)
+    shares, grid = drawing.coarse.values, drawing.coarse.grid
+    inside = ~dilate(~filled(shares[Part.BACKGROUND] < 0.5), 1)
     found = _stray_fluid(shares, grid) & inside
     for modality, image in drawing.images.items():
         shown = inside & (shrunk(drawing.covers[modality], 2) == 1)
@@ -52,26 +52,29 @@ def _denser_than_tissue(image: Volume, modality: str, tissue: np.ndarray, shown:
 
 def _level(logs: np.ndarray, tissue: np.ndarray) -> np.ndarray:
     """A quadratic through the tissue's intensities, which follows a bias field but no lesion."""
-    z, y, x = np.indices(logs.shape, np.float32) / np.float32(max(logs.shape))
-    terms = np.array([np.ones_like(x), x, y, z, x * x, y * y, z * z, x * y, x * z, y * z])
-    known, values = terms[:, tissue][:, ::7].T.astype(float), logs[tissue][::7]
+    z, y, x = (each.astype(np.float32) / max(logs.shape) for each in np.indices(logs.shape, sparse=True))
+    terms = np.broadcast_arrays(np.float32(1), x, y, z, x * x, y * y, z * z, x * y, x * z, y * z)
+    some = tuple(each[::17] for each in np.nonzero(tissue))
+    known, values = np.column_stack([each[some] for each in terms]).astype(float), logs[some]
     kept = np.ones(len(values), bool)
     for _ in range(3):
         weights = np.linalg.lstsq(known[kept], values[kept])[0]
         errors = np.abs(known @ weights - values)
         kept = errors <= 3.5 * np.median(errors)
-    return np.tensordot(weights.astype(np.float32), terms, 1)
+    return np.asarray(sum(float(weight) * term for weight, term in zip(weights, terms, strict=True)))
 
 
 def _stray_fluid(shares: np.ndarray, grid: Grid) -> np.ndarray:
     """Thick pools where the atlas has the cerebrum's white or deep grey matter, and that are no ventricle."""
-    expected = resample(builtin_atlas().priors, grid)
-    fluid = shares[: Part.CORTEX].sum(axis=0) * (shares[Part.BACKGROUND] < 0.5) > 0.7
+    atlas = builtin_atlas().priors
+    expected = atlas.values[Part.VENTRICLES], atlas.values[Part.WHITE_MATTER : Part.HIPPOCAMPUS].sum(axis=0)
+    ventricles, deep = resample(Volume(np.array(expected), atlas.grid), grid)
+    fluid = shares[Part.OUTER_CSF] + shares[Part.VENTRICLES] > 0.7
     cores, count = ndimage.label(ndimage.binary_erosion(fluid, _BALL))
     stray = np.zeros(grid.shape, bool)
-    ventricles, deep = expected[Part.VENTRICLES], expected[Part.WHITE_MATTER : Part.HIPPOCAMPUS].sum(axis=0)
     for number in np.flatnonzero(np.bincount(cores.ravel(), minlength=count + 1)[1:] > 8) + 1:
-        pool = ndimage.binary_dilation(cores == number, _BALL)
-        if deep[pool].mean() > 0.45 and ventricles[pool].sum() < _OF_A_VENTRICLE * ventricles.sum():
+        pool = dilate(cores == number, 1) & fluid
+        shared = ventricles[pool].sum() / min(np.count_nonzero(pool), ventricles.sum())
+        if deep[pool].mean() > 0.45 and shared < _OF_A_VENTRICLE:
             stray |= pool
     return stray

@@ -9,8 +9,8 @@ from infantbrain.domain.structures import STRUCTURES
 from infantbrain.geometry.grid import Grid, Volume, bounding_box
 from infantbrain.geometry.transforms import Affine, BSpline
 from infantbrain.progress import Progress
-from infantbrain.segmentation.builtin.doubts import Evidence, evidence_of
 from infantbrain.segmentation.builtin.drawing import draw
+from infantbrain.segmentation.builtin.evidence import Evidence, evidence_of
 from infantbrain.segmentation.builtin.locating import Location, locate
 from infantbrain.segmentation.builtin.naming import brain_mask, name_structures
 from infantbrain.segmentation.tissues import Tissues
