@@ -22,7 +22,7 @@ from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Affine
 from infantbrain.progress import Progress
 from infantbrain.segmentation.builtin.atlas import builtin_atlas
-from infantbrain.segmentation.builtin.files import CHECKSUMS
+from infantbrain.segmentation.builtin.files import FORMAT, MANIFEST
 from infantbrain.segmentation.builtin.frame import CAVITIES, REGIONS, grouped
 from infantbrain.segmentation.builtin.placing import as_scan, find_pose
 from infantbrain.segmentation.tissues import Tissues
@@ -135,7 +135,8 @@ def write_template(examples: list[Example]) -> None:
     FOLDER.mkdir(exist_ok=True)
     np.savez_compressed(FOLDER / NAME, **arrays)  # type: ignore[arg-type]
     checksum = hashlib.sha256((FOLDER / NAME).read_bytes()).hexdigest()
-    (FOLDER / CHECKSUMS).write_text(json.dumps({NAME: checksum}, indent=2) + "\n")
+    manifest = {"format": FORMAT, "version": checksum[:8], "sha256": {NAME: checksum}}
+    (FOLDER / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
 
 
 if __name__ == "__main__":

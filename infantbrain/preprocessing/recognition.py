@@ -8,7 +8,8 @@ from infantbrain.geometry.resample import resample
 from infantbrain.preprocessing.plausibility import usual_volume
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
-from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS, fluid_in
+from infantbrain.segmentation.builtin.doubts import YOUNGEST_MONTHS
+from infantbrain.segmentation.builtin.evidence import fluid_in
 from infantbrain.segmentation.builtin.locating import Location, assumed_location, locate
 from infantbrain.segmentation.builtin.segmenting import from_zero, locate_stripped
 
@@ -36,8 +37,7 @@ def locate_in_head(head: Scan, progress: Progress) -> Location:
     images, mask = shown_images(head.channel(0))
     if head.age is not None and head.age < YOUNGEST_MONTHS:
         return assumed_location(mask)
-    guess = _ANY_INFANT_ML if head.age is None else usual_volume(head.age)
-    return locate(images, mask, guess, progress) or assumed_location(mask)
+    return locate(images, mask, _ANY_INFANT_ML, progress) or assumed_location(mask)
 
 
 def is_too_large(scan: Scan) -> bool:

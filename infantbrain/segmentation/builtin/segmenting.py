@@ -9,8 +9,8 @@ from infantbrain.domain.structures import STRUCTURES
 from infantbrain.geometry.grid import Grid, Volume, bounding_box
 from infantbrain.geometry.transforms import Affine, BSpline
 from infantbrain.progress import Progress
-from infantbrain.segmentation.builtin.doubts import Evidence, evidence_of
 from infantbrain.segmentation.builtin.drawing import draw
+from infantbrain.segmentation.builtin.evidence import Evidence, evidence_of
 from infantbrain.segmentation.builtin.locating import Location, locate
 from infantbrain.segmentation.builtin.naming import brain_mask, name_structures
 from infantbrain.segmentation.tissues import Tissues
@@ -53,7 +53,6 @@ class Segmentation:
 def segment_located(
     images: Mapping[str, Volume],
     mask: Volume,
-    months: float,
     location: Location,
     *,
     trust_mask: bool,
@@ -62,7 +61,7 @@ def segment_located(
 ) -> Segmentation:
     """`mask` is where the images show anything. If we `trust_mask`, all of it is labelled as brain."""
     drawing, naming = progress.stages(drawing=8, naming=1)
-    drawn = draw(images, mask, months, location, trust_mask=trust_mask, passes=passes, progress=drawing)
+    drawn = draw(images, mask, location, trust_mask=trust_mask, passes=passes, progress=drawing)
     naming.report(0.0, "Naming the structures")
     if not trust_mask and (brain := brain_mask(drawn, mask)).any():
         mask = Volume(brain, mask.grid)
