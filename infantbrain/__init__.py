@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from infantbrain.progress import Progress
     from infantbrain.runner import CohortResult
     from infantbrain.workflows.apply import ApplyResult, apply
+    from infantbrain.workflows.bids import bids
     from infantbrain.workflows.dbm import DBMResult, dbm
     from infantbrain.workflows.demo import DemoResult, demo
     from infantbrain.workflows.evaluate import evaluate
@@ -77,6 +78,7 @@ __all__ = [
     "TrajectoryResult",
     "__version__",
     "apply",
+    "bids",
     "build_library",
     "dbm",
     "demo",
@@ -119,6 +121,7 @@ _HOMES = {
     "progress": ("Progress",),
     "workflows.apply": ("ApplyResult", "apply"),
     "runner": ("CohortResult",),
+    "workflows.bids": ("bids",),
     "workflows.dbm": ("DBMResult", "dbm"),
     "workflows.demo": ("DemoResult", "demo"),
     "workflows.evaluate": ("evaluate",),

@@ -33,6 +33,7 @@ PAGES = (
     "forest",
     "cohorts",
     "trajectories",
+    "bids",
 )
 LONG = ("dbm", "forest")
 # What an example may take for granted, by the name that it uses, and the command that makes it.
@@ -44,7 +45,7 @@ GRANTED = {
 AGES = {"2wk": 0.5, "3mo": 3, "12mo": 12, "24mo": 24}
 # These need a download, a cluster or minutes: other tests cover them. Their options are checked.
 ELSEWHERE = re.compile(
-    r"mni-infant|unc-infant|bobsrepository|demo\(|--scheduler|SLURMCluster|segment --cohort|to-template"
+    r"mni-infant|unc-infant|bobsrepository|demo\(|--scheduler|SLURMCluster|bids[( ]|MNIInfant|segment --cohort|to-template"
 )
 # What is tested here is that the examples run, so they make little effort.
 BRIEF = {

@@ -30,7 +30,7 @@ def test_a_strong_bias_field_is_recovered():
         segment(replace(seen, ready=seen.image.showing(seen.image.intensities * ramp))),
     )
     assert np.std(np.log(found.bias[0] / clean.bias[0] / ramp)[seen.image.mask]) < 0.02
-    assert dice(found.tissues.labels, clean.own_tissues.labels) > 0.96
+    assert dice(found.tissues.labels, clean.tissues.labels) > 0.96
 
 
 def test_priors_name_the_tissues_when_contrast_is_inverted():

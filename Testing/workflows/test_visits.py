@@ -61,6 +61,15 @@ def test_growth_gives_every_tissue_and_structure_with_no_labels(grown, tmp_path)
     assert dice(read_volume(tmp_path / outputs["labels"]).values, values(sample(0.5)[1]), (1, 2)) > 0.8
 
 
+def test_growth_gives_the_cortex_by_lobe_and_parcel(grown):
+    rows = {row["region"]: row for row in grown.cortex_table}
+    assert len(rows) == 12 + 68
+    for region in ("left frontal", "right occipital", "ctx-lh-precentral"):
+        assert rows[region]["growth_factor"] == pytest.approx(TRUE, rel=0.12)
+    lobes, parcels = ([row["earlier_ml"] for row in rows.values() if bool(row["label"]) == n] for n in (0, 1))
+    assert sum(lobes) == pytest.approx(sum(parcels))
+
+
 def test_swapped_scans_give_the_reciprocal_growth(grown):
     swapped = infantbrain.growth(t1w(12), t1w(0.5), ages=("0.5mo", "1y"), iterations=20)
     for region in ("brain", "GM", "WM", "CSF", "10", "17", "47"):

@@ -73,7 +73,8 @@ def anatomy_of(child: Sequence[Files], settings: Settings, progress: Progress) -
                 earlier, later, engine or EngineParameters(), by_anatomy=by_anatomy, progress=part
             )
         )
-    visits = together(visits, steps) if steps else visits
+    if steps:  # what was stored is final: no other visit votes on it again
+        visits = together(visits, steps, [isinstance(each, Restored) for each in stored])
     return Anatomy(
         [_corrected(*each, settings, registering) for each in zip(visits, child, stored, strict=True)], steps
     )

@@ -42,9 +42,9 @@ class Sources:
         self, derivatives: Derivatives | None, dataset: Path | None = None, out: Folder | None = None
     ) -> None:
         listed = [derivatives] if isinstance(derivatives, str | os.PathLike) else derivatives or ()
-        self._tops = [Path(each).absolute() for each in listed]
+        self.tops = [Path(each).absolute() for each in listed]
         self._out = None if out is None else Path(out).absolute()
-        self._stored = {each.folder: each for top in self._tops for each in _stored_in(top)}
+        self._stored = {each.folder: each for top in self.tops for each in _stored_in(top)}
         self._homes = [dataset / "derivatives/manual"] if dataset else []
         if dataset and dataset.name == "rawdata":
             self._homes.append(dataset.parent / "derivatives/manual")
@@ -58,8 +58,8 @@ class Sources:
         if stored is not None:
             files, usable = _with_stored(files, stored)
             edits += [edits_in(stored.folder), *_manual_of(stored)] if usable else []
-        elif self._tops:
-            where = ", ".join(map(str, self._tops))
+        elif self.tops:
+            where = ", ".join(map(str, self.tops))
             files = _noting(
                 files, f"{where} holds no result for {_name(files)}, so its anatomy was made anew."
             )
@@ -70,7 +70,7 @@ class Sources:
 
     def _find(self, files: Files) -> _Stored | None:
         """By the session's name, by an image's path, or by an image's voxels."""
-        named = [top / files.folder for top in self._tops] if isinstance(files, Session) else []
+        named = [top / files.folder for top in self.tops] if isinstance(files, Session) else []
         paths = [
             Path(each).resolve() for each in files.images.values() if isinstance(each, str | os.PathLike)
         ]
@@ -78,7 +78,7 @@ class Sources:
             *map(self._stored.get, named),
             *map(self._by_input.get, [*paths, *(path.name for path in paths)]),
         ]
-        if self._tops and not any(found):
+        if self.tops and not any(found):
             found = [self._by_input.get(_digest(image)) for image in files.images.values()]
         return next(filter(None, found), None)
 
@@ -101,7 +101,9 @@ def _stored_in(top: Path) -> list[_Stored]:
     ]
     found = [_Stored(top, folder, record) for folder in folders if (record := record_in(folder))]
     found = [
-        each for each in found if each.record.command in ("segment", "surfaces") and each.file("structures")
+        each
+        for each in found
+        if each.record.command in ("segment", "surfaces", "bids") and each.file("structures")
     ]
     if not found:
         cause = "it holds no result of `segment`" if top.is_dir() else "there is no such folder"
@@ -131,7 +133,7 @@ def _with_stored(files: Given, stored: _Stored) -> tuple[Given, bool]:
             f"InfantBrain {stored.record.version} stored no anatomy in {stored.folder}, so it was made anew."
         )
         return _noting(files, text), True
-    step = tuple(filter(None, map(stored.file, ("transform", "inverse_transform"))))
+    step = tuple(filter(None, map(stored.file, ("next_transform", "inverse_next_transform"))))
     return replace(files, stored=anatomy, step=step), True
 
 
@@ -202,11 +204,12 @@ def _homes_around(results: Path) -> list[Path]:
 def _manual_of(stored: _Stored) -> Iterator[dict[str, Path]]:
     """From `derivatives/manual` beside a study's results, and beside its images."""
     if any(name.startswith("anat/") for name in stored.record.outputs.values()):
-        results = stored.folder.parent.parent
+        subject = stored.folder if stored.folder.name.startswith("sub-") else stored.folder.parent
+        results = subject.parent
         study = record_in(results)
         cohort = Path(given) if study and isinstance(given := study.inputs.get("cohort"), str) else None
         datasets = [path for image in images_of(stored.record).values() for path in Path(image).parents[:5]]
-        datasets = [path for path in datasets if (path / stored.folder.parent.name).is_dir()][:1]
+        datasets = [path for path in datasets if (path / subject.name).is_dir()][:1]
         datasets += [cohort if cohort.is_dir() else cohort.parent] if cohort and cohort.is_absolute() else []
         for home in dict.fromkeys(
             [*(path / "derivatives/manual" for path in datasets), *_homes_around(results)]
@@ -217,7 +220,9 @@ def _manual_of(stored: _Stored) -> Iterator[dict[str, Path]]:
 def _manual_in(home: Path, folder: Path) -> dict[str, Path]:
     """A session's corrections. If a whole result was copied there, only what was then edited counts."""
     places = [home / folder / "anat", home / folder]
-    if not folder.name.startswith("ses-") and not places[1].exists():  # a study with no sessions
+    if (
+        len(folder.parts) > 1 and not folder.name.startswith("ses-") and not places[1].exists()
+    ):  # a study with no sessions
         places = [home / folder.parent / "anat"]
     paths = [
         path
@@ -254,3 +259,25 @@ def has_correction_for_labels(session: Session) -> bool:
     """Whether its labels are merely what the reader of BIDS found among its corrections."""
     labels, corrected = session.labels, session.corrected
     return isinstance(labels, Path) and isinstance(corrected, Path) and labels.parent == corrected.parent
+
+
+def changes_since(session: Session, folder: Path, record: Record) -> str:
+    """Why the result in `folder` is no longer this scan's. Only files that are newer than it are read."""
+    written = (folder / RECORD_NAME).stat().st_mtime
+
+    def is_newer(source: object) -> bool:
+        return isinstance(source, Path) and (not source.exists() or source.stat().st_ctime > written)
+
+    known = record.measures.get("digests", {})
+    if session.images.keys() != images_of(record).keys():
+        return "an image has come or gone"
+    if any(is_newer(image) and _digest(image) != known.get(name) for name, image in session.images.items()):
+        return "an image has changed or cannot be read"
+    if abs(session.age - record.measures["age_months"]) > 1e-6:
+        return "its age has changed"
+    drawn = [session.corrected, session.mask]
+    if list(session.edited) != record.measures.get("edited") or any(
+        isinstance(each, Path) and each.exists() and each.stat().st_mtime > written for each in drawn
+    ):
+        return "its corrections or its mask have changed"
+    return ""

@@ -111,8 +111,7 @@ def restored(scan: Scan, path: Path, *, any_mask: bool) -> Restored:
             **{name: facts[name] for name in ("outline", "steps")},
             warnings=tuple(facts["warnings"]),
         )
-        # What was stored is final: no other visit votes on it again.
-        return Restored(prepared, replace(found, helped=True), digests, facts["next"])
+        return Restored(prepared, found, digests, facts["next"])
 
 
 def write_segmentation(found: Segmentation, path: Path) -> None:

@@ -24,7 +24,7 @@ _NEIGHBOURHOOD, _SHARPEST = 0.05, 0.001  # as shares of the brain's width
 _POWER = 4.0
 
 
-def together(visits: Sequence[Visit], steps: Sequence[Registration]) -> list[Visit]:
+def together(visits: Sequence[Visit], steps: Sequence[Registration], final: Sequence[bool]) -> list[Visit]:
     """The visits are in the order of their ages, and each of the `steps` leads from one to the next."""
 
     def route(start: int, end: int) -> Transform:
@@ -32,7 +32,9 @@ def together(visits: Sequence[Visit], steps: Sequence[Registration]) -> list[Vis
         return reduce(Transform.then, parts or [each.moving_to_fixed for each in steps[end:start][::-1]])
 
     return [
-        helped(visit, [(other, route(n, m)) for m, other in enumerate(visits) if m != n])
+        visit
+        if final[n]
+        else helped(visit, [(other, route(n, m)) for m, other in enumerate(visits) if m != n])
         for n, visit in enumerate(visits)
     ]
 

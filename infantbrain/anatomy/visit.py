@@ -88,6 +88,24 @@ class Visit(Scan):
             yield f"The network recognised no infant's brain in {self.names[0]}, so {instead}."
 
 
+def steps_of(*scans: Scan) -> list[str]:
+    """What was done to any of the scans, for the report's methods."""
+    done: set[str] = set()
+    for scan in scans:
+        found = scan.segmentation if isinstance(scan, Visit) else None
+        known = {
+            "mask": scan.outline == "image" and found is None,
+            "references": scan.outline == "references",
+            "aligned": "moved_mm" in scan.steps,
+            "bias": "bias_ratio" in scan.steps,
+            "network": found is not None,
+            "together": found is not None and found.helped,
+            "edited": isinstance(scan, Visit) and bool(scan.edited),
+        }
+        done |= {step for step, was in known.items() if was}
+    return sorted(done)
+
+
 def isointense_warnings(name: str, months: float) -> Iterator[str]:
     if ISOINTENSE_MONTHS[0] < months < ISOINTENSE_MONTHS[1]:
         yield (

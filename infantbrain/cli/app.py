@@ -13,7 +13,7 @@ from infantbrain.cli.learning import evaluate, forest_app, joint, library_app
 from infantbrain.cli.options import ONE_OR_MANY, Cohort, OutFolder, given, with_parameters
 from infantbrain.cli.running import allow_any_name, name_report, reported, run, run_into
 from infantbrain.cli.scans import one_or_many
-from infantbrain.cli.studies import trajectories
+from infantbrain.cli.studies import bids, trajectories
 from infantbrain.domain.structures import STRUCTURES
 from infantbrain.errors import InputError
 from infantbrain.parameters import (
@@ -55,14 +55,14 @@ def _program(
 
 
 @app.command()
-@with_parameters(SegmentationParameters, f"{ONE_OR_MANY} label_scheme")
+@with_parameters(SegmentationParameters, f"{ONE_OR_MANY} label_scheme space")
 def segment(out: OutFolder, labels: _OwnLabels = None, sample: _Sample = False, **options: Any) -> None:
     """Label the tissues and structures in a scan, and measure their volumes."""
     _segmenting("segment", out, labels, sample, options)
 
 
 @app.command()
-@with_parameters(SurfaceParameters, f"{ONE_OR_MANY} label_scheme")
+@with_parameters(SurfaceParameters, f"{ONE_OR_MANY} label_scheme space")
 def surfaces(out: OutFolder, labels: _OwnLabels = None, sample: _Sample = False, **options: Any) -> None:
     """Segment a scan and make its cortical surfaces, with area, thickness and folding."""
     _segmenting("surfaces", out, labels, sample, options)
@@ -149,7 +149,7 @@ def growth(
 
 
 @app.command()
-@with_parameters(SSRParameters, "label_scheme brain_reference derivatives jobs scheduler")
+@with_parameters(SSRParameters, "label_scheme brain_reference derivatives exclude jobs scheduler")
 def ssr(
     cohort: Cohort,
     out: OutFolder,
@@ -168,7 +168,7 @@ def ssr(
 
 
 @app.command()
-@with_parameters(DBMParameters, "label_scheme brain_reference derivatives jobs scheduler")
+@with_parameters(DBMParameters, "label_scheme brain_reference derivatives exclude jobs scheduler")
 def dbm(
     cohort: Cohort,
     out: OutFolder,
@@ -257,10 +257,11 @@ app.command()(joint)
 app.add_typer(forest_app, name="forest")
 app.command()(evaluate)
 app.command()(trajectories)
+app.command()(bids)
 
 
 def _one_age_each(arguments: list[str]) -> list[str]:
-    """`--ages A B C` may take any number of values, which typer can only read as a repeated option."""
+    """`--ages` and the BIDS App's labels take several values, which typer reads as a repeated option."""
     spread: list[str] = []
     for argument in arguments:
         if (
@@ -269,6 +270,12 @@ def _one_age_each(arguments: list[str]) -> list[str]:
             and re.fullmatch(r"-?[\d.]+(\+\d|w\d)?[a-zA-Z]*", argument)
         ):
             spread.append("--ages")
+        elif spread[:1] == ["bids"] and len(spread) > 4 and spread[-2].endswith(("-label", "_label")):
+            spread += spread[-2:-1] * (
+                spread[-2].startswith("--")
+                and not argument.startswith("-")
+                and argument not in ("participant", "group")
+            )
         spread.append(argument)
     return spread
 

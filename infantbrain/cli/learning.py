@@ -27,7 +27,7 @@ _LIBRARY = f"A library's folder, or {' or '.join(PUBLIC_LIBRARIES)}, which is do
 
 
 @library_app.command()
-@with_parameters(LibraryParameters, "label_scheme derivatives brain_reference jobs scheduler")
+@with_parameters(LibraryParameters, "label_scheme derivatives brain_reference exclude jobs scheduler")
 def build(
     cohort: Cohort,
     out: OutFolder,
@@ -121,7 +121,7 @@ def register(
     one_or_many("forest_register", "forest_cohort", out, {"model": model, **options})
 
 
-@with_parameters(EvaluationParameters, "label_scheme derivatives jobs scheduler")
+@with_parameters(EvaluationParameters, "label_scheme derivatives exclude jobs scheduler")
 def evaluate(
     cohort: Cohort,
     out: OutFolder,

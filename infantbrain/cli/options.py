@@ -72,10 +72,17 @@ _SHARED = {
         list[Path] | None,
         typer.Option(metavar="DIR", help="Use the anatomy that `segment` stored there. Repeatable."),
     ],
+    "exclude": Exclude,
+    "space": Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE|NAME", help="Register to this template, such as TemplateFlow's MNIInfant."
+        ),
+    ],
     "jobs": Jobs,
     "scheduler": Scheduler,
 }
-ONE_OR_MANY = "t1w t2w age mask cohort derivatives jobs scheduler"
+ONE_OR_MANY = "t1w t2w age mask cohort exclude derivatives jobs scheduler"
 WITH_FIXED = f"{ONE_OR_MANY} labels label_scheme fixed_t1w fixed_t2w fixed_age fixed_mask fixed_labels"
 
 

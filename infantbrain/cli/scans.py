@@ -23,6 +23,8 @@ def one_or_many(one: str, many: str, out: Path, options: dict[str, Any]) -> None
         if cohort is None:
             if jobs != 1 or scheduler is not None:
                 raise InputError("--jobs and --scheduler share out a cohort's scans: give --cohort too.")
+            if "exclude" in options:
+                raise InputError("--exclude leaves scans out of a cohort: give --cohort too.")
             check_not_anothers(out, None)
             return getattr(infantbrain, one)(**options, progress=progress)
         if scans:
@@ -45,3 +47,5 @@ def one_or_many(one: str, many: str, out: Path, options: dict[str, Any]) -> None
             f"Cortex, {side}: {found['area_mm2'] / 100:.0f} cm2, {found['surface_thickness_mm']:.2f} mm thick"
         )
     name_report(out)
+    if cohort is not None and (out / "review.html").exists():
+        print(f"Review: {out / 'review.html'}")

@@ -1,13 +1,14 @@
 """The commands that take a whole study from its folder to its figures."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import infantbrain
-from infantbrain.cli.options import Exclude, OutFolder
+from infantbrain.cli.options import Exclude, OutFolder, given, with_parameters
 from infantbrain.cli.running import name_report, run
+from infantbrain.parameters import SegmentationParameters
 
 
 def trajectories(
@@ -52,3 +53,39 @@ def trajectories(
         q = [float(row["q"] or 0) for row in result.tests if row["term"] == term]
         print(f"{term}: {sum(each < 0.05 for each in q)} of {len(q)} have q < 0.05")
     name_report(out)
+
+
+@with_parameters(SegmentationParameters, "exclude space derivatives jobs")
+def bids(
+    dataset: Annotated[Path, typer.Argument(metavar="BIDS_DIR", help="The BIDS folder.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT_DIR", help="The folder for the results.")],
+    level: Annotated[
+        str, typer.Argument(metavar="participant|group", help="Segment scans, or gather the finished ones.")
+    ],
+    participant_label: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--participant-label", "--participant_label", metavar="LABEL...", help="By default, all."
+        ),
+    ] = None,
+    session_label: Annotated[
+        list[str] | None,
+        typer.Option("--session-label", "--session_label", metavar="LABEL...", help="By default, all."),
+    ] = None,
+    surfaces: Annotated[bool, typer.Option("--surfaces", help="Also make the cortical surfaces.")] = False,
+    **options: Any,
+) -> None:
+    """Run as a BIDS App, whose results NiBabies takes. Many participants may run at once."""
+    options = given(options) | {"participants": participant_label or (), "sessions": session_label or ()}
+    result = run(
+        lambda progress: infantbrain.bids(
+            dataset, out, level, surfaces=surfaces, progress=progress, **options
+        ),
+        out,
+        folder=out,  # the function takes the locks that it needs
+        function="segment",
+    )
+    for folder in result.measures["scans"].values() if level == "participant" else ["."]:
+        name_report(out / folder)
+    if "review" in result.outputs:
+        print(f"Review: {out / result.outputs['review'].name}")

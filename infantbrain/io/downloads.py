@@ -1,5 +1,6 @@
 """Fetching an image so that a file under its own name is always whole."""
 
+import secrets
 from contextlib import suppress
 from pathlib import Path
 
@@ -46,7 +47,7 @@ def download_image(url: str, path: Path, *, remedy: str, progress: Progress) -> 
         raise InputError(
             f"Cannot download {url}: it does not start with https:// or http://. Instead, {remedy}."
         )
-    draft = path.with_name(f".partial-{path.name}")
+    draft = path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}")  # many jobs may fetch it at once
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         for _ in range(_ATTEMPTS):

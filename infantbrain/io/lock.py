@@ -33,7 +33,7 @@ _reserved: ContextVar[Path | None] = ContextVar("reserved", default=None)
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, name: object = None) -> Iterator[None]:
     """Make `folder` and keep other runs out of it. If nothing is written, nothing new is left."""
     home = folder / HOME_NAME
     with ExitStack() as stack:
@@ -42,7 +42,7 @@ def locked(folder: Path) -> Iterator[None]:
                 stack.enter_context(made(folder))
                 stack.callback(_remove_if_empty, home)
                 home.mkdir(exist_ok=True)
-                stack.enter_context(_held(home / "lock", folder))
+                stack.enter_context(_held(home / "lock", name or folder))
         yield
 
 
@@ -75,7 +75,7 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 @contextmanager
-def _held(path: Path, folder: Path) -> Iterator[None]:
+def _held(path: Path, folder: object) -> Iterator[None]:
     """Hold the file `path`, which exists only meanwhile."""
     with path.open("ab") as file:
         try:

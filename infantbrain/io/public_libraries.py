@@ -104,6 +104,10 @@ def download_folder(name: str) -> Path:
     return _cache() / "downloads" / public_library(name).name
 
 
+def templates_folder() -> Path:
+    return _cache() / "templates"
+
+
 def server() -> str:
     return (os.environ.get("INFANTBRAIN_TEMPLATEFLOW_URL") or _SERVER).rstrip("/")
 

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from infantbrain.anatomy.visit import Visit
+from infantbrain.domain.parcels import LEFT, LOBES, PARCELS, RIGHT
 from infantbrain.domain.tissues import TISSUES
-from infantbrain.geometry.grid import Grid
+from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.io.tables import Row
 from infantbrain.methods.alignment import Alignment
+from infantbrain.morphometry.cortex import Cortex
 from infantbrain.registration.pairwise import Registration
 from infantbrain.segmentation.builtin.segmenting import Segmentation
 from infantbrain.segmentation.tissues import Tissues
@@ -162,6 +164,35 @@ def _of_both_visits(
         if key in there and key in back
     }
     return GrowthTable(table.growth, table.regions | regions, earlier.names)
+
+
+def parcel_rows(growth: Growth, cortex: Cortex) -> list[Row]:
+    """Eq. 2 for each lobe and each parcel of the earlier scan's cortex."""
+    within = Growth(
+        Volume(growth.jacobian, growth.grid).placed_on(cortex.grid).values, cortex.grid, growth.years
+    )
+    factors = within.of_labels(cortex.parcels)
+    parcels = {int(str(row["label"])): float(str(row["volume_ml"])) for row in cortex.rows}
+    groups = {
+        f"{side} {lobe}": [first + number for number in numbers]
+        for side, first in (("left", LEFT), ("right", RIGHT))
+        for lobe, numbers in LOBES.items()
+    } | {PARCELS[code]: [code] for code in parcels}
+    rows: list[Row] = []
+    for name, members in groups.items():
+        if earlier := sum(parcels.get(code, 0.0) for code in members):
+            later = sum(parcels[code] * factors[code].factor for code in members if code in parcels)
+            volumes = {"earlier_ml": earlier, "later_ml": later, "growth_factor": later / earlier}
+            label = members[0] if name in PARCELS.values() else None
+            rows.append(
+                {
+                    "region": name,
+                    "label": label,
+                    **volumes,
+                    "growth_per_year": yearly(later / earlier, growth.years),
+                }
+            )
+    return rows
 
 
 def bias_warnings(factor: float, *, segmented: bool) -> Iterator[str]:

@@ -10,6 +10,7 @@ import jinja2
 
 from infantbrain.io.results.record import Record
 from infantbrain.io.tables import Row
+from infantbrain.report.methods import methods_of
 
 
 @dataclass(frozen=True)
@@ -28,15 +29,40 @@ class Table:
     rows: Sequence[Row]
 
 
-def render_report(title: str, record: Record, sections: Sequence[Picture | Table]) -> str:
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    content: bytes
+    form: str  # png or jpeg
+    shown: bool
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Layers that the reader can switch off, each of so many `steps` one below the other."""
+
+    title: str
+    caption: str
+    layers: Sequence[Layer]
+    steps: int
+
+
+Section = Picture | Table | Stack
+
+
+def render_report(title: str, record: Record, sections: Sequence[Section]) -> str:
+    return render("page.html", title=title, record=record, sections=sections, methods=methods_of(record))
+
+
+def render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
         "base64": lambda data: base64.b64encode(data).decode(),
         "cell": _cell,
         "flat": _flat,
     }
-    template = files("infantbrain.report").joinpath("page.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(title=title, record=record, sections=sections)
+    text = files("infantbrain.report").joinpath(template).read_text(encoding="utf-8")
+    return environment.from_string(text).render(**values)
 
 
 def _cell(value: Any) -> str:

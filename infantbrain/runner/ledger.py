@@ -48,7 +48,8 @@ class Entry:
 
 
 class Ledger:
-    def __init__(self, folder: Path, scratch: Path, inputs: Iterable[Path]) -> None:
+    def __init__(self, folder: Path, scratch: Path, inputs: Iterable[Path], *, is_part: bool) -> None:
+        self._is_part, self._home = is_part, folder / LEDGER_NAME / ("parts" if is_part else "")
         self.folder, self.scratch, self.fingerprints = folder, scratch, Fingerprints()
         self.owners: dict[str, str] = {}  # each file of this run to its task
         self.kept: set[Path] = set()  # label maps and masks that the user has edited, which stay as they are
@@ -107,7 +108,7 @@ class Ledger:
 
         `failed` are the folders of the subjects that could not be finished.
         """
-        for place in sorted(set((self.folder / LEDGER_NAME).glob("*.json")) - self._current):
+        for place in sorted(set(self._home.glob("*.json")) - self._current):
             entry = self._read(place)
             paths = [PurePosixPath(file.path) for file in entry.files] if entry else []
             if any(Path(path.parts[0]) in failed or self._is_left_alone(path) for path in paths):
@@ -140,7 +141,7 @@ class Ledger:
     @cached_property
     def _written(self) -> set[tuple[str, str]]:
         """Each path and digest in the ledger. ITK packed the images of 0.2.0, so they look like edits."""
-        entries = filter(None, map(self._read, (self.folder / LEDGER_NAME).glob("*.json")))
+        entries = filter(None, map(self._read, self._home.glob("*.json")))
         return {(file.path, file.digest) for entry in entries for file in entry.files}
 
     def _remember(self, files: Iterable[_File]) -> None:
@@ -157,7 +158,8 @@ class Ledger:
 
     def _withdraw(self, paths: Iterable[str] = ()) -> None:
         """Remove the record of the whole run, and the records among `paths`."""
-        for path in (RECORD_NAME, *filter(_is_record, paths)):
+        whole = [RECORD_NAME] * (not self._is_part)  # a part leaves it to the others
+        for path in (*whole, *filter(_is_record, paths)):
             (self.folder / path).unlink(missing_ok=True)
 
     def _remove(self, files: list[_File]) -> None:
@@ -183,8 +185,7 @@ class Ledger:
             return False
 
     def _place(self, name: str) -> Path:
-        digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()
-        return self.folder / LEDGER_NAME / f"{digest[:32]}.json"
+        return self._home / f"{_short(name)}.json"
 
     def _read(self, place: Path) -> Entry | None:
         """None if it is absent, damaged or of another format, or points out of the folder."""
@@ -204,16 +205,21 @@ class Ledger:
 
 
 @contextmanager
-def opened(folder: Path, inputs: Iterable[Path]) -> Iterator[Ledger]:
-    """The ledger of `folder`, for this run alone. A run that made nothing leaves no new folder."""
+def opened(folder: Path, inputs: Iterable[Path], part: str | None = None) -> Iterator[Ledger]:
+    """The ledger of `folder`, for this run alone. A run that made nothing leaves no new folder.
+
+    A `part` of the study has a lock of its own, so that many parts can run at once. They share one ledger,
+    in which each task has a file of its own, and which no part sweeps.
+    """
     check_writable(folder)
-    home = folder / LEDGER_NAME
-    with locked(folder):
+    place = folder if part is None else folder / LEDGER_NAME / "parts" / _short(part)
+    home = place / LEDGER_NAME
+    with locked(place, folder if part is None else f"{part} in {folder}"):
         try:
             with writing(folder):
                 _clear_scratch(home)
                 scratch = new_folder(home, _SCRATCH)
-            yield Ledger(folder, scratch, inputs)
+            yield Ledger(folder, scratch, inputs, is_part=part is not None)
         finally:
             _clear_scratch(home)
 
@@ -221,6 +227,10 @@ def opened(folder: Path, inputs: Iterable[Path]) -> Iterator[Ledger]:
 def _clear_scratch(home: Path) -> None:
     for scratch in home.glob(f"{_SCRATCH}*"):
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _short(name: str) -> str:
+    return hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:32]
 
 
 def _is_record(path: str) -> bool:

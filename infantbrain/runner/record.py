@@ -18,7 +18,7 @@ from infantbrain.io.results.outputs import Output, extension_of, write_outputs
 from infantbrain.io.results.record import RECORD_NAME, Record
 from infantbrain.io.results.surfaces import OnHemisphere
 from infantbrain.parameters import Parameters
-from infantbrain.report.page import Picture, Table, render_report
+from infantbrain.report.page import Section, render_report
 
 Folder = str | os.PathLike[str]
 
@@ -44,7 +44,7 @@ def write_record(
     outputs: Mapping[str, Output],
     files: Mapping[str, Folder] | None = None,
     title: str | None = None,
-    sections: Sequence[Picture | Table] = (),
+    sections: Sequence[Section] = (),
     naming: Naming | None = None,
 ) -> None:
     """Write the outputs, a report if there is a `title`, and then result.json.

@@ -14,13 +14,13 @@ from infantbrain.io.cohorts.notes import listed
 from infantbrain.io.cohorts.sessions import Session
 from infantbrain.io.results.derivatives import describe_dataset
 from infantbrain.io.results.outputs import Output
-from infantbrain.io.results.record import RECORD_NAME, check_not_anothers
+from infantbrain.io.results.record import RECORD_NAME, check_not_anothers, record_in
 from infantbrain.io.spreadsheets import refuse
 from infantbrain.io.staging import new_folder
 from infantbrain.io.tables import Row
 from infantbrain.parameters import Parameters, idle_warnings
 from infantbrain.progress import Progress
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section, Table
 from infantbrain.runner.cluster import Cluster
 from infantbrain.runner.ledger import opened, writing
 from infantbrain.runner.processes import Processes
@@ -40,6 +40,7 @@ class Runner:
 
     Without `out`, the folder is a temporary one that lives as long as the result. None of the `inputs`
     is ever overwritten or removed. `sources` names the folders that `out` must not be, such as a library.
+    A `part` of a study may run beside others, and ends with `finish_part`.
     """
 
     def __init__(
@@ -51,12 +52,14 @@ class Runner:
         sources: Mapping[str, Path] | None = None,
         jobs: int = 1,
         scheduler: str | None = None,
+        part: str | None = None,
     ) -> None:
         if not isinstance(jobs, int | np.integer) or jobs < 1:
             raise InputError(f"The number of jobs is {jobs!r}: it must be a whole number from 1.")
         if scheduler is not None and jobs > 1:
             raise InputError("Both jobs and a scheduler were given: give one or the other.")
         self._inputs, self._jobs, self._scheduler = list(inputs), int(jobs), scheduler
+        self._part = part
         self._temporary: TemporaryFolder | None = None
         if out is None:
             self._temporary = TemporaryFolder()
@@ -73,7 +76,7 @@ class Runner:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             stack.callback(self._discard_unfinished)
-            self._ledger = stack.enter_context(opened(self.folder, self._inputs))
+            self._ledger = stack.enter_context(opened(self.folder, self._inputs, self._part))
             self._executor: Executor = InProcess()
             if self._scheduler is not None:
                 self._executor = Cluster(self._scheduler)
@@ -135,7 +138,7 @@ class Runner:
         outputs: Mapping[str, Output] | None = None,
         files: Mapping[str, Folder] | None = None,
         title: str,
-        sections: Sequence[Picture | Table] = (),
+        sections: Sequence[Section] = (),
         sessions: Iterable[Session],
         tables: Collection[str] = (),
     ) -> Kind:
@@ -150,11 +153,17 @@ class Runner:
         scans = {
             session.name: session.folder.as_posix()
             for session in finished
-            if (session.folder / RECORD_NAME).as_posix() in self._ledger.owners
+            if (self.folder / session.folder / RECORD_NAME).exists()
         }
+        records = filter(None, (record_in(self.folder / folder) for folder in scans.values()))
+        steps = sorted({step for record in records for step in record.measures.get("steps", ())})
         idle = idle_warnings(parameters)  # said once, and not for each scan
         warnings = [*idle, *(text for text in warnings if not text.endswith(tuple(idle)))]
-        lost = {session.subject: session.folder.parent for session in sessions if session.subject in failed}
+        lost = {
+            session.subject: Path(session.folder.parts[0])
+            for session in sessions
+            if session.subject in failed
+        }
         if tables:
             study, outputs = StudyTables(self.folder, finished, lost), dict(outputs or {})
             completed = {
@@ -184,7 +193,12 @@ class Runner:
                 command=self._command,
                 parameters=parameters,
                 inputs=run.inputs,
-                measures={**measures, "failed": failed, "scans": scans},
+                measures={
+                    **measures,
+                    **({"steps": steps} if steps else {}),
+                    "failed": failed,
+                    "scans": scans,
+                },
                 warnings=warnings,
                 seconds=time.perf_counter() - run.started,
                 outputs=outputs or {},
@@ -198,16 +212,46 @@ class Runner:
             self._ledger.check(summary.digests)
             self._ledger.sweep(lost.values())
             self._ledger.commit(_SUMMARY, None, summary)
-        folders: dict[str, dict[str, Path]] = {}
-        for session in finished:
-            folders.setdefault(session.subject, {})[session.session] = session.folder
         self._finished = True
-        return kind(self.folder, parameters, folders, self._inputs, self._temporary)
+        return kind(self.folder, parameters, _folders_of(finished), self._inputs, self._temporary)
+
+    def finish_part(
+        self, run: Run, parameters: Parameters, *, warnings: Sequence[str], sessions: Sequence[Session]
+    ) -> CohortResult:
+        """The folder's record becomes this part's, until another ends or the whole study is gathered."""
+        self.require_survivors(sessions)
+        finished = [session for session in sessions if session.subject not in self.failed_subjects]
+        scans = {session.name: session.folder.as_posix() for session in finished}
+        with writing(self.folder):
+            stage = new_folder(self._ledger.scratch)
+            write_record(
+                stage,
+                command=self._command,
+                parameters=parameters,
+                inputs=run.inputs,
+                measures={"failed": self.failed_subjects, "scans": scans},
+                warnings=warnings,
+                seconds=time.perf_counter() - run.started,
+                outputs={},
+            )
+            describe_dataset(stage, self._command, sessions)
+            result = CohortResult(stage, parameters, _folders_of(finished), self._inputs)
+            for path in sorted(stage.iterdir(), key=lambda path: path.name == RECORD_NAME):
+                path.replace(self.folder / path.name)
+        result.folder = self.folder
+        return result
 
     def _discard_unfinished(self) -> None:
         if self._temporary is not None and not self._finished:
             self._temporary.remove()
         self._temporary = None
+
+
+def _folders_of(sessions: Iterable[Session]) -> dict[str, dict[str, Path]]:
+    folders: dict[str, dict[str, Path]] = {}
+    for session in sessions:
+        folders.setdefault(session.subject, {})[session.session] = session.folder
+    return folders
 
 
 class _Meter:

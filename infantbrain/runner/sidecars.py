@@ -35,7 +35,7 @@ def _fields(path: Path) -> dict[str, Any]:
     elif suffix == "mask":
         fields["Type"] = "ROI" if "label" in entities else "Brain"
     if space := entities.get("space"):
-        fields["SpatialReference"] = _reference(path.parent.parent, space)
+        fields["SpatialReference"] = _own_image(path, space) or _reference(path.parent.parent, space)
     return fields
 
 
@@ -48,6 +48,17 @@ def _is_stripped(path: Path) -> bool:
     return (
         bool(inside.any()) and constant_background(image.values) is not None and not shows_head(image, inside)
     )
+
+
+def _own_image(path: Path, space: str) -> str | None:
+    """The prepared image beside it, if that defines the space."""
+    image = (
+        next(path.parent.glob(f"*_desc-preproc_{space}.nii.gz"), None)
+        if space in MODALITY_NAMES.values()
+        else None
+    )
+    first = max(n for n, part in enumerate(path.parts[:-1]) if n == 0 or part.startswith("sub-"))
+    return image and f"bids::{'/'.join(image.parts[first:])}"
 
 
 def _reference(folder: Path, space: str) -> str:

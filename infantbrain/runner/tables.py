@@ -11,7 +11,7 @@ from infantbrain.io.cohorts.dates import is_dated
 from infantbrain.io.cohorts.notes import listed
 from infantbrain.io.cohorts.sessions import Session
 from infantbrain.io.images.reading import read_grid
-from infantbrain.io.results.record import RECORD_NAME, absent_images, record_in
+from infantbrain.io.results.record import absent_images, record_in, scan_folders
 from infantbrain.io.tables import Row, read_table
 
 _OTHER_SIZE = 1.1  # voxel sizes that differ by this factor are two resolutions
@@ -23,12 +23,11 @@ class StudyTables:
     def __init__(self, folder: Path, sessions: Sequence[Session], failed: dict[str, Path]) -> None:
         self._folder, self._sessions = folder, {(s.subject, s.session): s for s in sessions}
         self._facts = {key: _facts_of(session, folder) for key, session in self._sessions.items()}
-        self._failed, current = failed, {folder / session.folder for session in sessions}
-        others = {path.parent for path in folder.glob(f"*/*/{RECORD_NAME}")} - current
+        self._failed, current = failed, {session.folder for session in sessions}
         self._stale, self._dropped = set[Path](), list[Path]()
-        for place in sorted(path.relative_to(folder) for path in others):
-            if place.parts[0] not in ("atlas", "work") and (record := record_in(folder / place)):
-                if place.parent in failed.values() or absent_images(record):
+        for place in scan_folders(folder):
+            if place not in current and (record := record_in(folder / place)):
+                if Path(place.parts[0]) in failed.values() or absent_images(record):
                     self._stale.add(place)
                 else:
                     self._dropped.append(place)
@@ -72,7 +71,7 @@ class StudyTables:
         else:
             first, *others = (s.columns for s in self._sessions.values() if s.subject == subject)
             own, columns = {}, {k: v for k, v in first.items() if all(each.get(k) == v for each in others)}
-        ours = {**row, **own, "stale": "no"}
+        ours = {**{k: v for k, v in row.items() if k != "stale"}, **own, "stale": row.get("stale", "no")}
         theirs = {
             f"study_{k}" if k in ours else k: v or None for k, v in columns.items() if not is_dated(k, v)
         }
@@ -83,7 +82,7 @@ class StudyTables:
         place = Session(subject, session, 0.0, {}).folder
         parent = self._failed.get(subject, place.parent)
         if "session" in row:
-            return parent / place.name in self._stale
+            return bool({parent / place.name, parent} & self._stale)
         redone = any(subject == each for each, _ in self._sessions)
         return not redone and any(each.parent == parent for each in self._stale)
 

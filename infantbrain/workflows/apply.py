@@ -24,7 +24,7 @@ from infantbrain.io.transforms.files import TransformSource, read_transform
 from infantbrain.parameters import ApplyParameters
 from infantbrain.progress import Progress
 from infantbrain.report.alignment import resampled_over
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section
 from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.result import Result
 
@@ -104,7 +104,7 @@ class ApplyResult(Result):
     def _outputs(self) -> dict[str, Output]:
         return {"warped": self._warped}
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         first = self._warped.values.reshape(-1, *self._warped.grid.shape)[0]
         return "Resampling", [resampled_over(Volume(first, self._warped.grid), self._reference)]
 

@@ -14,7 +14,7 @@ from infantbrain.io.tables import Row
 from infantbrain.io.transforms.files import TransformSource, read_transform
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section, Table
 from infantbrain.runner import CohortResult
 from infantbrain.runner.record import Run
 from infantbrain.runner.result import copy_result
@@ -67,7 +67,7 @@ class DemoResult(Result):
             for kind, image in vars(scan).items()
         }
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         rows: list[Row] = [
             {"folder": step.name, "measure": name, "value": value}
             for step in self._steps

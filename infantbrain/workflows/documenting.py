@@ -27,6 +27,12 @@ brain_reference : library, or stripped images, optional
 derivatives : path or list of paths, optional
     The results of `segment` or `segment_cohort`. A scan's stored anatomy is used, with your corrections
     of it, unless its inputs have changed.
+exclude : list of str or path, optional
+    Subjects, scans as ``"SUBJECT/SESSION"``, or tables of ratings, whose rejected scans are left out.
+    So are those of a ratings.tsv beside the cohort, in `out` or in the `derivatives`.
+space : path or str, optional
+    A template's image, or its name in TemplateFlow, such as ``"MNIInfant"``, which is downloaded unless
+    it is on disk. The scan is registered to it.
 jobs : int, optional
     How many tasks run at once on this machine.
 scheduler : str, optional

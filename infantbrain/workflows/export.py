@@ -16,7 +16,7 @@ from infantbrain.io.transforms.fields import SformField
 from infantbrain.io.transforms.files import TransformSource, read_transform
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section, Table
 from infantbrain.runner.record import Run, write_record
 from infantbrain.workflows.result import Result
 
@@ -73,7 +73,7 @@ class ExportResult(Result):
         warp, inverse = (Volume(field.vectors, field.grid) for field in (self._warp, self._inverse))
         return {"affine": self._affine, "warp": warp, "inverse_warp": inverse}
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         uses = {
             "A moving image onto the fixed grid": "-t {warp} -t {affine}",
             "A fixed image onto the moving grid": "-t [{affine},1] -t {inverse_warp}",

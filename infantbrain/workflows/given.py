@@ -1,6 +1,7 @@
 """From a public function's arguments to the files of each scan."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from infantbrain.domain.ages import Age, parse_age
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.bids_names import suffix_of
-from infantbrain.io.cohorts.reading import Cohort, CohortSource
+from infantbrain.io.cohorts.exclusions import Exclude, excluded_from
+from infantbrain.io.cohorts.reading import Cohort, CohortSource, Session
 from infantbrain.io.cohorts.sessions import ScanFiles
 from infantbrain.io.images.reading import ImageSource
 from infantbrain.preprocessing.scans import Channels, as_channels
@@ -62,13 +64,32 @@ def with_sources(
     source: CohortSource,
     out: Folder | None,
     derivatives: Derivatives | None,
+    exclude: Exclude | None,
     *,
     corrections: bool = True,
+    only: Sequence[Session] | None = None,
 ) -> Cohort:
-    """With each scan's stored anatomy and corrections. `source` is what the cohort was read from."""
+    """Without the rejected scans, and with the others' stored anatomies and corrections.
+
+    `source` is what the cohort was read from. With `only`, the other sessions are dropped in silence.
+    """
     place = Path(source).absolute() if isinstance(source, str | os.PathLike) else None
-    sources = Sources(derivatives, place if place is None or place.is_dir() else place.parent, out)
-    sessions = [sources(session, corrections=corrections) for session in cohort.sessions]
+    dataset = place if place is None or place.is_dir() else place.parent
+    sources = Sources(derivatives, dataset, out)
+    gone, left = excluded_from(
+        cohort.sessions, exclude or (), [*sources.tops, *map(Path, filter(None, (dataset, out)))]
+    )
+    wanted = {session.name for session in (cohort.sessions if only is None else only)}
+    sessions = [
+        sources(each, corrections=corrections)
+        for n, each in enumerate(cohort.sessions)
+        if n not in gone and each.name in wanted
+    ]
     # A correction's lookup table is its own. As the cohort's, it would redo every other child.
     shared = any(each.labels is not None and not has_correction_for_labels(each) for each in sessions)
-    return replace(cohort, sessions=sessions, label_table=cohort.label_table if shared else None)
+    return replace(
+        cohort,
+        sessions=sessions,
+        warnings=[*cohort.warnings, *left],
+        label_table=cohort.label_table if shared else None,
+    )

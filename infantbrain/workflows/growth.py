@@ -16,25 +16,27 @@ from infantbrain.io.images.reading import ImageSource
 from infantbrain.io.labels.codings import region_names
 from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme
 from infantbrain.io.results.outputs import Output, shortened
+from infantbrain.io.tables import Row
 from infantbrain.library.references import BrainReference
 from infantbrain.methods.alignment import Alignment
-from infantbrain.methods.growth import bias_warnings, measure_growth
+from infantbrain.methods.growth import bias_warnings, measure_growth, parcel_rows
 from infantbrain.methods.label_maps import register_label_maps
 from infantbrain.methods.surface_growth import SurfaceGrowth, surface_growth
+from infantbrain.morphometry.cortex import measure_cortex
 from infantbrain.parameters import EngineParameters, RegistrationParameters, part_of
 from infantbrain.preprocessing.plausibility import growth_warnings
 from infantbrain.preprocessing.scans import Channels
 from infantbrain.progress import Progress, each_of
 from infantbrain.registration.pairwise import Registration
 from infantbrain.report.growth import growth_sections
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section, Table
 from infantbrain.report.surfaces import surface_growth_sections
 from infantbrain.runner.record import Run
 from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.given import pair_files
 from infantbrain.workflows.library import preparation_with
 from infantbrain.workflows.register import RegistrationResult
-from infantbrain.workflows.result import choose_parameters
+from infantbrain.workflows.result import Extras, choose_parameters, extend
 
 
 class GrowthResult(RegistrationResult):
@@ -49,6 +51,8 @@ class GrowthResult(RegistrationResult):
         structure by its FreeSurfer code, such as ``"10"``. With your own labels it has those instead.
     jacobian_per_year : SimpleITK.Image
         The Jacobian that a year at this rate would give.
+    cortex_table : list of dict
+        The ``growth_factor`` of the cortex of each lobe and each parcel, unless you gave labels.
     parcel_growth : list of dict
         With ``surfaces=True``, each parcel's ``expansion`` in area and its ``thickness_change_mm``.
     """
@@ -82,7 +86,7 @@ class GrowthResult(RegistrationResult):
                 outputs |= {prefix + role: each for role, each in visit.label_maps().items()}
         warnings = list(growth_warnings(self.growth_factor["brain"], earlier.age, later.age))
         self._on_surface, self.parcel_growth = on_surface, on_surface.rows if on_surface else []
-        measures = table.measures
+        self.cortex_table, measures = list[Row](), table.measures
         if on_surface is not None:
             outputs |= {**on_surface.earlier.outputs(), **on_surface.outputs()}
             measures["surface_growth"] = on_surface.measures
@@ -93,7 +97,7 @@ class GrowthResult(RegistrationResult):
     def jacobian_per_year(self) -> sitk.Image:
         return self._image("jacobian_per_year")
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         jacobian, table = self._alignment.jacobian, self._table
         sections = growth_sections(self._registration, jacobian, table.rows, self.growth_factor["brain"])
         if self._on_surface is not None:
@@ -197,6 +201,15 @@ def growth(
     result = GrowthResult(run, parameters, first, second, step, on_surface)
     result.warnings += doubts
     segmented = all(visit.segmentation for visit in anatomy.visits)
+    if segmented and labels is None and (found := anatomy.visits[0].segmentation):
+        result.cortex_table = rows = parcel_rows(result._table.growth, measure_cortex(found))
+        caption = "The growth in volume of the cortex of each lobe and parcel."
+        extend(
+            result,
+            Extras({"cortex_table": rows}, {"steps": ["parcels"]}, (), [Table("Cortex", caption, rows)])
+            if rows
+            else Extras({}),
+        )
     for visit in anatomy.visits:
         result.warnings += isointense_warnings(visit.names[0], visit.age) if segmented else ()
     if (segmented or labels is not None) and parameters.method != "hammer":

@@ -7,7 +7,8 @@ from typing import Any, Protocol
 
 from infantbrain.anatomy.sources import Derivatives, Sources
 from infantbrain.anatomy.visit import Visit
-from infantbrain.io.cohorts.reading import CohortSource
+from infantbrain.io.cohorts.exclusions import Exclude
+from infantbrain.io.cohorts.reading import Cohort, CohortSource, Session
 from infantbrain.io.cohorts.sessions import Files, bare, inputs_of
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.results.outputs import Output
@@ -16,7 +17,8 @@ from infantbrain.io.tables import Row
 from infantbrain.methods.trends import off_trend
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section, Table
+from infantbrain.report.review import review_page
 from infantbrain.report.trajectories import trajectory_sections
 from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
@@ -66,19 +68,21 @@ def each_scan(
     label_scheme: SchemeSource | None,
     out: Folder | None,
     derivatives: Derivatives | None,
+    exclude: Exclude | None,
     jobs: int,
     scheduler: str | None,
     progress: Progress | None,
     outputs: Mapping[str, Output] | None = None,
     by_child: bool = False,
+    more: Callable[[list[Session]], Mapping[str, Any]] = lambda _: {},
 ) -> CohortResult:
     """`task` takes one scan's `sessions`, or all of a child's if it is `by_child`.
 
     For each by its name, it returns the `warnings` and rows for the `tables`, which are roles with titles. It
     is given all the stored files, the manifest first, so that it is redone if any of them changes.
-    `outputs` are the cohort's own, beside the tables.
+    `outputs` are the cohort's own, beside the tables. `more` gives a task's further arguments.
     """
-    table = with_sources(checked_cohort(cohort), cohort, out, derivatives)
+    table = with_sources(checked_cohort(cohort), cohort, out, derivatives, exclude)
     sources = {kind: each.folder for kind, each in stored.items()}
     files = [file for each in stored.values() for file in each.files]
     run = Run(
@@ -89,38 +93,60 @@ def each_scan(
     )
     scheme = given_scheme(label_scheme or table.label_table)
     shared = {"files": files, "scheme": scheme, "parameters": parameters}
-    groups = table.subjects if by_child else {session.name: [session] for session in table.sessions}
-    tasks = [
-        Task(name, task, {"sessions": list(map(bare, own)), **shared}, own[0].subject, len(own))
-        for name, own in groups.items()
-    ]
+    tasks = tasks_of(table, task, lambda own: {**shared, **more(own)}, by_child=by_child)
     inputs = [*table.files, *run.files, *files]
     with Runner(out, command, inputs=inputs, sources=sources, jobs=jobs, scheduler=scheduler) as runner:
         finished = runner.run(tasks, progress or Progress())
         done = {name: scan for group in finished.values() for name, scan in group.items()}
-        rows: dict[str, list[Row]] = {role: [] for role in tables}
-        for s in table.sessions:
-            for role in tables if s.name in done else ():
-                key: Row = {"subject": s.subject, "session": s.session, "age_months": s.age}
-                rows[role] += [{**key, **row} for row in done[s.name][role]]
-        rows = {role: found for role, found in rows.items() if found}
-        warnings = [f"{name}: {text}" for name in done for text in done[name]["warnings"]]
-        sections: list[Picture | Table] = [
-            Table(tables[role], "", found) for role, found in rows.items() if tables[role]
-        ]
-        if "volumes" in rows:
-            outliers = list(off_trend(rows["volumes"], "volume_ml"))
-            sections[:0] = trajectory_sections(rows["volumes"], outliers, rows.get("parcel_table", []))
-            rows |= {"outliers": outliers} if outliers else {}
-        return runner.finish(
-            CohortResult,
-            run,
-            parameters,
-            measures={},
-            warnings=[*table.warnings, *warnings],
-            outputs={**rows, **(outputs or {})},
-            title="A cohort's scans: each one's folder has a report of its own",
-            sections=sections,
-            sessions=table.sessions,
-            tables=tables,
-        )
+        return summarised(runner, run, parameters, table, done, tables, outputs or {})
+
+
+def tasks_of(
+    cohort: Cohort,
+    task: Callable[..., Any],
+    arguments: Callable[[list[Session]], Mapping[str, Any]],
+    *,
+    by_child: bool,
+) -> list[Task]:
+    groups = cohort.subjects if by_child else {session.name: [session] for session in cohort.sessions}
+    return [
+        Task(name, task, {"sessions": list(map(bare, own)), **arguments(own)}, own[0].subject, len(own))
+        for name, own in groups.items()
+    ]
+
+
+def summarised(
+    runner: Runner,
+    run: Run,
+    parameters: Parameters,
+    cohort: Cohort,
+    done: Mapping[str, Any],
+    tables: Mapping[str, str],
+    outputs: Mapping[str, Output],
+) -> CohortResult:
+    """Write the cohort's tables and pages. `done` has each scan's rows and warnings, by its name."""
+    rows: dict[str, list[Row]] = {role: [] for role in tables}
+    for s in cohort.sessions:
+        for role in tables if s.name in done else ():
+            key: Row = {"subject": s.subject, "session": s.session, "age_months": s.age}
+            rows[role] += [{**key, **row} for row in done[s.name][role]]
+    rows = {role: found for role, found in rows.items() if found}
+    warnings = [f"{name}: {text}" for name in done for text in done[name]["warnings"]]
+    sections: list[Section] = [Table(tables[role], "", found) for role, found in rows.items() if tables[role]]
+    if "volumes" in rows:
+        outliers = list(off_trend(rows["volumes"], "volume_ml"))
+        sections[:0] = trajectory_sections(rows["volumes"], outliers, rows.get("parcel_table", []))
+        rows |= {"outliers": outliers} if outliers else {}
+    review = review_page(runner.folder, cohort.sessions)
+    return runner.finish(
+        CohortResult,
+        run,
+        parameters,
+        measures={},
+        warnings=[*cohort.warnings, *warnings],
+        outputs={**rows, **outputs, **({"review": review} if review else {})},
+        title="A cohort's scans: each one's folder has a report of its own",
+        sections=sections,
+        sessions=cohort.sessions,
+        tables=tables,
+    )

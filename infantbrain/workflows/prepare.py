@@ -10,9 +10,11 @@ import SimpleITK as sitk
 
 from infantbrain.anatomy.child import Settings, masked_scans
 from infantbrain.anatomy.sources import Derivatives, Sources
+from infantbrain.anatomy.visit import steps_of
 from infantbrain.domain.ages import Age
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
+from infantbrain.io.cohorts.exclusions import Exclude
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.cohorts.sessions import Files, bare, inputs_of
 from infantbrain.io.images.reading import ImageSource, to_image
@@ -27,7 +29,7 @@ from infantbrain.preprocessing.own_image import on_first_image
 from infantbrain.preprocessing.preparation import Preparation, bias_corrected
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section, Table
 from infantbrain.report.preparation import preparation_pictures
 from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
@@ -68,7 +70,9 @@ class PreparationResult(Result):
             "moved_mm": 0.0,
             "bias_ratio": 1.0,
         }
-        super().__init__(run, parameters, {**measures, **scan.steps}, list(scan.warnings))
+        super().__init__(
+            run, parameters, {**measures, **scan.steps, "steps": steps_of(scan)}, list(scan.warnings)
+        )
 
     @cached_property
     def t1w(self) -> sitk.Image | None:
@@ -85,7 +89,7 @@ class PreparationResult(Result):
     def _outputs(self) -> dict[str, Output]:
         return dict(self._images)
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         return "Preparation", [*preparation_pictures(self._scan, "scan")]
 
 
@@ -145,6 +149,7 @@ def prepare_cohort(
     *,
     out: Folder | None = None,
     brain_reference: BrainReference | None = None,
+    exclude: Exclude | None = None,
     derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -157,7 +162,8 @@ def prepare_cohort(
 
     Parameters
     ----------
-    {cohort, out, brain_reference, derivatives, jobs, scheduler, parameters, preset, progress, changes}
+    {cohort, out, brain_reference, exclude, derivatives, jobs, scheduler}
+    {parameters, preset, progress, changes}
 
     Returns
     -------
@@ -174,7 +180,7 @@ def prepare_cohort(
     """
     parameters = choose_parameters(PreparationParameters, parameters, preset, changes)
     run = Run(cohort=cohort, brain_reference=brain_reference, derivatives=derivatives)
-    table = with_sources(checked_cohort(cohort), cohort, out, derivatives)
+    table = with_sources(checked_cohort(cohort), cohort, out, derivatives, exclude)
     fetching, working = (progress or Progress()).stages(fetching=1, working=9)
     shared = {
         "preparation": preparation_with(parameters, brain_reference, fetching),
@@ -221,7 +227,11 @@ def _task(
         scan = scan.warned([f"Its labels are listed as they were given. {error}"])
     result = PreparationResult(run, parameters, scan, labels)
     write_result(result, stage / session.folder, Naming.of(session))
-    return {"measures": result.measures, "warnings": result.warnings, "labelled": labels is not None}
+    return {
+        "measures": {name: value for name, value in result.measures.items() if name != "steps"},
+        "warnings": result.warnings,
+        "labelled": labels is not None,
+    }
 
 
 def _prepared(files: Files, preparation: Preparation, progress: Progress) -> Scan:

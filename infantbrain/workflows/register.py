@@ -9,6 +9,7 @@ import SimpleITK as sitk
 from infantbrain.anatomy.child import Settings, masked_scans
 from infantbrain.anatomy.registering import comparable
 from infantbrain.anatomy.sources import Derivatives, Sources
+from infantbrain.anatomy.visit import steps_of
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
@@ -22,7 +23,7 @@ from infantbrain.preprocessing.scans import Channels
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
 from infantbrain.report.alignment import overlays, ratio_map
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Picture, Section
 from infantbrain.report.preparation import preparation_pictures
 from infantbrain.runner.record import Run
 from infantbrain.workflows.documenting import documented
@@ -70,7 +71,12 @@ class RegistrationResult(Result):
         super().__init__(
             run,
             parameters,
-            {**(measures or {}), **alignment.measures, **({"preparation": steps} if steps else {})},
+            {
+                **(measures or {}),
+                **alignment.measures,
+                "steps": steps_of(*scans),
+                **({"preparation": steps} if steps else {}),
+            },
             [*scans[0].warnings, *scans[1].warnings, *alignment.quality.warnings(), *warnings],
         )
 
@@ -115,7 +121,7 @@ class RegistrationResult(Result):
             **self._more,
         }
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         return "Registration", [*overlays(self._registration, "fixed", "moving"), self._jacobian_picture()]
 
     def _appendix(self) -> list[Picture]:

@@ -3,7 +3,7 @@
 import dataclasses
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -14,7 +14,7 @@ from infantbrain.io.results.outputs import Output
 from infantbrain.io.results.record import RECORD_NAME, Record, check_not_anothers
 from infantbrain.io.staging import staged
 from infantbrain.parameters import Parameters, idle_warnings
-from infantbrain.report.page import Picture, Table, render_report
+from infantbrain.report.page import Picture, Section, render_report
 from infantbrain.runner.record import Folder, Run, write_record
 
 Chosen = TypeVar("Chosen", bound=Parameters)
@@ -51,6 +51,24 @@ def contents_of(result: "Result") -> tuple[dict[str, Output], str]:
     return result._outputs(), render_report(title, record, sections)
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Extras:
+    """What a further step adds to a result."""
+
+    outputs: Mapping[str, Output]
+    measures: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    sections: Sequence[Section] = ()
+
+
+def extend(result: "Result", extras: Extras) -> None:
+    steps = [*result.measures.get("steps", ()), *extras.measures.get("steps", ())]
+    result.measures |= {**extras.measures, "steps": steps}
+    result.warnings += extras.warnings
+    result._extras = (*result._extras, extras)
+    result._seconds = time.perf_counter() - result._run.started
+
+
 class Result(ABC):
     """What a function found for one scan or one pair. It stays in memory until it is saved.
 
@@ -65,6 +83,7 @@ class Result(ABC):
     """
 
     _command: ClassVar[str]
+    _extras: tuple[Extras, ...] = ()
     _corrections: Sequence[Path] = ()  # the inputs that may stay in the place of an output
 
     def __init__(
@@ -109,6 +128,8 @@ class Result(ABC):
 
     def _write(self, folder: Path, naming: Naming | None = None, without: Container[str] = ()) -> None:
         started, outputs, (title, sections) = time.perf_counter(), self._outputs(), self._report()
+        for extras in self._extras:
+            outputs, sections = {**outputs, **extras.outputs}, [*sections, *extras.sections]
         write_record(
             folder,
             command=self._command,
@@ -132,5 +153,5 @@ class Result(ABC):
         """The outputs, by their names in result.json."""
 
     @abstractmethod
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         """The title and the sections."""

@@ -1,11 +1,11 @@
 """`segment`: a scan's tissues and structures, from nothing but the scan."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 import SimpleITK as sitk
@@ -13,34 +13,39 @@ import SimpleITK as sitk
 from infantbrain.anatomy.child import Settings, anatomy_of, visit_of
 from infantbrain.anatomy.sources import Derivatives, Sources
 from infantbrain.anatomy.storing import digests_of, packed
-from infantbrain.anatomy.visit import Visit
+from infantbrain.anatomy.visit import Visit, steps_of
 from infantbrain.domain.ages import Age, parse_age
 from infantbrain.domain.tissues import TISSUES
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
+from infantbrain.io.cohorts.exclusions import Exclude
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.cohorts.sessions import inputs_of
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import File, Output
+from infantbrain.io.spaces import Space, space_for
 from infantbrain.library.references import preparation_by
 from infantbrain.morphometry.cortex import measure_cortex
-from infantbrain.morphometry.volumes import volume_rows
+from infantbrain.morphometry.volumes import overall_rows, volume_rows
 from infantbrain.parameters import EngineParameters, SegmentationParameters
 from infantbrain.progress import Progress, each_of
-from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pairwise import Registration
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section, Table
 from infantbrain.report.preparation import preparation_pictures
 from infantbrain.report.segmentation import cortex_sections, segmentation_pictures
+from infantbrain.report.stack import slice_stack, thumbnail
 from infantbrain.runner import CohortResult
 from infantbrain.runner.record import Folder, Run
 from infantbrain.samples.anatomical import SAMPLE_MONTHS, sample_scan
 from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.given import scan_files
 from infantbrain.workflows.new_scans import each_scan
-from infantbrain.workflows.result import Result, choose_parameters, write_result
+from infantbrain.workflows.result import Extras, Result, choose_parameters, extend, write_result
+from infantbrain.workflows.spaces import SpaceSource, in_space
+
+TABLES = {"volumes": "", "parcel_table": "", "tissue_volumes": "Volumes in millilitres"}
 
 
 class SegmentationResult(Result):
@@ -86,6 +91,7 @@ class SegmentationResult(Result):
         progress.report(0.0, "Measuring the cortex")
         self._visit, self._found, self._following = visit, visit.segmentation, following
         self._cortex, self.volumes = measure_cortex(self._found), volume_rows(self._found)
+        self.volumes += overall_rows(self._found, visit.volumes[0] if visit.outline == "image" else None)
         self.parcel_table = self._cortex.rows
         self.volume_ml = {str(row["region"]): row["volume_ml"] for row in self.volumes}
         self.quality, evidence = round(self._found.evidence.score, 3), asdict(self._found.evidence)
@@ -94,11 +100,14 @@ class SegmentationResult(Result):
             "age_months": visit.age,
             "modalities": list(visit.modalities),
             "volume_ml": {name: self.volume_ml[name] for name in ("brain", *TISSUES)},
+            "brain_tissue_ml": self.volume_ml["brain tissue"],
+            "intracranial_ml": self.volume_ml.get("intracranial"),
             "structure_ml": {name: self.volume_ml[name] for name in self._found.names.values()},
             "thickness_mm": self._cortex.mean_thickness,
             "quality": {"score": self.quality, **evidence},
             "weights": weights,
             "preparation": {"brain_mask": visit.outline, **visit.steps},
+            "steps": [*steps_of(visit), "parcels"],
             "edited": list(visit.edited),
             "digests": digests_of(visit),
         }
@@ -136,12 +145,15 @@ class SegmentationResult(Result):
         return {
             "anatomy": File(packed(visit, later), ".npz"),
             **(
-                {"transform": step.fixed_to_moving, "inverse_transform": step.moving_to_fixed} if step else {}
+                {"next_transform": step.fixed_to_moving, "inverse_next_transform": step.moving_to_fixed}
+                if step
+                else {}
             ),
             **visit.label_maps(),
             **visit.tissue_maps(self._found.tissues),
             "mask": Volume(visit.mask, visit.grid),
             "volumes": self.volumes,
+            "thumbnail": File(thumbnail(self._found, visit.volumes[0]), ".jpg"),
             **self._cortex.outputs(visit.grid),
             **(
                 dict(zip(visit.modalities, visit.volumes, strict=True))
@@ -150,9 +162,12 @@ class SegmentationResult(Result):
             ),
         }
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         found = self._found
         return "Segmentation" + " of a simulated sample" * ("sample" in self._run.inputs), [
+            slice_stack(
+                found, self._cortex, dict(zip(self._visit.modalities, self._visit.volumes, strict=True))
+            ),
             *segmentation_pictures(found, self._visit.volumes),
             Table(
                 "Quality",
@@ -165,7 +180,7 @@ class SegmentationResult(Result):
                 + ("your own labels." if self._visit.uncorrected else "partial volumes."),
                 self.volumes,
             ),
-            *cortex_sections(self._cortex, MaskedImage(found.tissues.shares[1:2], found.mask, found.grid)),
+            *cortex_sections(self._cortex, found, self._visit.volumes[0]),
             *preparation_pictures(self._visit, "scan"),
         ]
 
@@ -183,6 +198,7 @@ def segment(
     labels: ImageSource | None = None,
     label_scheme: SchemeSource | None = None,
     sample: bool = False,
+    space: SpaceSource | None = None,
     derivatives: Derivatives | None = None,
     parameters: SegmentationParameters | None = None,
     preset: str = "default",
@@ -203,7 +219,7 @@ def segment(
     {label_scheme}
     sample : bool, optional
         Segment a simulated brain in place of your images. Its `age` is 2 weeks unless you give one.
-    {derivatives, parameters, preset, progress, changes}
+    {space, derivatives, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -227,7 +243,9 @@ def segment(
     """
     parameters = choose_parameters(SegmentationParameters, parameters, preset, changes)
     scan = t1w, t2w, age, mask, labels
-    return segment_one(SegmentationResult, scan, label_scheme, sample, derivatives, parameters, progress)
+    return segment_one(
+        SegmentationResult, scan, label_scheme, sample, space, derivatives, parameters, progress
+    )
 
 
 @documented
@@ -235,6 +253,8 @@ def segment_cohort(
     cohort: CohortSource,
     *,
     out: Folder | None = None,
+    exclude: Exclude | None = None,
+    space: SpaceSource | None = None,
     derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -249,7 +269,7 @@ def segment_cohort(
 
     Parameters
     ----------
-    {cohort, out, derivatives, jobs, scheduler, parameters, preset, progress, changes}
+    {cohort, out, exclude, space, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -267,7 +287,9 @@ def segment_cohort(
     >>> table = infantbrain.segment_cohort(rows, out="volumes", passes=1).outputs["volumes"]
     """
     parameters = choose_parameters(SegmentationParameters, parameters, preset, changes)
-    return segment_each("segment", _task, cohort, out, derivatives, jobs, scheduler, parameters, progress)
+    return segment_each(
+        SegmentationResult, cohort, out, exclude, space, derivatives, jobs, scheduler, parameters, progress
+    )
 
 
 def segment_one(
@@ -275,6 +297,7 @@ def segment_one(
     scan: tuple[Any, ...],
     label_scheme: SchemeSource | None,
     sample: bool,
+    space: SpaceSource | None,
     derivatives: Derivatives | None,
     parameters: SegmentationParameters,
     progress: Progress | None,
@@ -289,8 +312,16 @@ def segment_one(
     files = Sources(derivatives)(replace(scan_files("scan", t1w, t2w, age, mask, None), corrected=labels))
     if labels is not None:  # before any that the derivatives hold
         files = replace(files, corrected=labels)
-    run = Run(**inputs_of(files), label_scheme=label_scheme, sample=sample or None)
-    segmenting, measuring = (progress or Progress()).stages(segmenting=6, measuring=kind._COST)
+    fetching, segmenting, measuring, placing = (progress or Progress()).stages(
+        fetching=0.1, segmenting=6, measuring=kind._COST, placing=8 * (space is not None)
+    )
+    template = None if space is None else space_for(space, cast("float", files.age), fetching)
+    run = Run(
+        **inputs_of(files),
+        label_scheme=label_scheme,
+        sample=sample or None,
+        fixed=template and template.images,
+    )
     visit = visit_of(
         files, replace(_settings(parameters), correction_scheme=given_scheme(label_scheme)), segmenting
     )
@@ -298,68 +329,89 @@ def segment_one(
     result._corrections = [
         Path(each) for each in (files.corrected, files.mask) if isinstance(each, str | os.PathLike)
     ]
-    measuring.report(1.0)
+    if template is not None:
+        extend(result, in_space(visit, template, placing))
+    placing.report(1.0)
     return result
 
 
 def segment_each(
-    command: str,
-    task: Callable[..., dict[str, Any]],
+    kind: type[SegmentationResult],
     cohort: CohortSource,
     out: Folder | None,
+    exclude: Exclude | None,
+    space: SpaceSource | None,
     derivatives: Derivatives | None,
     jobs: int,
     scheduler: str | None,
     parameters: SegmentationParameters,
     progress: Progress | None,
 ) -> CohortResult:
+    fetching, working = (progress or Progress()).stages(fetching=0, working=1)
     return each_scan(
         cohort,
-        task,
+        segment_child,
         {},
         parameters,
         by_child=parameters.together,
-        command=command,
-        tables={"volumes": "", "parcel_table": "", "tissue_volumes": "Volumes in millilitres"},
+        command=kind._command,
+        tables=TABLES,
         label_scheme=None,
         out=out,
         derivatives=derivatives,
+        exclude=exclude,
         jobs=jobs,
         scheduler=scheduler,
-        progress=progress,
+        progress=working,
+        more=lambda sessions: {"kind": kind, "spaces": spaces_of(sessions, space, fetching)},
     )
+
+
+def spaces_of(sessions: list[Session], space: SpaceSource | None, progress: Progress) -> list[Space | None]:
+    return [None if space is None else space_for(space, session.age, progress) for session in sessions]
 
 
 def _settings(parameters: SegmentationParameters) -> Settings:
     return Settings(preparation_by(parameters), "network", parameters.passes, EngineParameters())
 
 
-def _task(
-    stage: Path, *, sessions: list[Session], parameters: SegmentationParameters, progress: Progress, **_: Any
-) -> dict[str, dict[str, Any]]:
-    return segment_child(SegmentationResult, stage, sessions, parameters, progress)
-
-
 def segment_child(
-    kind: type[SegmentationResult],
     stage: Path,
+    *,
+    kind: type[SegmentationResult],
     sessions: list[Session],
+    spaces: list[Space | None],
     parameters: SegmentationParameters,
+    for_others: Callable[[SegmentationResult, Session, Progress], Extras] | None = None,
     progress: Progress,
+    **_: Any,
 ) -> dict[str, dict[str, Any]]:
-    sessions = [replace(session, labels=None) for session in sessions]
-    runs, done = [Run(**inputs_of(session)) for session in sessions], {}
-    segmenting, measuring = progress.stages(segmenting=6, measuring=kind._COST)
+    """A cohort's task. `for_others` adds what other programs want, and gives the files a BIDS App's names."""
+    sessions, done = [replace(session, labels=None) for session in sessions], {}
+    runs = [
+        Run(**inputs_of(s), name=(s.subject, s.session), fixed=space and space.images)
+        for s, space in zip(sessions, spaces, strict=True)
+    ]
+    segmenting, measuring = progress.stages(segmenting=6, measuring=kind._COST + 4 * any(spaces))
     anatomy = anatomy_of(sessions, _settings(parameters), segmenting)
     following = [*zip(anatomy.visits[1:], anatomy.steps, strict=True), None]
     for number, (session, part) in enumerate(each_of(sessions, measuring)):
-        result = kind(runs[number], parameters, anatomy.visits[number], following[number], part)
+        visit, space = anatomy.visits[number], spaces[number]
+        making, placing = part.stages(making=kind._COST, placing=4 * any(spaces))
+        result = kind(runs[number], parameters, visit, following[number], making)
+        if space is not None:
+            extend(result, in_space(visit, space, placing))
+        if for_others is not None:
+            extend(result, for_others(result, session, placing))
         part.report(1.0, f"Writing {session.name}")
-        write_result(result, stage / session.folder, Naming.of(session, moving="next"))
-        done[session.name] = {
-            "volumes": result.volumes,
-            "parcel_table": result.parcel_table,
-            "tissue_volumes": [result.measures["volume_ml"]],
-            "warnings": result.warnings,
-        }
+        naming = Naming.of(session, fixed=space.label if space else "")
+        write_result(result, stage / session.folder, replace(naming, with_spaces=for_others is not None))
+        done[session.name] = rows_of(result.measures, result.volumes, result.parcel_table, result.warnings)
     return done
+
+
+def rows_of(measures: Mapping[str, Any], volumes: Any, parcels: Any, warnings: list[str]) -> dict[str, Any]:
+    """One scan's part of a cohort's `TABLES`, and its warnings."""
+    overall = {name: measures[f"{name}_ml"] for name in ("brain_tissue", "intracranial")}
+    tissues = [measures["volume_ml"] | overall]
+    return {"volumes": volumes, "parcel_table": parcels, "tissue_volumes": tissues, "warnings": warnings}

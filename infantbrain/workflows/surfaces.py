@@ -1,7 +1,6 @@
 """`surfaces`: all that `segment` gives, and each hemisphere's cortical surfaces."""
 
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ import numpy as np
 from infantbrain.anatomy.sources import Derivatives
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age
-from infantbrain.io.cohorts.reading import CohortSource, Session
+from infantbrain.io.cohorts.exclusions import Exclude
+from infantbrain.io.cohorts.reading import CohortSource
 from infantbrain.io.images.reading import ImageSource
 from infantbrain.io.labels.schemes import SchemeSource
 from infantbrain.io.results.outputs import Output
@@ -17,13 +17,14 @@ from infantbrain.morphometry.on_surface import Surfaces, with_surface_columns
 from infantbrain.parameters import SurfaceParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section
 from infantbrain.report.surfaces import surface_sections
 from infantbrain.runner import CohortResult
 from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.result import choose_parameters
-from infantbrain.workflows.segment import SegmentationResult, segment_child, segment_each, segment_one
+from infantbrain.workflows.segment import SegmentationResult, segment_each, segment_one
+from infantbrain.workflows.spaces import SpaceSource
 
 
 class SurfacesResult(SegmentationResult):
@@ -57,6 +58,7 @@ class SurfacesResult(SegmentationResult):
         self._surfaces, self._freesurfer = Surfaces.of(visit.segmentation, making), parameters.freesurfer
         super().__init__(run, parameters, visit, following, measuring)
         self.parcel_table[:] = with_surface_columns(self.parcel_table, self._surfaces.by_parcel())
+        self.measures["steps"].append("surfaces")
         self.measures["surfaces"] = self._surfaces.measures
         self.warnings += self._surfaces.warnings(visit.names[0])
 
@@ -68,7 +70,7 @@ class SurfacesResult(SegmentationResult):
         more = self._surfaces.for_freesurfer(self._visit.grid) if self._freesurfer else {}
         return {**super()._outputs(), **self._surfaces.outputs(), **more}
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         title, sections = super()._report()
         pictures = surface_sections(self._surfaces, self._visit.volumes[0])
         return title.replace("Segmentation", "Cortical surfaces"), [*pictures, *sections]
@@ -84,6 +86,7 @@ def surfaces(
     labels: ImageSource | None = None,
     label_scheme: SchemeSource | None = None,
     sample: bool = False,
+    space: SpaceSource | None = None,
     derivatives: Derivatives | None = None,
     parameters: SurfaceParameters | None = None,
     preset: str = "default",
@@ -104,7 +107,7 @@ def surfaces(
     {label_scheme}
     sample : bool, optional
         Use a simulated brain in place of your images. Its `age` is 2 weeks unless you give one.
-    {derivatives, parameters, preset, progress, changes}
+    {space, derivatives, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -127,7 +130,7 @@ def surfaces(
     """
     parameters = choose_parameters(SurfaceParameters, parameters, preset, changes)
     scan = t1w, t2w, age, mask, labels
-    return segment_one(SurfacesResult, scan, label_scheme, sample, derivatives, parameters, progress)
+    return segment_one(SurfacesResult, scan, label_scheme, sample, space, derivatives, parameters, progress)
 
 
 @documented
@@ -135,6 +138,8 @@ def surfaces_cohort(
     cohort: CohortSource,
     *,
     out: Folder | None = None,
+    exclude: Exclude | None = None,
+    space: SpaceSource | None = None,
     derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -147,7 +152,7 @@ def surfaces_cohort(
 
     Parameters
     ----------
-    {cohort, out, derivatives, jobs, scheduler, parameters, preset, progress, changes}
+    {cohort, out, exclude, space, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -164,10 +169,6 @@ def surfaces_cohort(
     >>> table = infantbrain.surfaces_cohort(rows, out="areas", passes=1).outputs["parcel_table"]
     """
     parameters = choose_parameters(SurfaceParameters, parameters, preset, changes)
-    return segment_each("surfaces", _task, cohort, out, derivatives, jobs, scheduler, parameters, progress)
-
-
-def _task(
-    stage: Path, *, sessions: list[Session], parameters: SurfaceParameters, progress: Progress, **_: Any
-) -> dict[str, dict[str, Any]]:
-    return segment_child(SurfacesResult, stage, sessions, parameters, progress)
+    return segment_each(
+        SurfacesResult, cohort, out, exclude, space, derivatives, jobs, scheduler, parameters, progress
+    )

@@ -15,7 +15,7 @@ from infantbrain.io.results.outputs import File, Output
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
 from infantbrain.report.curves import Panel, curve_figure
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Picture, Section, Table
 from infantbrain.runner.record import Run
 from infantbrain.statistics.study import StudyCurves, fit_study
 from infantbrain.workflows.result import Result
@@ -51,6 +51,9 @@ class TrajectoryResult(Result):
             "children": len({scan.subject for scan in found.groups}),
             "scans_used": len(found.groups),
             "models": len(found.models),
+            "own_terms": max(
+                sum(row[name] is not None for name in ("level_sd", "pace_sd")) for row in found.models
+            ),
             "contrast": found.contrast or None,
         }
         super().__init__(run, Parameters(), measures, [*study.warnings, *found.warnings])
@@ -73,9 +76,9 @@ class TrajectoryResult(Result):
             outputs |= {f"{kind}_{name}_{form}": File(content, f".{form}") for form, content in files.items()}
         return outputs
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         caption = "Bands are 95% confidence limits of the curve. The folder has each figure as SVG and PNG."
-        sections: list[Picture | Table] = [
+        sections: list[Section] = [
             Picture(f"{kind.capitalize()}: {measure}", caption, files["png"])
             for (kind, measure), files in self._figures.items()
         ]

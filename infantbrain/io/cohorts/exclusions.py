@@ -38,7 +38,7 @@ def excluded_from(
     A table of ratings in any of the `folders` counts too.
     """
     given = [exclude] if isinstance(exclude, str | os.PathLike) else list(exclude)
-    beside = (folder / RATINGS_NAME for folder in folders)
+    beside = (folder.absolute() / RATINGS_NAME for folder in folders)
     tables = [Path(each) for each in given if isinstance(each, os.PathLike) or os.path.isfile(each)]  # noqa: PTH113
     gone, warnings = set[int](), list[str]()
     for name in (each for each in given if isinstance(each, str) and Path(each) not in tables):
@@ -51,7 +51,12 @@ def excluded_from(
     if gone:
         warnings.append(f"Left out, as you asked: {_listed(scans, gone)}.")
     for table in dict.fromkeys(path.absolute() for path in (*tables, *filter(os.path.lexists, beside))):
-        rejected = {number for key in _rejected_in(table) for number in _matching(scans, *key)}
+        rejected = {
+            number
+            for key, rating in ratings_in(table).items()
+            if rating == "reject"
+            for number in _matching(scans, *key)
+        }
         warnings += [f"Left out, since {table} rejects them: {_listed(scans, rejected)}."] if rejected else []
         gone |= rejected
     if scans and len(gone) == len(scans):
@@ -59,8 +64,8 @@ def excluded_from(
     return gone, warnings
 
 
-def _rejected_in(path: Path) -> list[tuple[str, str | None]]:
-    """A table with no column of ratings rejects all that it lists."""
+def ratings_in(path: Path) -> dict[tuple[str, str | None], str]:
+    """By subject and session. A table with no column of ratings rejects all that it lists."""
     sheet = read_sheet(path, name := f"the table of ratings {path}", _LAYOUT)
     ratings = {number: row.get("rating", "reject").lower() for number, row in sheet.rows.items()}
     strange = [
@@ -69,8 +74,14 @@ def _rejected_in(path: Path) -> list[tuple[str, str | None]]:
         if not is_missing(rating) and rating not in (*RATINGS, *_REJECTED)
     ]
     refuse(name, [*sheet.problems, *strange])
-    rows = (row for number, row in sheet.rows.items() if ratings[number] in _REJECTED)
-    return [(row["subject"], None if is_missing(row.get("session")) else row["session"]) for row in rows]
+    keys = (
+        (row["subject"], None if is_missing(row.get("session")) else row["session"])
+        for row in sheet.rows.values()
+    )
+    pairs = zip(keys, ratings.values(), strict=True)
+    return {
+        key: "reject" if rating in _REJECTED else rating for key, rating in pairs if not is_missing(rating)
+    }
 
 
 def _matching(scans: Sequence[Named], subject: str, session: str | None) -> set[int]:

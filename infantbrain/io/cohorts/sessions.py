@@ -66,6 +66,7 @@ class Session(_Extras):
     columns: dict[str, str] = field(default_factory=dict)  # every other column; "" where it is missing
     # Whether the subject's and the session's names differ from another's by letter case alone.
     lookalike: tuple[bool, bool] = field(default=(False, False), repr=False)
+    alone: bool = False  # whether its results lie in its subject's folder, as in BIDS without sessions
 
     @property
     def name(self) -> str:
@@ -73,8 +74,8 @@ class Session(_Extras):
 
     @property
     def folder(self) -> Path:
-        """Where its results go, relative to the run's folder. The parent is the subject's folder."""
-        return Path(*map(_file_name, (self.subject, self.session), self.lookalike))
+        """Where its results go, relative to the run's folder. It starts with the subject's."""
+        return Path(*map(_file_name, (self.subject, self.session)[: 2 - self.alone], self.lookalike))
 
     @property
     def sources(self) -> "Mapping[str, ImageSource | LandmarkSource]":

@@ -18,6 +18,7 @@ GENERATOR = "InfantBrain"
 _NOT_BIDS = (
     "*.html",
     "*.npz",
+    "*.jpg",
     "result.json",
     "/*.tsv",
     "/atlas",
@@ -40,12 +41,22 @@ _NAMES = {
     "transform": "from-{moving}_to-{fixed}_mode-image_xfm",
     "inverse_transform": "from-{fixed}_to-{moving}_mode-image_xfm",
     "initial_transform": "from-{moving}_to-{fixed}_mode-image_desc-initial_xfm",
+    "next_transform": "from-next_to-{own}_mode-image_xfm",
+    "inverse_next_transform": "from-{own}_to-next_mode-image_xfm",
+    "t2w_transform": "from-T2w_to-T1w_mode-image_xfm",
+    "inverse_t2w_transform": "from-T1w_to-T2w_mode-image_xfm",
     "atlas_transform": "from-{own}_to-atlas_mode-image_xfm",
     "inverse_atlas_transform": "from-atlas_to-{own}_mode-image_xfm",
     "warped": "{space}desc-warped_{own}",
     "warped_2": "{space}desc-warped_T2w",
     "warped_labels": "{space}dseg",
     "log_growth_in_atlas": "space-atlas_desc-logGrowth_map",
+}
+# As NiBabies looks for them, after the space of the image whose voxels they are on.
+_OF_AN_IMAGE = {
+    **{role: name for role, name in _NAMES.items() if role.startswith(("mask", "labels", "parcels", "prob"))},
+    "structures": "desc-aseg_dseg",
+    "aparc_aseg": "desc-aparcaseg_dseg",
 }
 _IN_FIXED_SPACE = ("jacobian", "warped_", "normalised_", "predicted_", "white_matter_distance")
 
@@ -58,12 +69,13 @@ class Naming:
     own: str  # the scan's space is named after its first image
     fixed: str
     moving: str
+    with_spaces: bool = False  # whether its label maps name their space, as a BIDS App's do
 
     @classmethod
     def of(cls, session: Session, *, fixed: str = "", moving: str = "") -> "Naming":
         """`fixed` or `moving` names the other space of the scan's registration."""
         own = MODALITY_NAMES[next(iter(session.images))]
-        prefix = f"{_entity('sub', session.subject)}_{_entity('ses', session.session)}"
+        prefix = _entity("sub", session.subject) + f"_{_entity('ses', session.session)}" * (not session.alone)
         return cls(prefix, own, fixed or own, moving or own)
 
     @classmethod
@@ -75,8 +87,10 @@ class Naming:
         return f"anat/{self.prefix}_"
 
     def __call__(self, role: str, extension: str) -> str:
-        if extension in (".html", ".npz"):
+        if extension in (".html", ".npz", ".jpg"):
             return role + extension
+        if self.with_spaces and (own := role.removeprefix("t2w_")) in _OF_AN_IMAGE:
+            return f"{self.start}space-{self.own if own == role else 'T2w'}_{_OF_AN_IMAGE[own]}{extension}"
         name = _NAMES.get(role) or _by_rule(role, extension)
         space = "" if self.fixed == self.own else f"space-{self.fixed}_"
         name = name.format(own=self.own, fixed=self.fixed, moving=self.moving, space=space)
@@ -99,7 +113,7 @@ def _foreign_folder(session: Session) -> str | None:
     """A pattern for the first of its folders that BIDS would name otherwise."""
     parts = session.folder.parts
     for depth, entity in enumerate((_entity("sub", session.subject), _entity("ses", session.session))):
-        if parts[depth : depth + 1] != (entity,):
+        if depth < len(parts) and parts[depth] != entity:
             return "/" + "/".join(parts[: depth + 1])
     return None
 

@@ -67,6 +67,17 @@ def record_in(folder: Path) -> Record | None:
         return None
 
 
+def scan_folders(study: Path) -> list[Path]:
+    """Those in a study's folder that hold a scan's record, relative to it."""
+    found = {path.parent.relative_to(study) for path in study.glob(f"[!.]*/*/{RECORD_NAME}")}
+    alone = {path.parent.relative_to(study) for path in study.glob(f"sub-*/{RECORD_NAME}")}
+    return sorted(
+        path
+        for path in found | (alone - {path.parent for path in found})
+        if path.parts[0] not in ("atlas", "work")
+    )
+
+
 def images_of(record: Record) -> dict[str, str]:
     """The images of one scan's record, by modality."""
     inputs = record.inputs.get("scan") or record.inputs.get("moving") or record.inputs

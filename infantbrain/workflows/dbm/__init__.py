@@ -9,6 +9,7 @@ from infantbrain.anatomy.child import Settings
 from infantbrain.anatomy.sources import Derivatives, has_correction_for_labels
 from infantbrain.domain.ages import Age, parse_age, parse_ages
 from infantbrain.errors import InputError
+from infantbrain.io.cohorts.exclusions import Exclude
 from infantbrain.io.cohorts.reading import CohortSource, read_cohort
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.library.references import BrainReference
@@ -66,6 +67,7 @@ def dbm(
     brain_reference: BrainReference | None = None,
     test: str | None = None,
     covariates: Sequence[str] = (),
+    exclude: Exclude | None = None,
     derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -88,7 +90,7 @@ def dbm(
         A column with two groups or with numbers. Its effect on growth is tested at each voxel.
     covariates : list of str, optional
         Columns that the test allows for.
-    {derivatives, jobs, scheduler, parameters, preset, progress, changes}
+    {exclude, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -122,7 +124,7 @@ def dbm(
         test=test,
         covariates=covariates,
     )
-    table = with_sources(read_cohort(cohort), cohort, out, derivatives)
+    table = with_sources(read_cohort(cohort), cohort, out, derivatives, exclude)
     if any(session.labels is None for session in table.sessions):  # a correction is no other scan's atlas
         own = [replace(s, labels=None) if has_correction_for_labels(s) else s for s in table.sessions]
         table = replace(table, sessions=own)

@@ -11,6 +11,7 @@ import numpy as np
 from infantbrain.anatomy.child import Settings, anatomy_of
 from infantbrain.anatomy.meshing import surfaces_of
 from infantbrain.anatomy.storing import write_segmentation
+from infantbrain.anatomy.visit import steps_of
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.cohorts.sessions import Session, check_series, check_shared, inputs_of
 from infantbrain.io.results.derivatives import Naming
@@ -51,7 +52,12 @@ def follow_child(
         outputs |= zip(visit.modalities, visit.stripped(), strict=True) if visit.steps else ()
         outputs |= own.outputs() if own else {}
         files, warnings = file_names(outputs, Naming.of(session)), [*visit.warnings, *doubts[number]]
-        known: dict[str, Any] = {"source": visit.source, "steps": dict(visit.steps), "cautions": []}
+        known: dict[str, Any] = {
+            "source": visit.source,
+            "steps": dict(visit.steps),
+            "done": steps_of(visit),
+            "cautions": [],
+        }
         if visit.labels is not None and not visit.labels.has_tissues:
             warnings.append("Its labels were used as regions only: if they are tissues, give --label-scheme.")
         warnings += visit.unrecognised("EM found its tissues: check them")

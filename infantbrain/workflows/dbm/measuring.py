@@ -30,7 +30,7 @@ from infantbrain.parameters import Parameters
 from infantbrain.preprocessing.loading import load
 from infantbrain.progress import Progress
 from infantbrain.report.maps import tissue_map
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section
 from infantbrain.report.segmentation import cortex_sections
 from infantbrain.runner.record import write_record
 from infantbrain.segmentation.tissues import Tissues
@@ -118,7 +118,7 @@ def measure_scan(
         "inverse_atlas_transform": scan_to_atlas,
     }
     tables: dict[str, list[Row]] = {"volumes": [], "parcel_table": []}
-    sections: list[Picture | Table] = [
+    sections: list[Section] = [
         tissue_map("Tissues", _SOURCES[source], Volume(tissues.labels, scan.grid), scan)
     ]
     if found is not None:
@@ -128,7 +128,7 @@ def measure_scan(
             arrays |= in_atlas(surfaces, scan_to_atlas)
         outputs |= {**visit.label_maps(), **cortex.outputs(visit.grid)}
         tables = {"volumes": [row for row in volume_rows(found) if row["label"]], "parcel_table": cortex.rows}
-        sections += cortex_sections(cortex, scan)
+        sections += cortex_sections(cortex, found, scan.first_channel)
     elif source == "given" and (own := visit.labels) and len(own.present) > len(TISSUES):
         tables["volumes"] = label_rows(own.volume, own.present, own.scheme.names)
     if interval is not None:

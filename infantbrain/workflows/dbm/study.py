@@ -283,6 +283,7 @@ class Study:
         measures |= {name: grown[name] for name in ("surface_growth",) if name in grown}
         measures |= {"preparation": own["steps"]} if own["steps"] else {}
         warnings = [*own["warnings"], *(f"With the atlas: {text}" for text in placed.get("warnings", []))]
+        measures["steps"] = [*own["done"], own["source"]]
         factors = grown.get("growth_factor", {})
         return {
             "measures": measures,

@@ -7,6 +7,7 @@ from typing import Any
 from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age, age_gap, parse_age
 from infantbrain.errors import InputError
+from infantbrain.io.cohorts.exclusions import Exclude
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.cohorts.sessions import bare
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
@@ -42,6 +43,7 @@ def evaluate(
     out: Folder | None = None,
     target_age: Age = 12.0,
     label_scheme: SchemeSource | None = None,
+    exclude: Exclude | None = None,
     derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -59,7 +61,7 @@ def evaluate(
     {cohort, out}
     target_age : str or float, optional
         Each child's scan nearest this age is the fixed one. The default is 12 months.
-    {label_scheme, derivatives, jobs, scheduler, parameters, preset, progress, changes}
+    {label_scheme, exclude, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -86,7 +88,7 @@ def evaluate(
     if not (parameters.forest or parameters.joint or parameters.plain):
         raise InputError("Every method is switched off: leave at least one on.")
     run = Run(cohort=cohort, target_age=target_age, label_scheme=label_scheme, derivatives=derivatives)
-    table = with_sources(checked_cohort(cohort), cohort, None, derivatives, corrections=False)
+    table = with_sources(checked_cohort(cohort), cohort, None, derivatives, exclude, corrections=False)
     label_scheme = label_scheme or table.label_table
     sessions = list(map(bare, table.sessions))
     folds = _folds(sessions, parse_age(target_age), parameters.design == "leave-two-out")

@@ -10,6 +10,7 @@ from infantbrain.anatomy.network import segmented
 from infantbrain.anatomy.sources import Derivatives
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age
+from infantbrain.io.cohorts.exclusions import Exclude
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.cohorts.sessions import Files
 from infantbrain.io.images.reading import ImageSource
@@ -100,6 +101,7 @@ def forest_cohort(
     model: Folder,
     out: Folder | None = None,
     label_scheme: SchemeSource | None = None,
+    exclude: Exclude | None = None,
     derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -115,7 +117,7 @@ def forest_cohort(
     {cohort}
     model : path
         The folder of a trained model.
-    {out, label_scheme, derivatives, jobs, scheduler, parameters, preset, progress, changes}
+    {out, label_scheme, exclude, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -145,6 +147,7 @@ def forest_cohort(
         label_scheme=label_scheme,
         out=out,
         derivatives=derivatives,
+        exclude=exclude,
         jobs=jobs,
         scheduler=scheduler,
         progress=progress,

@@ -22,7 +22,7 @@ from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.surface_distance import CorticalDistance
 from infantbrain.parameters import ForestParameters
 from infantbrain.report.learning import forest_pictures
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section
 from infantbrain.report.surfaces import distance_pictures
 from infantbrain.runner.record import Run
 from infantbrain.segmentation.overlap import carried_dice, distance_to_surface, surface_distance
@@ -106,7 +106,7 @@ class ForestResult(RegistrationResult):
     def confidence(self) -> sitk.Image:
         return self._image("confidence")
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         images = self._alignment.fixed.image, self._alignment.moving.image
         like = Volume(self._like.values / _BRIGHTNESS, self._like.grid)
         pictures = forest_pictures(self._registration, *images, like, self._confidence)

@@ -7,6 +7,7 @@ from infantbrain.anatomy.child import Settings, visit_of
 from infantbrain.anatomy.meshing import surfaces_of
 from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age
+from infantbrain.io.cohorts.exclusions import Exclude
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.cohorts.sessions import Files
 from infantbrain.io.images.reading import ImageSource
@@ -100,6 +101,7 @@ def joint_cohort(
     library: Folder | None = None,
     out: Folder | None = None,
     label_scheme: SchemeSource | None = None,
+    exclude: Exclude | None = None,
     derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -116,7 +118,7 @@ def joint_cohort(
     library : path or str, optional
         A library's folder or public name. Its scans segment yours, and its template is the fixed image.
         Without one, `segment` finds the tissues, and the template is the built-in one.
-    {out, label_scheme, derivatives, jobs, scheduler, parameters, preset, progress, changes}
+    {out, label_scheme, exclude, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -148,6 +150,7 @@ def joint_cohort(
         label_scheme=label_scheme,
         out=out,
         derivatives=derivatives,
+        exclude=exclude,
         jobs=jobs,
         scheduler=scheduler,
         progress=working,

@@ -23,7 +23,7 @@ from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.tissue_maps import leading_key_points
 from infantbrain.report.learning import image_overlays, joint_sections
 from infantbrain.report.maps import tissue_map
-from infantbrain.report.page import Picture, Table
+from infantbrain.report.page import Section
 from infantbrain.report.segmentation import segmentation_pictures
 from infantbrain.report.surfaces import surface_sections
 from infantbrain.runner.record import Run
@@ -116,7 +116,7 @@ class JointResult(RegistrationResult):
     def structures(self) -> sitk.Image | None:
         return self._image("structures") if "structures" in self._more else None
 
-    def _report(self) -> tuple[str, list[Picture | Table]]:
+    def _report(self) -> tuple[str, list[Section]]:
         scan, visit, fixed = self._scan, self._scan.visit, self._alignment.fixed.image
         found = None if scan.atlases else visit.segmentation
         source = "From the built-in segmentation." if found else f"From {len(scan.atlases)} atlases."

@@ -8,6 +8,7 @@ from typing import Any
 
 from infantbrain.anatomy.sources import Derivatives
 from infantbrain.errors import InputError
+from infantbrain.io.cohorts.exclusions import Exclude
 from infantbrain.io.cohorts.reading import CohortSource, Session
 from infantbrain.io.images.reading import ImageSource
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
@@ -187,6 +188,7 @@ def build_library(
     extend: Folder | None = None,
     label_scheme: SchemeSource | None = None,
     brain_reference: BrainReference | None = None,
+    exclude: Exclude | None = None,
     derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -207,7 +209,8 @@ def build_library(
     extend : path or str, optional
         A library to include, which is left as it is. A new scan replaces one of the same subject and
         session, or age.
-    {label_scheme, brain_reference, derivatives, jobs, scheduler, parameters, preset, progress, changes}
+    {label_scheme, brain_reference, exclude, derivatives, jobs, scheduler}
+    {parameters, preset, progress, changes}
 
     Returns
     -------
@@ -235,7 +238,7 @@ def build_library(
         brain_reference=brain_reference,
         derivatives=derivatives,
     )
-    table = with_sources(checked_cohort(cohort), cohort, None, derivatives)
+    table = with_sources(checked_cohort(cohort), cohort, None, derivatives, exclude)
     scheme = given_scheme(label_scheme or table.label_table)
     if extend is not None:
         extend, progress = resolved_first(extend, progress)

@@ -11,6 +11,7 @@ from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age, parse_age, parse_ages
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Volume
+from infantbrain.io.cohorts.exclusions import Exclude
 from infantbrain.io.cohorts.reading import CohortSource
 from infantbrain.io.images.reading import read_channels, to_image
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
@@ -79,6 +80,7 @@ def ssr(
     label_scheme: SchemeSource | None = None,
     brain_reference: BrainReference | None = None,
     predict_ages: Sequence[Age] = (),
+    exclude: Exclude | None = None,
     derivatives: Derivatives | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -99,7 +101,7 @@ def ssr(
     {label_scheme, brain_reference}
     predict_ages : list of str or float, optional
         Ages at which the model's image is also written.
-    {derivatives, jobs, scheduler, parameters, preset, progress, changes}
+    {exclude, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
     -------
@@ -130,7 +132,7 @@ def ssr(
         brain_reference=brain_reference,
         derivatives=derivatives,
     )
-    table = with_sources(checked_cohort(cohort), cohort, out, derivatives)
+    table = with_sources(checked_cohort(cohort), cohort, out, derivatives, exclude)
     fetching, working = (progress or Progress()).stages(fetching=1, working=20)
     shared = {
         "settings": Settings(
