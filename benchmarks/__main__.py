@@ -23,6 +23,9 @@ from benchmarks.summary import means
 CASES = {
     "segment": segment.infants,
     "segment-adult": segment.adult,
+    "segment-newborn": segment.newborn,
+    "steadiness": segment.steadiness,
+    "quality": segment.quality,
     "prepare": prepare.heads,
     "resolution": prepare.resolution,
     "register": register.pairs,

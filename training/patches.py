@@ -26,6 +26,7 @@ SIZE, MARGIN, BATCH = 48, 4, 2
 _F = np.float32
 _AGES = ((-1.0, 3.0), (4.0, 15.0), (-2.0, 40.0))  # newborns, the months of least contrast, and all
 _RESCANNED, _SAME_VISIT = 0.3, 0.5  # how often a pair differs by the scanner alone, or else not by age
+_RIM_BEFORE_MYELIN = 0.6  # white matter fades into the cortex then too
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,7 +202,9 @@ def painted(cube: Cube, contrast: Contrast, visit: Visit, chance: Chance) -> np.
         + cube.cortex * grey
         + np.maximum(cube.inside - cube.inner - cube.cortex, 0) * outer
     )
-    image -= visit.rim * _F(contrast.sign) * np.maximum(contrast.sign * (under - 1), 0)
+    image -= (
+        visit.rim * (under - 1) * np.where(contrast.sign * (under - 1) > 0, _F(1), _F(_RIM_BEFORE_MYELIN))
+    )
     band = np.exp(-np.square(depth - _F(chance.between(-0.6, 0.5)))) * _ramp(cube.distances[stored.PIAL] - 1)
     image += (
         band
@@ -226,7 +229,7 @@ def _surfaces(
     swelling *= (parts == Part.WHITE_MATTER) & (distances[stored.PIAL] > 0)
     distances[stored.INNER] += swelling
     inner = _ramp(distances[stored.INNER])
-    shutting = chance.between(0.1, 1.5) if adult else chance.between(-0.4, 0.9)
+    shutting = chance.between(0.1, 1.5) if adult else chance.between(-0.5, 0.7)
     pial = distances[stored.PIAL]
     closed = pial + np.maximum(shutting + _F(0.3) * chance.field(5.0), -0.3) * np.clip(
         distances[stored.OUTLINE] / 5, 0.2, 1
@@ -256,14 +259,14 @@ def _with_other_hippocampus(parts: np.ndarray, chance: Chance) -> np.ndarray:
 
 
 def _bare_rim(cube: Cube, chance: Chance) -> np.ndarray:
-    """The share of each voxel that is white matter, and has yet to get the myelin of its neighbourhood.
+    """The share of each voxel that is white matter, and yet looks like cortex, for want of myelin.
 
     That is so just under the cortex, and most of all in the thin blades of the gyri's crowns.
     """
-    if chance.happens(0.3):
+    if chance.happens(0.12):
         return np.zeros_like(cube.inner)
-    width = _F(chance.between(0.3, 1.4)) * np.clip(1 + _F(0.3) * chance.field(5.0), 0.2, 1.6)
-    bare = _F(chance.between(0.2, 0.9)) * np.exp(
+    width = _F(chance.between(0.5, 1.6)) * np.clip(1 + _F(0.3) * chance.field(5.0), 0.2, 1.6)
+    bare = _F(chance.between(0.35, 1.0)) * np.exp(
         -np.square(np.maximum(cube.distances[stored.INNER], 0) / width)
     )
     thin = np.clip((_F(0.55) - smooth(cube.inner, 2.0)) / _F(0.35), 0, 1)

@@ -1,10 +1,15 @@
 """`segment` on real scans, which have no truth: whether it agrees with itself and with any labels."""
 
+import csv
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import SimpleITK as sitk
+from scipy.stats import spearmanr
 
+from benchmarks import spoiling
 from benchmarks.bench import Bench, Timed
 
 _AGES = {"00": "2wk", "06": "6mo", "12": "12mo"}
@@ -49,6 +54,73 @@ def adult(bench: Bench) -> None:
     for peer in bench.peers("greedy"):
         pair = (bench.image(bench.subjects[0], month) for month in (12, 24))
         bench.row("one registration at 1 mm", peer, {}, bench.peer(peer, *pair))
+
+
+def newborn(bench: Bench) -> None:
+    """A real template with automatic labels. Its other deep tissue is mostly the internal capsule."""
+    image, given = (bench.data / f"labelled_newborn/week-40_{end}.nii.gz" for end in ("T2w", "labels"))
+    run = bench.ours("segment", "--t2w", image, "--age", "0mo")
+    found, truth = _values(run.output("structures")), _values(given)
+    parts = {"cortex": ((3, 42), [1]), "white matter": ((2, 41), [2, 12]), "hippocampus": ((17, 53), [10])}
+    figures = {
+        name: _dice(np.isin(found, ours), np.isin(truth, theirs)) for name, (ours, theirs) in parts.items()
+    }
+    bench.row("the labelled newborn", "segment", figures, run)
+
+
+def steadiness(bench: Bench) -> None:
+    """The range of each measurement over variants of one visit, in percent of their mean."""
+    for month, months in (("00", 0), ("06", 6), ("12", 12)):
+        t1w, t2w = (bench.data / f"real_infants/cerebrum-{month}mo_{kind}.nii.gz" for kind in ("T1w", "T2w"))
+        image, age = sitk.ReadImage(t1w, sitk.sitkFloat32), ("--age", f"{months}mo")
+        sitk.WriteImage(spoiling.noisy(image, 0.08), noisy := bench.runs / "noisy.nii")
+        sitk.WriteImage(spoiling.with_header_turned(image), turned := bench.runs / "turned.nii")
+        variants: dict[str, list[tuple[str | Path, ...]]] = {
+            "age": [("--t1w", t1w, "--age", f"{each}mo") for each in (max(months - 3, 0), months + 3)],
+            "images": [("--t2w", t2w, *age), ("--t1w", t1w, "--t2w", t2w, *age)],
+            "noise": [("--t1w", noisy, *age)],
+            "pose": [("--t1w", turned, *age)],
+        }
+        plain = _measurements(bench.ours("segment", "--t1w", t1w, *age))
+        for name, options in variants.items():
+            runs = [plain, *(_measurements(bench.ours("segment", *each)) for each in options)]
+            stacks = {key: np.array([run[key] for run in runs]) for key in plain}
+            ranges = {key: 100 * np.ptp(each, axis=0) / each.mean(axis=0) for key, each in stacks.items()}
+            figures = {key: round(float(np.percentile(each, 95)), 1) for key, each in ranges.items()}
+            bench.row(f"{name} at {months} months", "segment", figures)
+
+
+def quality(bench: Bench) -> None:
+    """The rank correlation of the score with white matter's Dice against the unspoilt scan's."""
+    spoilings: list[Callable[[sitk.Image], sitk.Image]] = [
+        *(partial(spoiling.noisy, share=share) for share in (0.12, 0.3)),
+        *(partial(spoiling.shaken, size=size) for size in (1.0, 3.0)),
+        partial(spoiling.sliced, voxels=5),
+        partial(spoiling.interleaved, voxels=2, size=2.0),
+    ]
+    scores, overlaps = [], []
+    for name in ("00mo_T1w", "06mo_T2w", "12mo_T2w", "06mo-sharp_T1w"):
+        image = spoiling.cropped(sitk.ReadImage(bench.data / f"real_infants/cerebrum-{name}.nii.gz"))
+        options = "--age", name[:4], f"--{name[-3:].lower()}", bench.runs / "spoilt.nii"
+        runs = []
+        for each in (image, *(spoil(image) for spoil in spoilings)):
+            sitk.WriteImage(each, options[-1])
+            runs.append(bench.ours("segment", *options))
+        clean = sitk.ReadImage(runs[0].output("labels"))
+        for run in runs[1:]:
+            labels = sitk.Resample(
+                sitk.ReadImage(run.output("labels")), clean, interpolator=sitk.sitkNearestNeighbor
+            )
+            overlaps.append(_dice(*(sitk.GetArrayFromImage(each) == 2 for each in (clean, labels))))
+            scores.append(run.record()["measures"]["quality"]["score"])
+    bench.row("spoilt real scans", "segment", {"rank correlation": round(spearmanr(scores, overlaps)[0], 2)})
+
+
+def _measurements(run: Timed) -> dict[str, list[float]]:
+    with run.output("parcel_table").open(encoding="utf-8") as table:
+        parcels = [float(row["volume_ml"]) for row in csv.DictReader(table, delimiter="\t")]
+    measures = run.record()["measures"]
+    return {"WM": [measures["volume_ml"]["WM"]], "thickness": [measures["thickness_mm"]], "parcels": parcels}
 
 
 def _agreement(one: Timed, other: Timed) -> dict[str, float]:

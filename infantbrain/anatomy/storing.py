@@ -145,7 +145,7 @@ def _opened(path: Path) -> Iterator[Mapping[str, Any]]:
 
 def _arrays_of(found: Segmentation) -> dict[str, Any]:
     return {
-        "shares": found.tissues.shares[:, found.mask].astype(np.float16),  # which holds their steps exactly
+        "shares": np.array([each[found.mask].astype(np.float16) for each in found.tissues.shares]),  # exactly
         "structures": found.structures,
         "vectors": found.to_atlas.vectors,
         "matrices": [found.grid.to_world, found.to_frame.matrix, found.to_atlas.grid.to_world],

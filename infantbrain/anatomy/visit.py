@@ -29,7 +29,7 @@ class Visit(Scan):
         """The scan must have an age."""
         assert scan.age is not None
         known = {each.name: getattr(scan, each.name) for each in fields(Scan)}
-        return cls(**known, segmentation=segmentation and segmentation.placed_on(scan.image.grid))
+        return cls(**known, segmentation=segmentation and segmentation.placed_on(scan.box))
 
     @classmethod
     def of_image(cls, name: str, age: float, image: MaskedImage, modalities: Sequence[str]) -> "Visit":
@@ -79,7 +79,7 @@ class Visit(Scan):
         """The segmentation's tissues and structures on the user's grid, by role."""
         found = self.segmentation
         assert found is not None
-        structures = LabelMap(self.restored(found.structures).values, self.grid, found.names)
+        structures = LabelMap(found.structures, self.box, found.names, whole=self.grid)
         return {"labels": self.label_map(found.tissues.labels), "structures": structures}
 
     def unrecognised(self, instead: str) -> Iterator[str]:

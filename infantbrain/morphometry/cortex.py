@@ -10,7 +10,7 @@ from infantbrain.domain.tissues import GM, WM
 from infantbrain.geometry.grid import Grid, Volume, bounding_box
 from infantbrain.geometry.resample import resample, sample
 from infantbrain.geometry.separable import smooth
-from infantbrain.io.results.outputs import LabelMap, Output
+from infantbrain.io.results.outputs import Boxed, LabelMap, Output
 from infantbrain.io.tables import Row
 from infantbrain.morphometry.parcels import Parcellation
 from infantbrain.morphometry.surface import WhiteSurface, white_surface
@@ -39,10 +39,8 @@ class Cortex:
 
     def outputs(self, whole: Grid) -> dict[str, Output]:
         """By role. The maps go onto the `whole` grid that ours was cropped from."""
-        parcels, thickness = (
-            Volume(each, self.grid).placed_on(whole) for each in (self.parcels, self.thickness)
-        )
-        maps = {"parcels": LabelMap(parcels.values, whole, self.names), "thickness": thickness}
+        parcels = LabelMap(self.parcels, self.grid, self.names, whole=whole)
+        maps = {"parcels": parcels, "thickness": Boxed(self.thickness, self.grid, whole=whole)}
         return {**maps, "parcel_table": self.rows} if self.rows else {**maps}
 
     @property
@@ -53,7 +51,7 @@ class Cortex:
 def measure_cortex(found: Segmentation) -> Cortex:
     grid = found.grid
     parcels, thickness = np.zeros(grid.shape, np.uint16), np.zeros(grid.shape, np.float32)
-    inside = np.isin(found.structures, _CORTEX)
+    inside = _among(found.structures, _CORTEX)
     if not inside.any():
         return Cortex(grid, parcels, thickness, [])
     mantle = _mantle(found.tissues, found.structures)
@@ -103,11 +101,16 @@ def thickness_map(surface: WhiteSurface, mantle: Volume, places: np.ndarray) -> 
 
 def _mantle(tissues: Tissues, structures: np.ndarray) -> Volume:
     """The shares of cerebral white matter and of cortex, on voxels that are nearly cubes of 1 mm."""
-    within = np.isin(structures, (*_CORTEX, *_WHITE, OUTER_CSF))
-    shares = Volume(np.array([tissues.share(WM), tissues.share(GM)]) * within, tissues.grid)
-    shares = shares.cropped(bounding_box(np.isin(structures, _CORTEX), 2))
+    box = bounding_box(_among(structures, _CORTEX), 2)
+    within = Volume(_among(structures, (*_CORTEX, *_WHITE, OUTER_CSF)), tissues.grid).cropped(box)
+    shares = Volume(np.array([tissues.share(WM)[box], tissues.share(GM)[box]]), within.grid)
+    np.multiply(shares.values, within.values, out=shares.values)
     spacing = shares.grid.spacing
     if _USABLE_VOXELS_MM[0] <= spacing.min() and spacing.max() <= _USABLE_VOXELS_MM[1]:
         return shares
     grid = shares.grid.coarsened(_WORKING_MM / spacing)
     return Volume(np.clip(resample(shares, grid, interpolation="cubic"), 0, 1), grid)
+
+
+def _among(structures: np.ndarray, codes: tuple[int, ...]) -> np.ndarray:
+    return np.isin(structures, codes, kind="sort")  # the default makes an index of eight bytes for each voxel

@@ -15,7 +15,7 @@ from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid, Volume, bounding_box
 from infantbrain.geometry.resample import resample
 from infantbrain.io.images.reading import ImageSource, describe, read_image
-from infantbrain.io.results.outputs import LabelMap
+from infantbrain.io.results.outputs import Boxed, LabelMap
 from infantbrain.preprocessing.foreground import constant_background, faces_of, find_foreground
 from infantbrain.preprocessing.head import shows_head
 from infantbrain.preprocessing.labels import Labels
@@ -56,6 +56,14 @@ class Scan:
     def image(self) -> MaskedImage:
         """What the methods work on: stripped, cropped and scaled."""
         return self.ready or self.cropped()
+
+    @cached_property
+    def box(self) -> Grid:
+        """The grid of `image`."""
+        if self.ready:
+            return self.ready.grid
+        box = bounding_box(self.mask, np.ceil(_MARGIN_MM / self.grid.spacing))
+        return Volume(self.mask, self.grid).cropped(box).grid
 
     @cached_property
     def shows_head(self) -> bool:
@@ -136,14 +144,17 @@ class Scan:
 
     def restored(self, values: np.ndarray) -> Volume:
         """Put values back from the grid of `image` onto the user's grid."""
-        return Volume(values, self.image.grid).placed_on(self.grid)
+        return Volume(values, self.box).placed_on(self.grid)
 
     def label_map(self, tissues: np.ndarray) -> LabelMap:
-        return LabelMap(self.restored(tissues).values, self.grid)
+        return LabelMap(tissues, self.box, whole=self.grid)
 
     def tissue_maps(self, tissues: Tissues) -> dict[str, Volume]:
         """The labels and the probabilities, by role."""
-        shares = {f"probability_{name}": self.restored(tissues.share(code)) for name, code in TISSUES.items()}
+        shares = {
+            f"probability_{name}": Boxed(tissues.share(code), self.box, whole=self.grid)
+            for name, code in TISSUES.items()
+        }
         return {"labels": self.label_map(tissues.labels), **shares}
 
     def cropped(self, *, strip: bool = True, margin_mm: float = _MARGIN_MM) -> MaskedImage:

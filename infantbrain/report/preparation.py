@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.grid import Volume, bounding_box
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.report.page import Picture
 from infantbrain.report.slices import Cuts, grey, png, with_edges
@@ -14,7 +14,7 @@ _AROUND_MM = 15.0
 def preparation_pictures(given: Scan, name: str) -> list[Picture]:
     points = given.grid.points_in(given.mask, at_most=20_000)
     cuts = Cuts(np.array([points.min(axis=0) - _AROUND_MM, points.max(axis=0) + _AROUND_MM]))
-    inside = cuts.of(Volume(given.mask, given.grid)) > 0.5
+    inside = cuts.of(Volume(given.mask, given.grid).cropped(bounding_box(given.mask, 1))) > 0.5
     first, *others = (_scaled(cuts.of(image), inside) for image in given.volumes)
     outlined = grey(first)
     outlined[inside & ~ndimage.binary_erosion(inside)] = (1.0, 0.55, 0.0)

@@ -33,10 +33,12 @@ class Tissues:
 
     @property
     def labels(self) -> np.ndarray:
-        grey, white, fluid = self.shares
-        best = np.where(white > grey, np.uint8(WM), np.uint8(GM))
-        best[fluid > np.maximum(grey, white)] = CSF
-        return best * (grey + white + fluid > 0.5)
+        labels = np.empty(self.shares.shape[1:], np.uint8)
+        for best, grey, white, fluid in zip(labels, *self.shares, strict=True):
+            best[:] = np.where(white > grey, np.uint8(WM), np.uint8(GM))
+            best[fluid > np.maximum(grey, white)] = CSF
+            best *= grey + white + fluid > 0.5
+        return labels
 
     @property
     def entropy(self) -> np.ndarray:

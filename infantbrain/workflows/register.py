@@ -12,7 +12,7 @@ from infantbrain.anatomy.sources import Derivatives, Sources
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
-from infantbrain.io.results.outputs import Output, shortened
+from infantbrain.io.results.outputs import Output, shortened, unboxed
 from infantbrain.io.transforms.files import to_itk
 from infantbrain.library.references import BrainReference
 from infantbrain.methods.alignment import Alignment
@@ -95,7 +95,7 @@ class RegistrationResult(Result):
         return self._alignment.warped(image, "label" if of_labels else "linear")
 
     def _volume(self, role: str) -> Volume:
-        return cast("Volume", self._more[role])
+        return unboxed(cast("Volume", self._more[role]))
 
     def _image(self, role: str) -> sitk.Image:
         return to_image(self._volume(role))

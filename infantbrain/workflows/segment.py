@@ -22,7 +22,7 @@ from infantbrain.io.cohorts.sessions import inputs_of
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.results.derivatives import Naming
-from infantbrain.io.results.outputs import Output
+from infantbrain.io.results.outputs import Boxed, Output
 from infantbrain.library.references import preparation_by
 from infantbrain.morphometry.cortex import measure_cortex
 from infantbrain.morphometry.volumes import volume_rows
@@ -136,7 +136,9 @@ class SegmentationResult(Result):
             ),
             **visit.label_maps(),
             **visit.tissue_maps(self._found.tissues),
-            "mask": Volume(visit.mask, visit.grid),
+            "mask": Boxed(
+                Volume(visit.mask, visit.grid).placed_on(visit.box).values, visit.box, whole=visit.grid
+            ),
             "volumes": self.volumes,
             **self._cortex.outputs(visit.grid),
             **(

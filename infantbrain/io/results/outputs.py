@@ -1,6 +1,7 @@
 """Writing a run's files by their type."""
 
 import shutil
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,7 @@ from isal import igzip
 
 from infantbrain._kernels import threaded
 from infantbrain.domain.tissues import TISSUES
-from infantbrain.geometry.grid import Volume
+from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.transforms import Transform
 from infantbrain.io.images.reading import to_image
 from infantbrain.io.integrity import itk_messages_hidden, itk_path
@@ -19,10 +20,22 @@ from infantbrain.io.tables import Row, write_table
 from infantbrain.io.transforms.writing import write_transform
 
 _DROPPED_BITS = 14  # of a float's 23
+_DEPTH_OFFSET, _SLAB = 46, 16  # where a NIfTI header has the number of slices; how many are packed at once
 
 
 @dataclass(frozen=True, eq=False)
-class LabelMap(Volume):
+class Boxed(Volume):
+    """A box of the `whole` grid that is written. The zeros around it take no memory."""
+
+    whole: Grid | None = field(default=None, kw_only=True)
+
+
+def unboxed(volume: Volume) -> Volume:
+    return volume.placed_on(volume.whole) if isinstance(volume, Boxed) and volume.whole else volume
+
+
+@dataclass(frozen=True, eq=False)
+class LabelMap(Boxed):
     """Written with its lookup table beside it."""
 
     names: Mapping[int, str] = field(default_factory=lambda: {code: name for name, code in TISSUES.items()})
@@ -80,7 +93,11 @@ def _lookup_rows(labels: LabelMap) -> list[Row]:
 
 
 def _write_images(images: Sequence[tuple[Path, Volume]]) -> None:
-    for path, volume in images:
+    for path, given in images:
+        if isinstance(given, Boxed) and given.whole and path.name.endswith(".nii.gz"):
+            _write_by_slices(path, given, given.whole)
+            continue
+        volume = unboxed(given)
         if not path.name.lower().endswith((".nii", ".nii.gz")):
             sitk.WriteImage(to_image(volume), itk_path(path, str(path)), useCompression=True)
             continue
@@ -93,3 +110,20 @@ def _write_images(images: Sequence[tuple[Path, Volume]]) -> None:
             with plain.open("rb") as source, igzip.IGzipFile(path, "wb", 2, mtime=0) as target:
                 shutil.copyfileobj(source, target, 1 << 22)
             plain.unlink()
+
+
+def _write_by_slices(path: Path, volume: Volume, whole: Grid) -> None:
+    """ITK writes the header, for two slices, and is then corrected in their number."""
+    plain, (width, height, depth) = path.with_suffix(""), whole.size
+    first = volume.placed_on(whole.window((0, 0, 0), (width, height, 2)))
+    sitk.WriteImage(to_image(first), itk_path(plain, str(path)))
+    header = bytearray(plain.read_bytes()[: -first.values.nbytes])
+    plain.unlink()
+    if len(header) < 352:
+        raise OSError("an image was cut short")
+    struct.pack_into("=h", header, _DEPTH_OFFSET, depth)
+    with igzip.IGzipFile(path, "wb", 2, mtime=0) as target:
+        target.write(header)
+        for z in range(0, depth, _SLAB):
+            slab = whole.window((0, 0, z), (width, height, min(_SLAB, depth - z)))
+            target.write(volume.placed_on(slab).values.tobytes())

@@ -76,10 +76,10 @@ def _of_image(evidence: Evidence, modality: str, names: Mapping[str, str]) -> It
     harmed = vague or evidence.expected_dice < _SURE_DICE
     if found.slice_shift_mm > _MOST_SHIFT_MM:
         yield f"{_DOUBTFUL} the slices of {name} do not line up. The child has probably moved between them."
-    elif harmed and found.ghosting > _MOST_GHOSTING:
-        yield f"{_DOUBTFUL} {name} has the rings or ghosts of motion. Its cortex will read too thick."
     elif harmed and found.noise > _MOST_NOISE:
         yield f"{_DOUBTFUL} {name} is so noisy that the white matter's finer branches are lost."
+    elif harmed and found.ghosting > _MOST_GHOSTING:
+        yield f"{_DOUBTFUL} {name} has the rings or ghosts of motion. Its cortex will read too thick."
     elif vague and evidence.coverage.get(modality, 1.0) > 1 - WHOLE:
         yield (
             f"{_DOUBTFUL} {name} shows too little of the anatomy. "

@@ -52,7 +52,7 @@ def name_structures(drawing: Drawing, mask: Volume) -> tuple[Tissues, np.ndarray
         sums[z] = np.bincount(names.ravel(), shares.ravel(), sums.shape[1])
 
     for_each_slice(grid, fill)
-    present, totals = np.bincount(structures.ravel(), minlength=sums.shape[1]), sums.sum(axis=0)
+    present, totals = np.bincount(structures[mask.values], minlength=sums.shape[1]), sums.sum(axis=0)
     volumes = {code: float(totals[code]) * grid.voxel_volume / 1000 for code in STRUCTURES if present[code]}
     return Tissues(tissues, grid), structures, volumes
 
