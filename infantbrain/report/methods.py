@@ -36,7 +36,7 @@ _ENGINES = {
 _METRICS = {"lcc": "local correlation", "nmi": "normalised mutual information", "ssd": "squared differences"}
 # By what a result's `steps` name.
 _STEPS = {
-    "mask": "The brain was found in the head by a network trained on simulated images (Billot 2023).",
+    "mask": "The brain was found by a network trained on simulated images (Billot 2023).",
     "references": "The brain was found in the head by registering reference brains to it.",
     "aligned": "The T2w was aligned rigidly with the T1w.",
     "bias": "The bias field was corrected by N4 (Tustison 2010).",
@@ -91,7 +91,7 @@ def _own(
     if command == "library build":
         yield "Each child's tissue maps were registered over time, and then to the template (Dong 2017)."
     if command.startswith("forest"):
-        yield "Regression forests predict a scan's displacement and appearance at the template's age (Hu 2017)."
+        yield "Regression forests predict a scan's displacement and later appearance (Hu 2017)."
     if command == "evaluate":
         yield f"The methods were cross-validated in a {parameters['design']} design (Hu 2017; Dong 2017)."
     if command == "trajectories":

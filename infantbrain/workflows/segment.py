@@ -24,7 +24,7 @@ from infantbrain.io.cohorts.sessions import inputs_of
 from infantbrain.io.images.reading import ImageSource, to_image
 from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.results.derivatives import Naming
-from infantbrain.io.results.outputs import File, Output
+from infantbrain.io.results.outputs import Boxed, File, Output
 from infantbrain.io.spaces import Space, space_for
 from infantbrain.library.references import preparation_by
 from infantbrain.morphometry.cortex import measure_cortex
@@ -151,7 +151,9 @@ class SegmentationResult(Result):
             ),
             **visit.label_maps(),
             **visit.tissue_maps(self._found.tissues),
-            "mask": Volume(visit.mask, visit.grid),
+            "mask": Boxed(
+                Volume(visit.mask, visit.grid).placed_on(visit.box).values, visit.box, whole=visit.grid
+            ),
             "volumes": self.volumes,
             "thumbnail": File(thumbnail(self._found, visit.volumes[0]), ".jpg"),
             **self._cortex.outputs(visit.grid),
