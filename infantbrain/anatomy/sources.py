@@ -76,7 +76,8 @@ class Sources:
         ]
         found = [
             *map(self._stored.get, named),
-            *map(self._by_input.get, [*paths, *(path.name for path in paths)]),
+            *map(self._by_input.get, paths),
+            *(self._by_input.get(path.name) for path in paths),
         ]
         if self.tops and not any(found):
             found = [self._by_input.get(_digest(image)) for image in files.images.values()]

@@ -40,7 +40,7 @@ _STEPS = {
     "references": "The brain was found in the head by registering reference brains to it.",
     "aligned": "The T2w was aligned rigidly with the T1w.",
     "bias": "The bias field was corrected by N4 (Tustison 2010).",
-    "network": "Tissues and structures were labelled by a neural network that was trained on images simulated "
+    "network": "Tissues and structures were labelled by a neural network trained on images simulated "
     "from label maps (Billot 2023; Liu 2026).",
     "together": "Each child's visits were registered with each other and segmented together.",
     "em": "Tissues were found by expectation maximisation (Van Leemput 1999).",

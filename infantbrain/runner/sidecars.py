@@ -58,7 +58,7 @@ def _own_image(path: Path, space: str) -> str | None:
         else None
     )
     first = max(n for n, part in enumerate(path.parts[:-1]) if n == 0 or part.startswith("sub-"))
-    return image and f"bids::{'/'.join(image.parts[first:])}"
+    return f"bids::{'/'.join(image.parts[first:])}" if image else None
 
 
 def _reference(folder: Path, space: str) -> str:

@@ -110,7 +110,7 @@ def _add(
         }
         for scan, value, usual, centile in zip(scans, own.values.tolist(), expected, centiles, strict=True)
     ]
-    level, pace, *_ = *np.sqrt(np.diag(model.fit.between)).tolist(), None, None
+    level, pace = [*np.sqrt(np.diag(model.fit.between)).tolist(), None, None][:2]
     counts = {"scans": len(scans), "children": len(set(own.children))}
     found.models.append(
         {**key, **counts, "level_sd": level, "pace_sd": pace, "error_sd": model.fit.within**0.5}

@@ -102,7 +102,7 @@ class GrowthResult(RegistrationResult):
         sections = growth_sections(self._registration, jacobian, table.rows, self.growth_factor["brain"])
         if self._on_surface is not None:
             sections += surface_growth_sections(self._on_surface)
-        return f"Growth over {12 * table.growth.years:.3g} months", sections
+        return f"Growth over {12 * table.growth.years:.3g} months", [*sections]
 
 
 @documented

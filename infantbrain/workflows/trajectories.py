@@ -60,7 +60,7 @@ class TrajectoryResult(Result):
 
     @cached_property
     def _figures(self) -> dict[tuple[str, str], dict[str, bytes]]:
-        figures = {}
+        figures: dict[tuple[str, str], dict[str, bytes]] = {}
         for measure in dict.fromkeys(str(row["measure"]) for row in self._found.models):
             panels = list(_panels(self._study, self._found, measure, self._regions))
             moving = [each for each in panels if next(iter(each.curves.values()))[0]["rate"] is not None]
