@@ -14,6 +14,7 @@ slicerMacroBuildScriptedModule(
     scene/brain_reference.py
     scene/cohort_rows.py
     scene/cohort_table.py
+    scene/cortex.py
     scene/display.py
     scene/folder.py
     scene/grid.py
@@ -50,6 +51,7 @@ slicerMacroBuildScriptedModule(
     widgets/scan_section.py
     widgets/scores.py
     widgets/stored_chooser.py
+    widgets/surface_colours.py
     widgets/tabs.py
     worker/__init__.py
     worker/_install.py

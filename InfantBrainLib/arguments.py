@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import field, fields, make_dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,6 +18,23 @@ def parameter_arguments(kind: type[Parameters], preset: str, changes: Mapping[st
     """A preset and the changes to it, checked, as keywords for the core."""
     checked = kind.preset(preset, **changes)
     return {"preset": preset, **{name: getattr(checked, name) for name in changes}}
+
+
+def with_surfaces(kind: type[Parameters]) -> type[Parameters]:
+    """The same parameters as a panel offers them: with the cortical surfaces on."""
+    (own,) = (each for each in fields(kind) if each.name == "surfaces")
+    switched = [("surfaces", bool, field(default=True, metadata=own.metadata))]
+    return make_dataclass(kind.__name__, switched, bases=(kind,), frozen=True, kw_only=True)
+
+
+def surface_arguments(
+    kind: type[Parameters], preset: str, changes: Mapping[str, Any], *, segmented: bool
+) -> dict[str, Any]:
+    """As `parameter_arguments`. If the network has `segmented` them, surfaces are on by default."""
+    by_em = getattr(kind.preset(preset, **changes), "segmentation", "") == "em"
+    return parameter_arguments(
+        kind, preset, {"surfaces": True, **changes} if segmented and not by_em else changes
+    )
 
 
 def whole_path(path: str | os.PathLike[str], name: str = "output folder") -> Path:

@@ -262,7 +262,7 @@ class EngineParameters(Parameters):
 
 _SAME_CHILD = "Whether the fixed scan or template is the same child's. auto decides from the folds."
 _OWN_MASKS = "Find the brain in a whole head by registering the {}'s masks, and not by the network."
-_SURFACE_GROWTH = "Also make the cortical surfaces, with their expansion and change in thickness."
+SURFACE_GROWTH = "Also make the cortical surfaces, with their expansion and change in thickness."
 _CORTICAL_DISTANCE = "Also make the cortical surfaces, and measure how far apart they are left."
 _POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
 
@@ -283,7 +283,7 @@ class RegistrationParameters(SegmentingParameters, InputParameters, EngineParame
         "The model. hammer takes two tissue label maps.",
     )
     polish: bool = _switch(True, f"hammer: {_POLISH}")
-    surfaces: bool = _switch(False, f"growth: {_SURFACE_GROWTH}")
+    surfaces: bool = _switch(False, f"growth: {SURFACE_GROWTH}")
 
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "polish": False, "segmentation": "em"}
 
@@ -363,7 +363,7 @@ class DBMParameters(SegmentingParameters, InputParameters, EngineParameters):
     )
     permutations: int = _number(2000, 19, 1_000_000, "test: how many random permutations.")
     seed: int = _number(0, 0, 2**31 - 1, "test: the seed of the permutations.")
-    surfaces: bool = _switch(False, _SURFACE_GROWTH)
+    surfaces: bool = _switch(False, SURFACE_GROWTH)
 
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "atlas_rounds": 1, "segmentation": "em"}
 

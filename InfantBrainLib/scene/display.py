@@ -9,7 +9,7 @@ import vtk
 Colour = tuple[float, float, float]
 
 # Those with red-green colour blindness can read all three.
-_BLUE_WHITE_RED = (
+BLUE_WHITE_RED = (
     (0.10, 0.25, 0.60),
     (0.45, 0.68, 0.85),
     (0.97, 0.97, 0.97),
@@ -37,8 +37,8 @@ def show_as_ratio(volume: slicer.vtkMRMLScalarVolumeNode, title: str, *, centre:
     ratios = _some_voxels(volume)
     logs = np.abs(np.log(ratios[ratios > 0] / centre))
     limit = max(float(np.exp(np.percentile(logs, 99))) if logs.size else 1.0, _NARROWEST)
-    stops = np.geomspace(centre / limit, centre * limit, len(_BLUE_WHITE_RED))
-    _show_in_colour(volume, title, stops, _BLUE_WHITE_RED, clear_below=1e-6)
+    stops = np.geomspace(centre / limit, centre * limit, len(BLUE_WHITE_RED))
+    _show_in_colour(volume, title, stops, BLUE_WHITE_RED, clear_below=1e-6)
 
 
 def show_as_scale(
@@ -70,8 +70,8 @@ def show_as_signed(volume: slicer.vtkMRMLScalarVolumeNode, title: str) -> None:
     """Clear at 0, blue below and red above. The scale holds 99% of the other voxels."""
     sizes = np.abs(_some_voxels(volume))
     limit = float(np.percentile(sizes[sizes > 0], 99)) if sizes.any() else 1.0
-    stops, places = np.linspace(-1, 1, len(_BLUE_WHITE_RED)), np.linspace(-1, 1, _SHADES)
-    shades = np.transpose([np.interp(places, stops, part) for part in np.transpose(_BLUE_WHITE_RED)])
+    stops, places = np.linspace(-1, 1, len(BLUE_WHITE_RED)), np.linspace(-1, 1, _SHADES)
+    shades = np.transpose([np.interp(places, stops, part) for part in np.transpose(BLUE_WHITE_RED)])
     # A threshold can hide only the ends of a range, so the two middle shades are clear instead.
     table = slicer.vtkMRMLColorTableNode()
     table.SetTypeToUser()
@@ -83,24 +83,41 @@ def show_as_signed(volume: slicer.vtkMRMLScalarVolumeNode, title: str) -> None:
 
 def show_surface_as_signed(model: slicer.vtkMRMLModelNode, array: str, title: str) -> None:
     """By a point array: white at 0, blue below and red above. The scale holds 99% of the points."""
-    limit = max(float(np.percentile(np.abs(slicer.util.arrayFromModelPointData(model, array)), 99)), 0.1)
-    stops = np.linspace(-limit, limit, len(_BLUE_WHITE_RED))
-    _show_surface(model, title, _scale(stops, _BLUE_WHITE_RED), -limit, limit)
+    limit = max(float(np.nanpercentile(np.abs(slicer.util.arrayFromModelPointData(model, array)), 99)), 0.1)
+    stops = np.linspace(-limit, limit, len(BLUE_WHITE_RED))
+    _show_surface(model, title, _scale(stops, BLUE_WHITE_RED), -limit, limit)
 
 
 def show_surface_like(model: slicer.vtkMRMLModelNode, volume: slicer.vtkMRMLScalarVolumeNode) -> None:
     """Hidden, on the colour scale of a volume that is shown already. Points without a value are grey."""
     theirs, scale = volume.GetDisplayNode(), slicer.vtkMRMLProceduralColorNode()
     scale.GetColorTransferFunction().DeepCopy(theirs.GetColorNode().GetColorTransferFunction())
-    scale.GetColorTransferFunction().SetNanColor(0.6, 0.6, 0.6)
     title = slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(volume).GetTitleText()
     _show_surface(model, title, scale, theirs.GetWindowLevelMin(), theirs.GetWindowLevelMax())
     model.SetDisplayVisibility(False)
 
 
+def recolour_surface(
+    model: slicer.vtkMRMLModelNode, array: str, title: str, stops: np.ndarray, colours: Sequence[Colour]
+) -> None:
+    """Colour a model that is shown already by another of its point arrays."""
+    display = model.GetDisplayNode()
+    if (scale := display.GetColorNode()) is None or scale.GetID() != model.GetNodeReferenceID("colours"):
+        scale = slicer.vtkMRMLProceduralColorNode()  # the user chose one that other nodes may share
+        _add_colours(model, scale)
+        display.SetAndObserveColorNodeID(scale.GetID())
+    scale.GetColorTransferFunction().DeepCopy(_scale(stops, colours).GetColorTransferFunction())
+    scale.GetColorTransferFunction().SetNanColor(0.6, 0.6, 0.6)
+    display.SetActiveScalar(array, vtk.vtkAssignAttribute.POINT_DATA)
+    display.SetScalarRange(stops[0], stops[-1])
+    if legend := slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(model):
+        legend.SetTitleText(title)
+
+
 def _show_surface(
     model: slicer.vtkMRMLModelNode, title: str, scale: slicer.vtkMRMLColorNode, low: float, high: float
 ) -> None:
+    scale.GetColorTransferFunction().SetNanColor(0.6, 0.6, 0.6)
     display = _add_display(model, "vtkMRMLModelDisplayNode", scale)
     array = model.GetPolyData().GetPointData().GetScalars().GetName()
     display.SetActiveScalar(array, vtk.vtkAssignAttribute.POINT_DATA)
@@ -182,12 +199,18 @@ def _some_voxels(volume: slicer.vtkMRMLScalarVolumeNode) -> np.ndarray:
 def _add_display(
     node: slicer.vtkMRMLDisplayableNode, class_name: str, colours: slicer.vtkMRMLColorNode
 ) -> slicer.vtkMRMLDisplayNode:
+    _add_colours(node, colours)
+    display = node.GetScene().AddNewNodeByClass(class_name)
+    display.SetAndObserveColorNodeID(colours.GetID())
+    node.SetAndObserveDisplayNodeID(display.GetID())
+    return display
+
+
+def _add_colours(node: slicer.vtkMRMLDisplayableNode, colours: slicer.vtkMRMLColorNode) -> None:
     scene = node.GetScene()
     colours.SetName(scene.GenerateUniqueName(f"{node.GetName()} colours"))
     colours.SetAttribute("Category", "InfantBrain")
     colours.SetHideFromEditors(False)  # a hidden colour node is left out of the save dialog
     scene.AddNode(colours)
-    display = scene.AddNewNodeByClass(class_name)
-    display.SetAndObserveColorNodeID(colours.GetID())
-    node.SetAndObserveDisplayNodeID(display.GetID())
-    return display
+    if node.IsA("vtkMRMLModelNode"):
+        node.SetNodeReferenceID("colours", colours.GetID())

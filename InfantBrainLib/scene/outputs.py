@@ -39,10 +39,10 @@ def _read_image(path: Path) -> sitk.Image:
     try:
         return sitk.ReadImage(str(path))
     except RuntimeError as error:
-        raise _unreadable(path) from error
+        raise unreadable(path) from error
 
 
-def _unreadable(path: Path) -> WorkerError:
+def unreadable(path: Path) -> WorkerError:
     return WorkerError(f"Cannot read {path}: it is missing or damaged. Run again.")
 
 
@@ -108,7 +108,7 @@ def _read_parts(path: Path) -> list[vtk.vtkAbstractTransform]:
     loaded, storage = slicer.vtkMRMLTransformNode(), slicer.vtkMRMLTransformStorageNode()
     storage.SetFileName(str(path))
     if not storage.ReadData(loaded):
-        raise _unreadable(path)
+        raise unreadable(path)
     parts = _parts(loaded.GetTransformFromParent())
     for part in parts:
         if part.IsA("vtkGridTransform"):
@@ -132,7 +132,7 @@ def read_table(
             header, *rows = csv.reader(stream, delimiter="\t")
         return _table(header, rows, text_columns, titles)
     except (OSError, ValueError, IndexError) as error:
-        raise _unreadable(path) from error
+        raise unreadable(path) from error
 
 
 def _table(
@@ -168,5 +168,5 @@ def read_report(path: Path) -> slicer.vtkMRMLTextNode:
     try:
         node.SetText(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
-        raise _unreadable(path) from error
+        raise unreadable(path) from error
     return node

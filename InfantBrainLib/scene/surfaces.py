@@ -1,40 +1,13 @@
-"""Surfaces of regions, with the value of a volume at each of their points."""
+"""The surface of a mask, for tissues that have no cortical surfaces, with a volume's value at each point."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator
 
 import numpy as np
 import slicer
 import vtk
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
-from infantbrain.domain.tissues import GM, WM
-from InfantBrainLib.scene.display import show_surface_like
-from InfantBrainLib.scene.folder import Folder
-
-SURFACES = {"white_surface": "white surface", "pial_surface": "pial surface"}
-
 _SMOOTHING_ITERATIONS, _PASS_BAND = 15, 0.05
-
-
-def cortical_surfaces(
-    labels: np.ndarray, volume: slicer.vtkMRMLScalarVolumeNode, name: str, known: np.ndarray
-) -> Generator[None, None, dict[str, slicer.vtkMRMLModelNode]]:
-    """The white and pial surfaces of tissue `labels`, by their roles. The rest is as for `surface_of`."""
-    found, white = {}, labels == WM
-    for role, inside in zip(SURFACES, (white, white | (labels == GM)), strict=True):
-        if inside.any():
-            found[role] = yield from surface_of(inside, volume, name, known)
-    return found
-
-
-def add_surfaces(
-    folder: Folder, outputs: Mapping[str, slicer.vtkMRMLNode], like: slicer.vtkMRMLScalarVolumeNode
-) -> dict[str, slicer.vtkMRMLModelNode]:
-    """Put any surfaces among the `outputs` into the folder, hidden, with the colours of the volume `like`."""
-    added = {role: folder.add(title, outputs[role]) for role, title in SURFACES.items() if role in outputs}
-    for model in added.values():
-        show_surface_like(model, like)
-    return added
 
 
 def surface_of(
@@ -76,11 +49,15 @@ def surface_of(
     volume.GetIJKToRASMatrix(matrix)
     ijk_to_ras.SetMatrix(matrix)
     mover.SetTransform(ijk_to_ras)
+    return with_normals(_filtered(mover, surface))
+
+
+def with_normals(surface: vtk.vtkPolyData) -> slicer.vtkMRMLModelNode:
     normals = vtk.vtkPolyDataNormals()
     normals.SplittingOff()
     normals.ConsistencyOff()
     node = slicer.vtkMRMLModelNode()
-    node.SetAndObservePolyData(_filtered(normals, _filtered(mover, surface)))
+    node.SetAndObservePolyData(_filtered(normals, surface))
     return node
 
 

@@ -9,6 +9,7 @@ import slicer
 from InfantBrainLib.scene.result_nodes import ScanNodes
 from InfantBrainLib.scene.view import View
 from InfantBrainLib.widgets.panel import Panel, set_lines
+from InfantBrainLib.widgets.surface_colours import SurfaceColours
 
 Nodes = TypeVar("Nodes", bound=ScanNodes)
 
@@ -35,6 +36,9 @@ class ResultChooser(Generic[Nodes]):
             lambda: {key: view.title for key, view in self.views().items()},
             self.show_view,
         )
+        self._colours = SurfaceColours(
+            panel, ui.surfaceMapBox, lambda: view.node if (view := self.view()) else None
+        )
         panel.bind_action(ui.viewButton, lambda: self.show_view(fit=True))
         panel.bind_view(self._draw)
 
@@ -60,6 +64,7 @@ class ResultChooser(Generic[Nodes]):
 
     def show_view(self, *, fit: bool = False) -> None:
         if (view := self.view()) is not None:
+            self._colours.apply()
             view.show((node for run in self._kind.all_in(slicer.mrmlScene) for node in run.made), fit=fit)
 
     def _draw(self) -> None:

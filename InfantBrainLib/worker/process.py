@@ -29,6 +29,7 @@ REQUIREMENTS = {
     "numba": "numba>=0.60,<0.69",
     "onnx": "onnx>=1.17",
     "onnxruntime": "onnxruntime>=1.19",
+    "skimage": "scikit-image>=0.24",
     "sklearn": "scikit-learn>=1.5",
     "matplotlib": "matplotlib>=3.9",
     "PIL": "pillow>=10",

@@ -7,6 +7,7 @@ from functools import partial
 import slicer
 import vtk
 
+from InfantBrainLib.scene.cortex import READERS, add_surfaces, cortical_models
 from InfantBrainLib.scene.display import MASK_LABELS, TISSUE_LABELS, show_as_labels, show_as_ratio
 from InfantBrainLib.scene.folder import Folder
 from InfantBrainLib.scene.outputs import (
@@ -18,7 +19,6 @@ from InfantBrainLib.scene.outputs import (
     read_volume,
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
-from InfantBrainLib.scene.surfaces import add_surfaces, cortical_surfaces
 
 _COLUMN_TITLES = {
     "region": "Region",
@@ -27,6 +27,12 @@ _COLUMN_TITLES = {
     "later_ml": "Later (ml)",
     "growth_factor": "Growth",
     "growth_per_year": "Per year",
+    "earlier_area_mm2": "Earlier (mm²)",
+    "later_area_mm2": "Later (mm²)",
+    "expansion": "Expansion",
+    "expansion_per_year": "Per year",
+    "earlier_thickness_mm": "Thickness (mm)",
+    "thickness_change_mm": "Change (mm)",
 }
 
 
@@ -49,6 +55,8 @@ class GrowthNodes:
     labels: slicer.vtkMRMLLabelMapVolumeNode | None = None
     white_surface: slicer.vtkMRMLModelNode | None = None
     pial_surface: slicer.vtkMRMLModelNode | None = None
+    inflated_surface: slicer.vtkMRMLModelNode | None = None
+    parcel_growth: slicer.vtkMRMLTableNode | None = None  # in area and thickness
 
 
 def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> Readers:
@@ -58,16 +66,16 @@ def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> Readers:
         **dict.fromkeys(("jacobian", "jacobian_per_year", "mask", "warped"), read_volume),
         "table": partial(read_table, text_columns=("region", "label"), titles=_COLUMN_TITLES),
         **dict.fromkeys(("earlier_mask", "later_mask", "labels"), read_labels),
+        "parcel_growth": partial(read_table, text_columns=("region", "label"), titles=_COLUMN_TITLES),
+        **READERS,
         "report": read_report,
     }
 
 
 def derive_surfaces(loaded: ReadResult) -> Iterator[None]:
-    """Adds the earlier scan's white and pial surfaces, if its tissues are known."""
+    """Adds the models of the earlier scan's cortical surfaces, if it has any."""
     outputs = loaded.outputs
-    if "labels" in outputs:
-        labels = slicer.util.arrayFromVolume(outputs["labels"])
-        outputs.update((yield from cortical_surfaces(labels, outputs["jacobian"], "Growth", labels > 0)))
+    outputs.update((yield from cortical_models(outputs, "Growth", outputs["jacobian"])))
 
 
 def add_growth_nodes(
@@ -86,6 +94,7 @@ def add_growth_nodes(
         earlier_mask=outputs.get("earlier_mask"),
         later_mask=outputs.get("later_mask"),
         labels=outputs.get("labels"),
+        parcel_growth=outputs.get("parcel_growth"),
     )
     for volume in (result.growth, result.growth_per_year):
         fill_outside(volume, outputs["mask"], 0)

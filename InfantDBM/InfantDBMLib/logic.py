@@ -18,6 +18,7 @@ from InfantBrainLib.arguments import (
     given_only,
     output_folder,
     parameter_arguments,
+    surface_arguments,
     whole_path,
 )
 from InfantBrainLib.logic import Logic
@@ -140,7 +141,9 @@ class InfantDBMLogic(Logic):
                 "give the same contrasts for both, in the same order."
             )
         months = parse_interval(ages)
-        checked = parameter_arguments(PairParameters, preset, parameters)
+        checked = surface_arguments(
+            PairParameters, preset, parameters, segmented=labels is None or bool(derivatives)
+        )
         regions = {
             key: copy_labels(node, role, onto=scan[0].grid)
             for key, role, node, scan in (

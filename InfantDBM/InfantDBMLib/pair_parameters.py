@@ -1,14 +1,16 @@
 """The parameters of a pair's growth."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-from infantbrain.parameters import EngineParameters, InputParameters, SegmentingParameters
+from infantbrain.parameters import SURFACE_GROWTH, EngineParameters, InputParameters, SegmentingParameters
 
 
 @dataclass(frozen=True, kw_only=True)
 class PairParameters(SegmentingParameters, InputParameters, EngineParameters):
     """`RegistrationParameters`, less `polish` and the method `hammer`, which are for label maps."""
+
+    surfaces: bool = field(default=True, metadata={"help": SURFACE_GROWTH})
 
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "segmentation": "em"}

@@ -5,11 +5,12 @@ import slicer
 from infantbrain.errors import InputError
 from InfantBrainLib import Job
 from InfantBrainLib.samples.scans import SampleChild
-from InfantBrainLib.scene.surfaces import SURFACES
+from InfantBrainLib.scene.cortex import SURFACES
 from InfantBrainLib.scene.view import show_alone
 from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
+from InfantBrainLib.widgets.surface_colours import SurfaceColours
 from InfantDBMLib.growth_nodes import GrowthNodes
 from InfantDBMLib.pair_parameters import PairParameters
 
@@ -40,6 +41,7 @@ class PairSection:
         )
         self._surface = panel.bind_list("surface", ui.surfaceBox, self._surfaces, self._show_surface)
         panel.bind_view(lambda: ui.surfaceBox.setVisible(len(self._surfaces()) > 1))
+        self._colours = SurfaceColours(panel, ui.surfaceMapBox, lambda: panel.state.get_node(self._surface()))
         panel.bind_table(ui.tableView, lambda: panel.state.get_node("table"))
 
     def _use_sample(self, child: SampleChild) -> None:
@@ -81,10 +83,11 @@ class PairSection:
         present = [role for role in SURFACES if self._panel.state.get_node(role)]
         return {
             "none": "No surface",
-            **{role: f"{SURFACES[role].capitalize()} by growth" for role in present},
+            **{role: SURFACES[role].capitalize() for role in present},
         }
 
     def _show_surface(self, *, hide: bool = False) -> None:
+        self._colours.apply()
         for role in SURFACES:
             if model := self._panel.state.get_node(role):
                 model.SetDisplayVisibility(role == self._surface() and not hide)

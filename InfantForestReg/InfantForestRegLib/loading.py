@@ -7,6 +7,7 @@ import slicer
 
 from infantbrain.domain.tissues import WM
 from InfantBrainLib.scene import display
+from InfantBrainLib.scene.cortex import READERS, cortical_models
 from InfantBrainLib.scene.folder import Folder
 from InfantBrainLib.scene.outputs import read_labels, read_report, read_transform, read_volume
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
@@ -44,14 +45,17 @@ def forest_readers(pair: CopiedPair) -> Readers:
         "inverse_transform": partial(read_transform, then=pair.fixed_from_world),
         **dict.fromkeys(volumes, read_volume),
         **dict.fromkeys(("warped_labels", "mask", "fixed_mask"), read_labels),
+        **READERS,
         "report": read_report,
     }
 
 
 def derive_surface(loaded: ReadResult) -> Iterator[None]:
-    """Adds the output `surface`, if both scans have labels."""
+    """Adds the output `surface`, if both scans have cortical surfaces, or else labels."""
     outputs = loaded.outputs
-    if "white_matter_distance" in outputs:
+    if models := (yield from cortical_models(outputs, DISTANCE)):
+        outputs["surface"] = models["white_surface"]
+    elif "white_matter_distance" in outputs:
         inside = slicer.util.arrayFromVolume(outputs["warped_labels"]) == WM
         if inside.any():
             outputs["surface"] = yield from surface_of(inside, outputs["white_matter_distance"], DISTANCE)

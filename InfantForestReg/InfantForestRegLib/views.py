@@ -27,4 +27,6 @@ def scores_of(result: ForestNodes) -> list[str]:
     lines = [f"Mean confidence: {result.measures['confidence']:.2f}.", *dice_lines(dice)]
     if result.distance_mm is not None:
         lines.append(f"Mean distance between the white matter surfaces: {result.distance_mm:.2f} mm.")
+    for layer, mm in result.measures.get("cortical_distance_mm", {}).items():
+        lines.append(f"Mean distance between the {layer} cortical surfaces: {mm:.2f} mm.")
     return [*lines, *same_child_lines(result.measures)]

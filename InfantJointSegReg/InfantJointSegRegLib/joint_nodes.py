@@ -28,8 +28,9 @@ class TissueNodes(ScanNodes):
     parcels = node_of("parcels")  # a label map of the Desikan-Killiany parcels; none with a library
     thickness = node_of("thickness")  # of the cortex, in mm
     parcel_table = node_of("parcel_table")  # each parcel's volume and thickness
-    white_surface = node_of("white_surface")  # a model, coloured by thickness
+    white_surface = node_of("white_surface")  # a model of both hemispheres, with each map as an array
     pial_surface = node_of("pial_surface")
+    inflated_surface = node_of("inflated_surface")
     uncertainty = node_of("uncertainty")  # 0 where one tissue is certain, 1 where all three are as likely
     volumes = node_of("volumes")  # a table
     stages = node_of("stages")  # a table of each stage's Dice with the labels that were given

@@ -9,9 +9,10 @@ import slicer
 
 from infantbrain.domain.parcels import PARCELS
 from infantbrain.domain.structures import OUTER_CSF, STRUCTURES
-from infantbrain.domain.tissues import GM, TISSUES, WM
+from infantbrain.domain.tissues import TISSUES
 from InfantBrainLib import Library
 from InfantBrainLib.scene import display
+from InfantBrainLib.scene.cortex import READERS, add_surfaces, cortical_models
 from InfantBrainLib.scene.folder import Folder
 from InfantBrainLib.scene.grid import to_ras
 from InfantBrainLib.scene.outputs import (
@@ -25,7 +26,6 @@ from InfantBrainLib.scene.outputs import (
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
 from InfantBrainLib.scene.segments import coloured, read_segmentation, segment_id
-from InfantBrainLib.scene.surfaces import add_surfaces, cortical_surfaces
 from InfantBrainLib.scene.visits import CopiedPair, Visit
 from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes, TissueNodes
 from InfantJointSegRegLib.titles import COLUMNS, OF_A_SCAN, OF_THE_REGISTRATION, TABLES
@@ -41,6 +41,7 @@ def scan_readers(library: Library | None) -> Readers:
         **dict.fromkeys(("probability_*", "uncertainty", "thickness"), read_volume),
         **dict.fromkeys(("mask", "parcels"), read_labels),
         **dict.fromkeys(TABLES, _read_table),
+        **READERS,
         "report": read_report,
     }
 
@@ -60,14 +61,8 @@ def joint_readers(library: Library | None, pair: CopiedPair) -> Readers:
 
 
 def derive_surfaces(loaded: ReadResult) -> Iterator[None]:
-    """Adds the scan's white and pial surfaces, if its thickness was measured."""
-    if (thickness := loaded.outputs.get("thickness")) is not None:
-        grey, white, fluid = (
-            slicer.util.arrayFromVolume(loaded.outputs[f"probability_{name}"]) for name in TISSUES
-        )
-        labels = np.where(white > grey, np.uint8(WM), np.uint8(GM)) * (np.maximum(grey, white) > fluid)
-        known = slicer.util.arrayFromVolume(thickness) > 0
-        loaded.outputs.update((yield from cortical_surfaces(labels, thickness, "Thickness", known)))
+    """Adds the models of the scan's cortical surfaces, if it has any."""
+    loaded.outputs.update((yield from cortical_models(loaded.outputs, "Thickness")))
 
 
 def add_segment_nodes(

@@ -12,7 +12,13 @@ from infantbrain.io.results.manifests import LIBRARY_NAME
 from infantbrain.parameters import JointParameters, LibraryParameters, SegmentationParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Library
-from InfantBrainLib.arguments import Derivatives, derivative_folders, given_only, parameter_arguments
+from InfantBrainLib.arguments import (
+    Derivatives,
+    derivative_folders,
+    given_only,
+    parameter_arguments,
+    surface_arguments,
+)
 from InfantBrainLib.library import LibrarySource
 from InfantBrainLib.library_logic import LibraryLogic
 from InfantBrainLib.scene.cohort_rows import SchemeSource
@@ -126,7 +132,7 @@ class InfantJointSegRegLogic(LibraryLogic):
         return Job(
             self.scene,
             self.worker,
-            "segment",
+            "surfaces",
             given_only(
                 label_scheme=scheme,
                 derivatives=derivative_folders(derivatives),
@@ -241,7 +247,7 @@ class InfantJointSegRegLogic(LibraryLogic):
         >>> job = logic.start_joint(library, t1w=scan, age="6mo")
         >>> job.cancel()
         """
-        checked = parameter_arguments(JointParameters, preset, parameters)
+        checked = surface_arguments(JointParameters, preset, parameters, segmented=library is None)
         opened = None if library is None else Library.read(library)
         scan = Visit(t1w, t2w, age, mask, labels)
         fixed = Visit(fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)

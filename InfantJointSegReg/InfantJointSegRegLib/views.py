@@ -1,6 +1,6 @@
 """The ways in which a result can be shown in the slice and 3D views."""
 
-from InfantBrainLib.scene.surfaces import SURFACES
+from InfantBrainLib.scene.cortex import SURFACES
 from InfantBrainLib.scene.view import View
 from InfantJointSegRegLib.joint_nodes import JointNodes, TissueNodes
 from InfantJointSegRegLib.titles import OF_A_SCAN
@@ -29,9 +29,7 @@ def views_of(result: JointNodes) -> dict[str, View]:
 def _tissue_views(scan: TissueNodes, whose: str) -> dict[str, View]:
     nodes, image, views = scan.nodes, scan.image, {}
     first = {} if scan.atlases else {"structures": OF_A_SCAN["structures"]}
-    for role, name in (
-        first | OF_A_SCAN | {role: f"{title} by thickness" for role, title in SURFACES.items()}
-    ).items():
+    for role, name in (first | OF_A_SCAN | SURFACES).items():
         if role in nodes and not nodes[role].IsA("vtkMRMLTableNode"):
             title = whose + name
             views[f"{scan.GROUP}.{role}"] = View(title[0].upper() + title[1:], nodes[role], image)

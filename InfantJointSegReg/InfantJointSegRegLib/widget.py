@@ -3,6 +3,7 @@
 import slicer
 
 from infantbrain.parameters import JointParameters
+from InfantBrainLib.arguments import with_surfaces
 from InfantBrainLib.samples.scans import SampleData
 from InfantBrainLib.scene.view import show_alone
 from InfantBrainLib.widgets.library_chooser import LibraryChooser
@@ -35,7 +36,7 @@ class JointPanel(Panel):
         self._segment = ScanSection(
             self,
             self._library,
-            JointParameters,
+            with_surfaces(JointParameters),
             ui.jointButton,
             self.logic.start_joint,
             self._result.show,

@@ -12,6 +12,7 @@ from infantbrain.errors import InputError
 from infantbrain.io.cohorts.sessions import name_for_age
 from infantbrain.parameters import SSRParameters
 from InfantBrainLib import Job
+from InfantBrainLib.arguments import with_surfaces
 from InfantBrainLib.samples.scans import SampleChild
 from InfantBrainLib.scene.inputs import LABEL_SCHEMES
 from InfantBrainLib.scene.sequences import ages_of
@@ -58,7 +59,10 @@ class InputSection:
         self._reference = ReferenceChooser(panel, ui.optionalSection.layout(), "reference")
         self._derivatives = DerivativesChooser(panel, ui.optionalSection.layout(), "derivatives")
         self._form = panel.bind_parameters(
-            "parameters", SSRParameters, ui.advancedSection.layout(), {"model": ui.choices.layout()}
+            "parameters",
+            with_surfaces(SSRParameters),
+            ui.advancedSection.layout(),
+            {"model": ui.choices.layout()},
         )
         for grid in (ui.scanRows.layout(), ui.extraRows.layout()):
             grid.setColumnStretch(1, 1)

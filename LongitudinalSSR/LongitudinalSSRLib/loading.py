@@ -10,6 +10,7 @@ import vtk
 
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.io.results.intensity_model import TERMS
+from InfantBrainLib.scene.cortex import READERS, add_surfaces, cortical_models
 from InfantBrainLib.scene.display import (
     MASK_LABELS,
     PLASMA,
@@ -31,7 +32,7 @@ from InfantBrainLib.scene.outputs import (
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
 from InfantBrainLib.scene.sequences import add_played, new_sequence
-from InfantBrainLib.scene.surfaces import add_surfaces, surface_of
+from InfantBrainLib.scene.surfaces import surface_of
 from LongitudinalSSRLib.probe import add_probe
 from LongitudinalSSRLib.ssr_nodes import FACTS, SSRNodes, model_image
 
@@ -73,15 +74,18 @@ def ssr_readers(from_world: Mapping[str, vtk.vtkAbstractTransform]) -> Readers:
         "curves": partial(read_table, text_columns=(), titles={}),
         "lobes": partial(read_table, text_columns=("lobe",), titles=_COLUMN_TITLES),
         "landmark_errors": partial(read_table, text_columns=("session", "stage"), titles=_COLUMN_TITLES),
+        **READERS,
         "report": read_report,
     }
     return {f"{SUBJECT}/{role}": read for role, read in readers.items()}
 
 
 def derive_surface(loaded: ReadResult) -> Iterator[None]:
-    """Adds the target scan's white surface, if there is a map of the onset."""
+    """Given a map of the onset, adds the target's cortical surfaces, or else its white matter's surface."""
     outputs = loaded.folders[SUBJECT].outputs
-    if "onset" in outputs and (white := slicer.util.arrayFromVolume(outputs["white_matter"]) > 0).any():
+    if "onset_L" in outputs or "onset_R" in outputs:
+        outputs.update((yield from cortical_models(outputs, "Onset")))
+    elif "onset" in outputs and (white := slicer.util.arrayFromVolume(outputs["white_matter"]) > 0).any():
         outputs["white_surface"] = yield from surface_of(white, outputs["onset"], "Onset", white)
 
 

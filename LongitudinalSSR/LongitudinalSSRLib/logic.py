@@ -14,7 +14,12 @@ from infantbrain.io.cohorts.sessions import name_for_age
 from infantbrain.parameters import SSRParameters
 from infantbrain.progress import Progress
 from InfantBrainLib import Job, Worker
-from InfantBrainLib.arguments import Derivatives, derivative_folders, given_only, parameter_arguments
+from InfantBrainLib.arguments import (
+    Derivatives,
+    derivative_folders,
+    given_only,
+    surface_arguments,
+)
 from InfantBrainLib.logic import Logic
 from InfantBrainLib.scene.brain_reference import BrainReference, copy_reference
 from InfantBrainLib.scene.inputs import Regions, copy_images, copy_points, label_scheme_of, resizing_warnings
@@ -128,7 +133,7 @@ class LongitudinalSSRLogic(Logic):
         >>> job = logic.start_ssr(scans, ages=["0.5mo", "4mo", "8mo", "12mo"])
         >>> job.cancel()
         """
-        checked = parameter_arguments(SSRParameters, preset, parameters)
+        checked = surface_arguments(SSRParameters, preset, parameters, segmented=labels is None)
         wanted = 12.0 if target_age is None else parse_age(target_age)
         scratch, of_target = slicer.vtkMRMLScene(), isinstance(labels, slicer.vtkMRMLDisplayableNode)
         inputs = {"t1w": t1w, "t2w": t2w, "mask": masks, "landmarks": landmarks}

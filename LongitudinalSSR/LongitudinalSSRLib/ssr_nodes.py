@@ -59,6 +59,8 @@ class SSRNodes:
     onset_unknown = _node("onset_unknown")  # a label map of where the visits cannot tell the onset
     lobes = _node("lobes")  # a table of the onset in each lobe
     white_surface = _node("white_surface")  # a model, coloured by onset
+    pial_surface = _node("pial_surface")  # likewise, if the network segmented the target
+    inflated_surface = _node("inflated_surface")
     white_matter = _node("white_matter")
     labels = _node("labels")
     curves = _node("curves")

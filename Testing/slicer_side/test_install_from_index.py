@@ -46,8 +46,8 @@ def test_a_run_works_after_the_installation_and_the_bundled_packages_stay(scene,
     before = run(python, "-m", "pip", "freeze")
     with pytest.raises(
         MissingPackages,
-        match="missing nibabel, pydicom, h5py, isal, numba, onnx, onnxruntime, sklearn, matplotlib, jinja2"
-        ", openpyxl, pooch, requests",
+        match="missing nibabel, pydicom, h5py, isal, numba, onnx, onnxruntime, skimage, sklearn"
+        ", matplotlib, jinja2, openpyxl, pooch, requests",
     ):
         logic.growth(*pair, ages=(12, 24))
     logic.install_packages(progress=Progress(lambda _, message: messages.add(message)))
@@ -73,6 +73,7 @@ def test_the_requirements_resolve_for_slicers_other_platforms(python, tmp_path, 
         "numba",
         "onnxruntime",
         "llvmlite",
+        "scikit-image",
         "scikit-learn",
         "matplotlib",
     ):

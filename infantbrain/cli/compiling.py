@@ -76,6 +76,7 @@ SURFACES = (
     "surface.sphere._relax d2 i1 i2 d2 l1 l",
     "surface.globe._walk l l d2 i1 i2 d2 l1 i2 d2",
     "surface.sphere._turned d2 i2 d ?1",
+    "surface.sphere._raise_smallest d2 i1 i2 l1 l",
     "surface.nearest._descend l l d2 i1 i2 d2 l1 i2 d2",
     "report.rendering._rasterise d2 i2 d2 d3 d2",
 )

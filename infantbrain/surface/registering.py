@@ -5,13 +5,12 @@ A rotation comes first, from the places alone. Demons then bend the globe from c
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from infantbrain.geometry.mesh import Mesh, dots, units
 from infantbrain.progress import Progress
 from infantbrain.surface.globe import globe, onto_globe, places_on
-from infantbrain.surface.sphere import turned_over
+from infantbrain.surface.sphere import set_upright, turned_over
 
 DEPTH, CURVATURE, CORTEX, PLACE = 0, 1, 2, slice(3, 6)  # the columns of the features
 
@@ -54,8 +53,9 @@ def registered(
     turned = sphere.at(sphere.points @ turn.T)
     warp = _demons(places_on(globe(), even @ turn).of(features), template, progress)
     shift = places_on(globe(), turned.points).of(warp) - turned.points
-    for share in (1.0, 0.7, 0.4):
-        if (bent := _upright(turned.at(units(turned.points + share * shift)), turned)) is not None:
+    for share in (1.0, 0.8, 0.5):
+        # A sliver may turn over where it straddles two of the globe's faces.
+        if (bent := set_upright(turned.at(units(turned.points + share * shift)))) is not None:
             return turned, bent
     return turned, turned
 
@@ -109,36 +109,6 @@ def _held_back(warp: np.ndarray, before: np.ndarray) -> np.ndarray:
         corners = np.bincount(even.faces[squeezed].ravel(), None, len(warp)) > 0
         held = np.clip(held + 2 * even.triangles.smoothed(corners.astype(float), 4), corners, 1)
     return before
-
-
-def _upright(bent: Mesh, sound: Mesh) -> Mesh | None:
-    """A sliver may turn over where it straddles two of the globe's faces. There the warp is smoothed."""
-    near = np.zeros(bent.triangles.count, bool)
-    for _ in range(8):
-        corners = bent.faces[turned_over(bent)]
-        if not len(corners):
-            return bent
-        near[corners] = True
-        near, points = bent.triangles.widened(near), bent.points.copy()
-        chosen = np.flatnonzero(near)
-        weights = _mean_value_weights(sound, chosen)
-        for _ in range(30):
-            points[chosen] = units(weights @ points)
-        bent = bent.at(points)
-    return None
-
-
-def _mean_value_weights(mesh: Mesh, chosen: np.ndarray) -> sparse.csr_array:
-    """Positive weights by which the neighbours of each chosen vertex sum to it (Floater 2003)."""
-    starts, rows = mesh.triangles.fans
-    owners = np.repeat(np.arange(len(chosen)), starts[chosen + 1] - starts[chosen])
-    corners = rows[np.concatenate([np.arange(starts[n], starts[n + 1]) for n in chosen]), :2].T
-    edges = mesh.points[corners] - mesh.points[chosen[owners]]
-    lengths = np.linalg.norm(edges, axis=2)
-    one, other = edges / lengths[..., None]
-    weights = np.linalg.norm(one - other, axis=1) / np.linalg.norm(one + other, axis=1) / lengths
-    places = np.tile(owners, 2), corners.ravel()
-    return sparse.csr_array((weights.ravel(), places), (len(chosen), mesh.triangles.count))
 
 
 def agreement(registered: Mesh, depth: np.ndarray, template: np.ndarray) -> float:

@@ -18,6 +18,7 @@ from infantbrain.surface.coarsening import Level, levels_of
 _TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / math.sqrt(3)
 _FEWEST_SWEEPS, _MOST_SWEEPS, _MOVES_PER_LEVEL = 2, 60, 100_000
 _AREA_WEIGHT = 1.0  # beside the symmetric Dirichlet energy, which weighs angles and areas alike
+_FLAT = 0.8  # a face's height, where that of an even mesh's is 3.3
 _BARRED = 1e200
 
 
@@ -36,6 +37,9 @@ def sphere_of(mesh: Mesh, progress: Progress) -> Mesh:
         _relax(points, *triangles.fans, shapes, new, 2)
         sweeps = min(max(_MOVES_PER_LEVEL // triangles.count, _FEWEST_SWEEPS), _MOST_SWEEPS)
         _relax(points, *triangles.fans, shapes, np.arange(triangles.count), sweeps)
+        for _ in range(3):  # a vertex that came back beside its neighbour takes many more steps to get clear
+            flat = turned_over(Mesh(points, triangles), _FLAT / math.sqrt(triangles.count))
+            _relax(points, *triangles.fans, shapes, np.unique(triangles.faces[flat]).astype(np.int64), 8)
     return mesh.at(points)
 
 
@@ -44,6 +48,19 @@ def turned_over(sphere: Mesh, least_height: float = 1e-6) -> np.ndarray:
     turned = np.empty(len(sphere.faces), bool)
     _turned(sphere.points, sphere.faces, least_height, turned)
     return turned
+
+
+def set_upright(sphere: Mesh) -> Mesh | None:
+    """With the corners of any faces that are turned over moved until none is. None if that fails."""
+    points, near = sphere.points.copy(), np.zeros(sphere.triangles.count, bool)
+    for number in range(20):
+        corners = sphere.faces[turned_over(sphere.at(points))]
+        if not len(corners):
+            return sphere.at(points)
+        near[corners] = True
+        near = sphere.triangles.widened(near, number % 2)
+        _raise_smallest(points, *sphere.triangles.fans, np.flatnonzero(near), 10)
+    return None
 
 
 def _shapes(level: Level) -> np.ndarray:
@@ -79,11 +96,35 @@ def _weigh(
 
 
 @inline
-def _is_upright(p: Vector, points: np.ndarray, rows: np.ndarray, first: int, last: int) -> bool:
-    upright = True
+def _smallest(p: Vector, points: np.ndarray, rows: np.ndarray, first: int, last: int) -> tuple[float, int]:
+    """Twice the signed area of the smallest face around a vertex at `p`, and its row."""
+    least, where = 1e9, np.int64(first)
     for row in range(first, last):
-        upright &= dot(p, cross(minus(at(points, rows[row, 0]), p), minus(at(points, rows[row, 1]), p))) > 0
-    return upright
+        area = dot(p, cross(minus(at(points, rows[row, 0]), p), minus(at(points, rows[row, 1]), p)))
+        if area < least:
+            least, where = area, np.int64(row)
+    return least, int(where)
+
+
+@kernel
+def _raise_smallest(
+    points: np.ndarray, starts: np.ndarray, rows: np.ndarray, vertices: np.ndarray, sweeps: int
+) -> None:
+    """Each vertex steps towards its neighbours or along the slope of its smallest face, if that grows."""
+    for sweep in range(sweeps):
+        for vertex in vertices:
+            first, last, p = starts[vertex], starts[vertex + 1], at(points, vertex)
+            (least, worst), way = _smallest(p, points, rows, first, last), (0.0, 0.0, 0.0)
+            if sweep % 2:
+                way = cross(at(points, rows[worst, 0]), at(points, rows[worst, 1]))
+            else:
+                for row in range(first, last):
+                    way = along(way, minus(at(points, rows[row, 0]), p), 1 / (last - first))
+            for halving in range(1, 8):
+                tried = unit(along(p, way, 0.5**halving))
+                if _smallest(tried, points, rows, first, last)[0] > least:
+                    put(points, vertex, tried)
+                    break
 
 
 @kernel
@@ -101,7 +142,7 @@ def _insert(
         p = unit(middle)
         way, length = unit(way), math.sqrt(apart(p, home)) + 1e-4
         for _ in range(50):
-            if _is_upright(p, points, rows, first, last):
+            if _smallest(p, points, rows, first, last)[0] > 0:
                 break
             length *= 0.5
             p = unit(along(home, way, length))
