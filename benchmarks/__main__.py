@@ -17,12 +17,15 @@ from benchmarks.cases import (
     register,
     segment,
     ssr,
+    surfaces,
 )
 from benchmarks.summary import means
 
 CASES = {
     "segment": segment.infants,
     "segment-adult": segment.adult,
+    "surfaces": surfaces.infants,
+    "surfaces-warp": surfaces.known_warp,
     "prepare": prepare.heads,
     "resolution": prepare.resolution,
     "register": register.pairs,

@@ -19,7 +19,7 @@ import SimpleITK as sitk
 Choice = TypeVar("Choice")
 
 _TOOLS = Path(__file__).parent / "tools"
-_PEER_PACKAGES = ("antspyx", "picsl-greedy", "itk-elastix", "SimpleITK")
+_PEER_PACKAGES = ("antspyx", "picsl-greedy", "itk-elastix", "SimpleITK", "nibabel", "pymeshlab")
 
 
 @dataclass(frozen=True)
@@ -141,6 +141,9 @@ class Bench:
     def score(self, *arguments: str | Path) -> dict[str, float]:
         return json.loads(self._run(sys.executable, _TOOLS / "score.py", *arguments)[0])
 
+    def score_surfaces(self, *arguments: str | Path) -> dict[str, float]:
+        return json.loads(self._run(self._peer_python, _TOOLS / "score_surfaces.py", *arguments)[0])
+
     def row(self, work: str, method: str, figures: dict[str, Any], timed: Timed | None = None) -> None:
         cost = {"seconds": round(timed.seconds, 1), "megabytes": round(timed.megabytes)} if timed else {}
         if timed and timed.out.is_dir():
@@ -155,10 +158,10 @@ class Bench:
     @cached_property
     def _peer_python(self) -> Path:
         folder = self.work / "peers"
-        if not (folder / "installed").exists():
+        if not (installed := folder / "-".join(_PEER_PACKAGES)).exists():
             self._run(sys.executable, "-m", "venv", folder)
             self._run(folder / "bin/pip", "install", "--quiet", *_PEER_PACKAGES)
-            (folder / "installed").touch()
+            installed.touch()
         return folder / "bin/python"
 
     def _run(

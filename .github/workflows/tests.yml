@@ -19,11 +19,11 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12" # as in Slicer 5.12
-      - name: Install the libraries that Qt and VTK load
+      - name: Install the libraries that Qt and VTK load, and Connectome Workbench
         if: runner.os == 'Linux'
         run: |
           sudo apt-get update
-          sudo apt-get install --yes libegl1 libgl1 libxkbcommon0 libdbus-1-3 libfontconfig1 libxrender1 libxt6
+          sudo apt-get install --yes libegl1 libgl1 libxkbcommon0 libdbus-1-3 libfontconfig1 libxrender1 libxt6 connectome-workbench
       - run: python -m pip install --editable ".[test]"
       - run: python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
         env:

@@ -7,8 +7,10 @@ from InfantDBMLib import InfantDBMLogic
 from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes, SegmentNodes
 
 import infantbrain
+from infantbrain.domain.parcels import PARCELS
 from InfantBrainLib import Worker
 from InfantBrainLib.scene.outputs import rows_of
+from InfantBrainLib.scene.segments import coloured, segment_id
 from Testing.docstrings import example_of
 from Testing.slicer_side import scenes
 from Testing.slicer_side.panels import press
@@ -56,10 +58,13 @@ def test_growth_has_surfaces_in_its_own_colours(scene):
     scans = [scenes.add_volume(scene, sample(age, (3.0, 3.0, 3.0))[0]["t1w"], "child") for age in (12, 24)]
     result = InfantDBMLogic(scene).growth(*scans, ages=(12, 24), method="affine")
     factors = slicer.util.arrayFromModelPointData(result.pial_surface, "Growth")
-    assert np.median(factors) == pytest.approx(result.growth_factor["GM"], rel=0.01)
+    assert np.nanmedian(factors) == pytest.approx(result.growth_factor["GM"], rel=0.01)
     assert result.white_surface.GetDisplayNode().GetScalarRange()[1] == pytest.approx(
         result.growth.GetDisplayNode().GetWindowLevelMax()
     )
+    expansion = slicer.util.arrayFromModelPointData(result.inflated_surface, "Expansion")
+    assert np.nanmedian(expansion) == pytest.approx(result.growth_factor["brain"] ** (2 / 3), rel=0.05)
+    assert len(rows_of(result.parcel_growth)) == 68
 
 
 def test_ssr_has_a_white_surface_coloured_by_onset(ssr_run):
@@ -79,6 +84,34 @@ def test_the_panel_opens_ready(scene, newborn, open_panel):
     assert_named_and_coloured(result)
     assert panel.ui.viewBox.currentText == "Structures"
     assert slicer.util.arrayFromVolume(result.template).any()
+    assert_cortical_surfaces(panel, result)
+
+
+def assert_cortical_surfaces(panel, result):
+    white, pial, smooth = result.white_surface, result.pial_surface, result.inflated_surface
+    points, mesh = slicer.util.arrayFromModelPoints(white), white.GetPolyData()
+    assert mesh.GetNumberOfPoints() - mesh.GetNumberOfPolys() / 2 == 4  # two hemispheres without handles
+    bounds = np.zeros(6)
+    result.structures.GetSegmentation().GetSegment(segment_id(41)).GetRepresentation(
+        "Closed surface"
+    ).GetBounds(bounds)
+    assert points.max(axis=0)[:2] == pytest.approx(bounds[1:4:2], abs=6)
+    assert [each.GetDisplayNode().GetVisibility2D() for each in (white, pial, smooth)] == [True, True, False]
+    assert panel.ui.surfaceMapBox.isHidden()
+
+    panel.ui.viewBox.currentText = "Inflated surface"
+    assert [each.GetDisplayVisibility() for each in (white, pial, smooth)] == [False, False, True]
+    assert (panel.ui.surfaceMapBox.isHidden(), panel.ui.surfaceMapBox.currentText) == (False, "By thickness")
+    panel.ui.surfaceMapBox.currentText = "By sulcal depth"
+    low, high = smooth.GetDisplayNode().GetScalarRange()
+    assert smooth.GetDisplayNode().GetActiveScalarName() == "Sulcal depth"
+    assert -low == pytest.approx(high) and 3 < high < 15
+    panel.ui.surfaceMapBox.currentText = "By parcel"
+    panel.ui.viewBox.currentText = "Pial surface"
+    assert pial.GetDisplayNode().GetActiveScalarName() == "Parcel"
+    colour = pial.GetDisplayNode().GetColorNode().GetColorTransferFunction().GetColor(24)
+    assert colour == pytest.approx(coloured(PARCELS)[1024][1])
+    assert white.GetDisplayNode().GetActiveScalarName() == "Thickness"
 
 
 def test_a_stored_anatomy_is_found_for_a_node_and_its_segments_can_be_corrected(scene, tmp_path):

@@ -49,6 +49,12 @@ def table(path):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
+def outputs(folder):
+    """A run's files by role, and its record."""
+    record = json.loads((folder / "result.json").read_text())
+    return {role: folder / name for role, name in record["outputs"].items()}, record
+
+
 def command(folder, *arguments):
     return subprocess.run(
         [sys.executable, "-m", "infantbrain", *map(str, arguments)],

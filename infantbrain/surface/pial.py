@@ -21,6 +21,7 @@ _STEPS, _FREE_STEPS = 12, 5  # in the first ones, no bank is near another
 _REACH_MM, _GAP_MM = 7.0, 0.08
 _EVENING, _ROUNDING, _FLATTENING = 0.25, 0.3, 0.1
 _THINNEST_MM, _WALL_RINGS = 0.4, 3
+_RIM_RINGS = 2  # the cortex tapers off in the rim of the medial wall, where it is not measured
 
 
 def cortex_on(white: Mesh, mantle: Mantle) -> np.ndarray:
@@ -30,7 +31,7 @@ def cortex_on(white: Mesh, mantle: Mantle) -> np.ndarray:
     bare = (above < 0.25) | (sample(mantle.deep, white.points - 0.7 * step) > 0.4)
     bare = triangles.smoothed(bare.astype(float), 4 * _WALL_RINGS) > 0.45
     wall = triangles.largest_piece(triangles.widened(bare, _WALL_RINGS))
-    return triangles.widened(triangles.largest_piece(~wall), _WALL_RINGS)
+    return triangles.widened(triangles.largest_piece(~wall), _WALL_RINGS - _RIM_RINGS)
 
 
 def pial_mesh(white: Mesh, cortex: np.ndarray, mantle: Mantle, progress: Progress) -> Mesh:
@@ -71,7 +72,8 @@ def _depths(white: Mesh, cortex: np.ndarray, mantle: Mantle) -> np.ndarray:
     for _ in range(2):
         depths = np.minimum(depths, 1.15 * triangles.smoothed(depths, 8, cortex))
     depths = np.maximum(triangles.smoothed(depths, 2, cortex), _THINNEST_MM)
-    return depths * np.clip(2 * triangles.smoothed(cortex.astype(float), 4) - 1, 0, 1) * cortex
+    rimmed = triangles.widened(cortex, _RIM_RINGS)
+    return depths * np.clip(2 * triangles.smoothed(rimmed.astype(float), 4) - 1, 0, 1)
 
 
 def _nearest_vertices(mesh: Mesh, grid: Grid) -> Volume:

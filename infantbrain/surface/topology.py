@@ -2,7 +2,8 @@
 
 It grows from a seed in order of certainty, and takes only voxels that keep its topology (Bazin and Pham
 2007). That cuts every handle. The background, grown in the same way, plugs every one. Each plug is then
-tried, and kept if it goes less against the evidence than the cuts that it heals.
+tried, and kept if it goes less against the evidence than the cuts that it heals. The same
+decides whether a thread joins an island.
 
 The solid's voxels are joined by faces and edges, and the background's by faces alone, as they are in
 Lorensen's marching cubes.
@@ -18,7 +19,7 @@ from infantbrain.geometry.masks import filled
 from infantbrain.geometry.separable import dilate, smooth
 
 _RANKS, _IDLE, _LAST = 256, -2, -1
-_BRIDGE_VOXELS, _BRIDGE_SHARE = 2, 0.1  # an island is joined across this gap, if it holds this much
+_ISLAND = 0.2  # how much a voxel counts if it is not joined to the rest, since it may be a vessel
 
 
 def _bits(chosen: np.ndarray) -> int:
@@ -46,11 +47,10 @@ def ball_like(share: np.ndarray) -> np.ndarray:
 
     outside = ~room
     growth.spread(outside, ~wanted, ~rank, np.flatnonzero(room & dilate(outside, 1)), is_solid=False)
-    _try_plugs(growth, solid, wanted, ~outside & ~wanted, rank, np.abs(share - 0.5).ravel() + 0.05)
-
-    bridges = dilate(wanted & ~dilate(solid, 1), _BRIDGE_VOXELS) & (share > _BRIDGE_SHARE) & room
-    growth.spread(solid, wanted | bridges, rank, np.flatnonzero(bridges), is_solid=True)
-    outside = ~solid
+    pieces = ndimage.label(wanted, np.ones((3, 3, 3)))[0]
+    cost = (np.abs(share - 0.5) + 0.05) * np.where(wanted & (pieces != pieces.flat[seed]), _ISLAND, 1)
+    _try_plugs(growth, solid, wanted, ~outside & ~wanted, rank, cost.ravel())
+    outside = ~solid  # it takes back what a plug did not need
     growth.spread(outside, ~wanted, ~rank, np.flatnonzero(solid & ~wanted), is_solid=False)
     return ~outside
 
