@@ -17,6 +17,7 @@ from benchmarks.cases import (
     register,
     segment,
     ssr,
+    surfaces,
 )
 from benchmarks.summary import means
 
@@ -26,6 +27,8 @@ CASES = {
     "segment-newborn": segment.newborn,
     "steadiness": segment.steadiness,
     "quality": segment.quality,
+    "surfaces": surfaces.infants,
+    "surfaces-warp": surfaces.known_warp,
     "prepare": prepare.heads,
     "resolution": prepare.resolution,
     "register": register.pairs,
