@@ -5,6 +5,8 @@ slicerMacroBuildScriptedModule(
     InfantDBMLib/__init__.py
     InfantDBMLib/cohort_result_section.py
     InfantDBMLib/cohort_section.py
+    InfantDBMLib/curve_nodes.py
+    InfantDBMLib/curve_section.py
     InfantDBMLib/dbm_charts.py
     InfantDBMLib/dbm_loading.py
     InfantDBMLib/dbm_nodes.py
@@ -13,13 +15,16 @@ slicerMacroBuildScriptedModule(
     InfantDBMLib/logic.py
     InfantDBMLib/pair_parameters.py
     InfantDBMLib/pair_section.py
+    InfantDBMLib/review_section.py
     InfantDBMLib/sample_cohort.py
+    InfantDBMLib/study_scans.py
   RESOURCES
     Resources/Icons/InfantDBM.png
     Resources/UI/InfantDBM.ui
     Resources/UI/InfantDBMCohort.ui
     Resources/UI/InfantDBMCohortResult.ui
     Resources/UI/InfantDBMPair.ui
+    Resources/UI/InfantDBMStudy.ui
   WITH_GENERIC_TESTS
   )
 

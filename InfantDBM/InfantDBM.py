@@ -13,7 +13,9 @@ if (_CHECKOUT / "InfantBrainLib").is_dir() and str(_CHECKOUT) not in sys.path:
 from InfantDBMLib import DBMNodes, GrowthNodes, InfantDBMLogic  # noqa: E402
 from InfantDBMLib.cohort_result_section import CohortResultSection  # noqa: E402
 from InfantDBMLib.cohort_section import CohortSection  # noqa: E402
+from InfantDBMLib.curve_section import CurveSection  # noqa: E402
 from InfantDBMLib.pair_section import PairSection  # noqa: E402
+from InfantDBMLib.review_section import ReviewSection  # noqa: E402
 
 from InfantBrainLib.module import Module  # noqa: E402
 from InfantBrainLib.samples.self_test import SelfTest  # noqa: E402
@@ -22,7 +24,7 @@ from InfantBrainLib.widgets.tabs import Tabs  # noqa: E402
 
 __all__ = ["DBMNodes", "GrowthNodes", "InfantDBM", "InfantDBMLogic", "InfantDBMTest", "InfantDBMWidget"]
 
-_TABS = {"pair": "Pair", "cohort": "Cohort"}
+_TABS = {"pair": "Pair", "cohort": "Cohort", "study": "Study"}
 
 
 class InfantDBM(Module):
@@ -30,7 +32,8 @@ class InfantDBM(Module):
     HELP = (
         "Measures how brains grow. For a <b>Pair</b> of scans, it makes a transform, a map of local volume "
         "change and a table of growth by region. For a <b>Cohort</b>, it makes atlases of anatomy, tissue "
-        "and growth at each age, tables, plots, and a voxel-wise test between groups.",
+        "and growth at each age, tables, plots, and a voxel-wise test between groups. For a segmented "
+        "<b>Study</b>, it steps through the scans to rate or correct them, and plots growth curves.",
         "To try it, press <b>Add sample data</b> and then <b>Measure growth</b>.",
     )
     CITATION = (
@@ -44,15 +47,20 @@ class InfantDBMWidget(Panel):
         self.logic, ui = InfantDBMLogic(), self.ui
         self.bind_view(self._keep_saved_tab)
         self._tabs = Tabs(
-            self, ui.inputArea, _TABS, "Measure one child's growth, or make a cohort's atlases."
+            self,
+            ui.inputArea,
+            _TABS,
+            "Measure one child's growth, make a cohort's atlases, or review a study.",
         )
         self._pair, self._result = PairSection(self), CohortResultSection(self)
         self._cohort = CohortSection(self, self._result.show)
+        self._review, self._curves = ReviewSection(self), CurveSection(self)
         self._tabs.show_only_with("pair", ui.pairResultArea)
         self._tabs.show_only_with("cohort", ui.cohortResultArea)
 
     def outcome(self) -> tuple[slicer.vtkMRMLTextNode | None, list[str]]:
-        return self._result.outcome() if self._tabs.current == "cohort" else super().outcome()
+        by_tab = {"cohort": self._result.outcome, "study": self._curves.outcome}
+        return by_tab.get(self._tabs.current, super().outcome)()
 
     def _keep_saved_tab(self) -> None:
         if self.state.get("cohortTab", False):  # the key in scenes of the first release

@@ -15,6 +15,8 @@ from vtk.util.numpy_support import vtk_to_numpy
 from InfantBrainLib.scene.grid import Grid
 from InfantBrainLib.worker.process import WorkerError
 
+_DESCRIBING = {"modalities", "edited", "stale"}  # from the first of these on, a table describes its scans
+
 
 def read_volume(path: Path) -> slicer.vtkMRMLScalarVolumeNode:
     return volume_from_image(_read_image(path))
@@ -140,7 +142,7 @@ def _table(
 ) -> slicer.vtkMRMLTableNode:
     node = slicer.vtkMRMLTableNode()
     for index, name in enumerate(header):
-        is_text = name in text_columns
+        is_text = name in text_columns or not _DESCRIBING.isdisjoint(header[: index + 1])
         column = vtk.vtkStringArray() if is_text else vtk.vtkDoubleArray()
         column.SetName(name)
         for cell in (row[index] for row in rows):
@@ -152,13 +154,14 @@ def _table(
     return node
 
 
-def rows_of(table: slicer.vtkMRMLTableNode) -> list[dict[str, Any]]:
-    """The rows of a table node that `read_table` made."""
-    columns = [table.GetTable().GetColumn(index) for index in range(table.GetNumberOfColumns())]
-    return [
-        {column.GetName(): column.GetValue(row) for column in columns}
-        for row in range(table.GetNumberOfRows())
-    ]
+def rows_of(table: slicer.vtkMRMLTableNode, **wanted: str) -> list[dict[str, Any]]:
+    """The rows of a table node that `read_table` made, or those of them that have the `wanted` values."""
+    content, rows = table.GetTable(), list(range(table.GetNumberOfRows()))
+    for name, value in wanted.items():
+        cell = content.GetColumnByName(name).GetValue
+        rows = [row for row in rows if cell(row) == value]
+    columns = [content.GetColumn(index) for index in range(table.GetNumberOfColumns())]
+    return [{column.GetName(): column.GetValue(row) for column in columns} for row in rows]
 
 
 def read_report(path: Path) -> slicer.vtkMRMLTextNode:

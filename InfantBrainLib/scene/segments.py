@@ -8,8 +8,14 @@ import numpy as np
 import slicer
 import vtk
 
+from infantbrain.domain.structures import STRUCTURES
 from InfantBrainLib.scene.display import Colour
 from InfantBrainLib.scene.outputs import read_labels
+
+# With FreeSurfer's names and colours.
+BUILTIN_STRUCTURES = {
+    code: (name, (r / 255, g / 255, b / 255)) for code, (name, _, (r, g, b)) in STRUCTURES.items()
+}
 
 _GOLDEN_TURN = 0.618034
 
@@ -28,8 +34,22 @@ def coloured(names: Mapping[int, str]) -> dict[int, tuple[str, Colour]]:
 def read_segmentation(
     path: Path, *, labels: Mapping[int, tuple[str, Colour]]
 ) -> Generator[None, None, slicer.vtkMRMLSegmentationNode]:
-    """A segment for each of `labels` that the file has. It yields before each surface, which is slow."""
-    volume, image, ijk_to_ras = read_labels(path), slicer.vtkOrientedImageData(), vtk.vtkMatrix4x4()
+    """With surfaces. It yields before each, since that is slow."""
+    node, surfaces = (
+        segmentation_of(read_labels(path), labels),
+        slicer.vtkBinaryLabelmapToClosedSurfaceConversionRule(),
+    )
+    for key in node.GetSegmentation().GetSegmentIDs():
+        yield
+        surfaces.Convert(node.GetSegmentation().GetSegment(key))
+    return node
+
+
+def segmentation_of(
+    volume: slicer.vtkMRMLLabelMapVolumeNode, labels: Mapping[int, tuple[str, Colour]]
+) -> slicer.vtkMRMLSegmentationNode:
+    """A segment for each of `labels` that the label map has."""
+    image, ijk_to_ras = slicer.vtkOrientedImageData(), vtk.vtkMatrix4x4()
     volume.GetIJKToRASMatrix(ijk_to_ras)
     image.ShallowCopy(volume.GetImageData())
     image.SetImageToWorldMatrix(ijk_to_ras)
@@ -40,15 +60,12 @@ def read_segmentation(
     segmentation.SetConversionParameter(
         converter.GetReferenceImageGeometryParameterName(), converter.SerializeImageGeometry(image)
     )
-    surfaces = slicer.vtkBinaryLabelmapToClosedSurfaceConversionRule()
     for label in (label for label in present if label in labels):
-        yield
         segment, (name, colour) = slicer.vtkSegment(), labels[label]
         segment.SetName(name)
         segment.SetColor(colour)
         segment.SetLabelValue(label)
         segment.AddRepresentation(converter.GetBinaryLabelmapRepresentationName(), image)
-        surfaces.Convert(segment)
         segmentation.AddSegment(segment, segment_id(label))
     return node
 

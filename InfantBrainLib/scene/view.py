@@ -33,3 +33,17 @@ class View:
 
 def show_alone(volume: slicer.vtkMRMLScalarVolumeNode) -> None:
     slicer.util.setSliceViewerLayers(background=volume, foreground=None, label=None, fit=True)
+
+
+def open_in_editor(
+    segmentation: slicer.vtkMRMLSegmentationNode, image: slicer.vtkMRMLScalarVolumeNode | None
+) -> None:
+    """The Segment Editor module takes its choices from one node of the scene."""
+    scene = segmentation.GetScene()
+    if (editor := scene.GetSingletonNode("SegmentEditor", "vtkMRMLSegmentEditorNode")) is None:
+        editor = slicer.vtkMRMLSegmentEditorNode()
+        editor.SetSingletonTag("SegmentEditor")
+        editor = scene.AddNode(editor)
+    editor.SetAndObserveSegmentationNode(segmentation)
+    editor.SetAndObserveSourceVolumeNode(image)
+    slicer.util.selectModule("SegmentEditor")

@@ -8,7 +8,7 @@ import numpy as np
 import slicer
 
 from infantbrain.domain.parcels import PARCELS
-from infantbrain.domain.structures import OUTER_CSF, STRUCTURES
+from infantbrain.domain.structures import OUTER_CSF
 from infantbrain.domain.tissues import TISSUES
 from InfantBrainLib import Library
 from InfantBrainLib.scene import display
@@ -25,7 +25,7 @@ from InfantBrainLib.scene.outputs import (
     rows_of,
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
-from InfantBrainLib.scene.segments import coloured, read_segmentation, segment_id
+from InfantBrainLib.scene.segments import BUILTIN_STRUCTURES, coloured, read_segmentation, segment_id
 from InfantBrainLib.scene.visits import CopiedPair, Visit
 from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes, TissueNodes
 from InfantJointSegRegLib.titles import COLUMNS, OF_A_SCAN, OF_THE_REGISTRATION, TABLES
@@ -122,10 +122,7 @@ def _add_tissues(
 
 
 def _structures(library: Library | None) -> dict[int, tuple[str, display.Colour]]:
-    """The built-in ones have FreeSurfer's names and colours."""
-    if library is not None:
-        return coloured(library.structures)
-    return {code: (name, (r / 255, g / 255, b / 255)) for code, (name, _, (r, g, b)) in STRUCTURES.items()}
+    return BUILTIN_STRUCTURES if library is None else coloured(library.structures)
 
 
 def _add(result: TissueNodes, folder: Folder, titles: Mapping[str, str], outputs: Mapping[str, Any]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import slicer
 
+from InfantBrainLib.scene.view import open_in_editor
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.result_chooser import ResultChooser
 from InfantBrainLib.widgets.scores import dice_lines, same_child_lines
@@ -61,19 +62,7 @@ class ResultSection:
         self._panel.state.set("view", key)
         self.runs.show_view()
         self._correcting(scan, segmentation)
-        editor = _segment_editor_node(slicer.mrmlScene)
-        editor.SetAndObserveSegmentationNode(segmentation)
-        editor.SetAndObserveSourceVolumeNode(scan.image)
-        slicer.util.selectModule("SegmentEditor")
-
-
-def _segment_editor_node(scene: slicer.vtkMRMLScene) -> slicer.vtkMRMLSegmentEditorNode:
-    """The one from which the Segment Editor module takes its choices."""
-    if (node := scene.GetSingletonNode("SegmentEditor", "vtkMRMLSegmentEditorNode")) is None:
-        node = slicer.vtkMRMLSegmentEditorNode()
-        node.SetSingletonTag("SegmentEditor")
-        node = scene.AddNode(node)
-    return node
+        open_in_editor(segmentation, scan.image)
 
 
 def _scores(result: JointNodes) -> list[str]:

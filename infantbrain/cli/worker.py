@@ -30,6 +30,7 @@ _FUNCTIONS = (
     "joint",
     "train_forest",
     "forest_register",
+    "trajectories",
 )
 
 

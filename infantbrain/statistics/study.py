@@ -103,6 +103,7 @@ def _add(
             "subject": scan.subject,
             "session": scan.session,
             "age_months": scan.age,
+            "group": found.groups[scan],
             **key,
             "value": value,
             "expected": usual,

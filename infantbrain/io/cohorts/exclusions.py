@@ -19,7 +19,9 @@ _NAMES = {
     **dict.fromkeys(("session", "session_id"), "session"),
     "rating": "rating",
 }
-_LAYOUT = Layout(_NAMES, lambda columns: "subject" in columns, "subject, and perhaps session and rating")
+RATINGS_LAYOUT = Layout(
+    _NAMES, lambda columns: "subject" in columns, "subject, and perhaps session and rating"
+)
 _REJECTED = ("reject", "rejected", "exclude", "excluded", "fail", "bad")
 
 
@@ -66,7 +68,7 @@ def excluded_from(
 
 def ratings_in(path: Path) -> dict[tuple[str, str | None], str]:
     """By subject and session. A table with no column of ratings rejects all that it lists."""
-    sheet = read_sheet(path, name := f"the table of ratings {path}", _LAYOUT)
+    sheet = read_sheet(path, name := f"the table of ratings {path}", RATINGS_LAYOUT)
     ratings = {number: row.get("rating", "reject").lower() for number, row in sheet.rows.items()}
     strange = [
         f"row {number}, column rating: {rating!r} is none of {', '.join(RATINGS)}. Correct it."
