@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from infantbrain.workflows.library import LibraryResult, build_library, get_library, library_info
     from infantbrain.workflows.prepare import PreparationResult, prepare, prepare_cohort
     from infantbrain.workflows.register import RegistrationResult, register
+    from infantbrain.workflows.sample import SampleResult, sample_study
     from infantbrain.workflows.segment import SegmentationResult, segment, segment_cohort
     from infantbrain.workflows.ssr import SSRResult, ssr
     from infantbrain.workflows.surfaces import SurfacesResult, surfaces, surfaces_cohort
@@ -71,6 +72,7 @@ __all__ = [
     "RegistrationResult",
     "SSRParameters",
     "SSRResult",
+    "SampleResult",
     "SegmentationParameters",
     "SegmentationResult",
     "SurfaceParameters",
@@ -94,6 +96,7 @@ __all__ = [
     "prepare",
     "prepare_cohort",
     "register",
+    "sample_study",
     "segment",
     "segment_cohort",
     "ssr",
@@ -133,6 +136,7 @@ _HOMES = {
     "workflows.library": ("LibraryResult", "build_library", "get_library", "library_info"),
     "workflows.prepare": ("PreparationResult", "prepare", "prepare_cohort"),
     "workflows.register": ("RegistrationResult", "register"),
+    "workflows.sample": ("SampleResult", "sample_study"),
     "workflows.segment": ("SegmentationResult", "segment", "segment_cohort"),
     "workflows.ssr": ("SSRResult", "ssr"),
     "workflows.trajectories": ("TrajectoryResult", "trajectories"),

@@ -45,7 +45,7 @@ GRANTED = {
 AGES = {"2wk": 0.5, "3mo": 3, "12mo": 12, "24mo": 24}
 # These need a download, a cluster or minutes: other tests cover them. Their options are checked.
 ELSEWHERE = re.compile(
-    r"mni-infant|unc-infant|bobsrepository|demo\(|--scheduler|SLURMCluster|bids[( ]|MNIInfant|"
+    r"mni-infant|unc-infant|bobsrepository|demo\(|--scheduler|SLURMCluster|bids[( ]|sample_study|MNIInfant|"
     r"segment --cohort|to-template"
 )
 # What is tested here is that the examples run, so they make little effort.

@@ -32,6 +32,10 @@ LIGHT_CORE = {
         ".io.results.record",
         ".io.cohorts.sessions",
         ".io.staging",
+        ".io.faults",
+        ".io.tables",
+        ".io.spreadsheets",
+        ".io.cohorts.exclusions",
         ".domain.tissues",
     )
 }

@@ -59,7 +59,10 @@ def test_a_reviewer_steps_through_the_scans_worst_first_and_rates_them(panel, sc
     assert "blurred" in (out / "ratings.tsv").read_text()
 
 
-def test_a_correction_is_saved_where_the_next_run_finds_it_and_an_unsaved_one_is_not_lost(panel, scene, out):
+def test_a_correction_is_saved_where_the_next_run_finds_it_and_an_unsaved_one_is_not_lost(
+    panel, scene, out, monkeypatch
+):
+    monkeypatch.setattr(slicer.util, "selectModule", lambda _: None)
     before = read_volume(next((out / "sub-02").rglob("*structures_dseg.nii.gz")))
     assert [press(panel, name) for name in ("review", "editScan")] == [""] * 2
     node = scene.GetSingletonNode("SegmentEditor", "vtkMRMLSegmentEditorNode").GetSegmentationNode()

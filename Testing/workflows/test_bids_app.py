@@ -15,8 +15,11 @@ from bids import BIDSLayout
 import infantbrain
 from infantbrain import InputError, Progress
 from infantbrain.geometry.transforms import Affine
+from infantbrain.io.cohorts.reading import read_cohort
 from infantbrain.io.images.reading import read_volume
 from infantbrain.io.spaces import space_for
+from infantbrain.io.tables import write_table
+from infantbrain.preprocessing.foreground import faces_of
 from Testing import templateflow
 from Testing.runner.test_derivatives import errors_in, sidecar
 from Testing.support import dice, moved, sample, write
@@ -200,3 +203,18 @@ def test_a_scan_is_carried_into_a_templates_space_and_back(study, tmp_path):
         carried.append(read_volume(tmp_path / "ants.nii").values)
     for theirs in carried:
         assert np.abs(theirs - ours).mean() < 0.002 * ours.mean()
+
+
+def test_the_sample_study_is_a_dataset_in_which_one_group_grows_faster(tmp_path):
+    made = infantbrain.sample_study()
+    made.save(tmp_path / "study")
+    cohort = read_cohort(tmp_path / "study")
+    assert [(s.name, s.age, s.columns["group"]) for s in cohort.sessions] == [
+        (f"{row['subject']}/{row['session']}", row["age_months"], row["group"]) for row in made.scans
+    ]
+    assert (
+        not cohort.warnings and not faces_of(read_volume(cohort.sessions[-1].images["t2w"]).values > 0).any()
+    )
+    write_table(tmp_path / "true.tsv", [{**row, "region": "brain"} for row in made.scans])
+    _, growth = infantbrain.trajectories(tmp_path / "true.tsv", test="group").tests
+    assert growth["p"] < 0.01 and 10 < growth["percent"] < 25

@@ -14,6 +14,7 @@ from infantbrain.cli.options import ONE_OR_MANY, Cohort, OutFolder, given, with_
 from infantbrain.cli.running import allow_any_name, name_report, reported, run, run_into
 from infantbrain.cli.scans import one_or_many
 from infantbrain.cli.studies import bids, trajectories
+from infantbrain.cli.studies import sample as sample_study
 from infantbrain.domain.structures import STRUCTURES
 from infantbrain.errors import InputError
 from infantbrain.parameters import (
@@ -258,6 +259,7 @@ app.add_typer(forest_app, name="forest")
 app.command()(evaluate)
 app.command()(trajectories)
 app.command()(bids)
+app.command("sample")(sample_study)
 
 
 def _one_age_each(arguments: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """The commands that take a whole study from its folder to its figures."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,8 @@ import typer
 
 import infantbrain
 from infantbrain.cli.options import Exclude, OutFolder, given, with_parameters
-from infantbrain.cli.running import name_report, run
+from infantbrain.cli.running import name_report, reported, run
+from infantbrain.errors import InputError
 from infantbrain.parameters import SegmentationParameters
 
 
@@ -89,3 +91,12 @@ def bids(
         name_report(out / folder)
     if "review" in result.outputs:
         print(f"Review: {out / result.outputs['review'].name}")
+
+
+def sample(out: OutFolder) -> None:
+    """Write a small simulated study in BIDS, to try the other commands on."""
+    with reported():
+        if os.path.isdir(out) and any(out.iterdir()):  # noqa: PTH112 (Path raises on long text)
+            raise InputError(f"{out} is not empty: choose a new folder for the sample study.")
+    run(lambda progress: infantbrain.sample_study(progress=progress), out)
+    name_report(out)
