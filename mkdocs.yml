@@ -26,6 +26,6 @@ plugins:
 nav:
   - index.md
   - Start: [install.md, tutorial.md, results.md]
-  - Methods: [segment.md, corrections.md, prepare.md, register.md, ssr.md, dbm.md, joint.md, library.md, forest.md]
+  - Methods: [segment.md, surfaces.md, corrections.md, prepare.md, register.md, ssr.md, dbm.md, joint.md, library.md, forest.md]
   - Look up: [slicer.md, files.md, labels.md, cohorts.md, api.md, api-slicer.md, benchmarks.md, references.md]
   - contributing.md

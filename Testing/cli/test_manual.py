@@ -21,6 +21,7 @@ from Testing.support import ROOT, scan, write
 PAGES = (
     "tutorial",
     "segment",
+    "surfaces",
     "register",
     "files",
     "library",
@@ -31,7 +32,7 @@ PAGES = (
     "forest",
     "cohorts",
 )
-LONG = ("dbm", "forest")
+LONG = ("surfaces", "dbm", "forest")
 # What an example may take for granted, by the name that it uses, and the command that makes it.
 GRANTED = {
     '"aligned/': "infantbrain register 12mo_T1w.nii.gz 2wk_T1w.nii.gz --out aligned",

@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from infantbrain.domain.parcels import NUMBERED
+from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.mesh import units
 from infantbrain.geometry.transforms import Affine
 from infantbrain.methods.ssr.under_surface import onset_under
@@ -12,6 +13,7 @@ from infantbrain.methods.surface_distance import cortical_distance
 from infantbrain.methods.surface_growth import surface_growth
 from infantbrain.morphometry.on_surface import Surfaces
 from infantbrain.progress import Progress
+from infantbrain.segmentation.tissues import Tissues
 from infantbrain.surface.globe import globe, places_on
 from infantbrain.surface.hemisphere import hemispheres_of
 from infantbrain.surface.registering import registered
@@ -106,3 +108,20 @@ def test_a_missing_hemisphere_and_strange_folds_are_warned_of(visits):
     strange, missing = visits[0].warnings("discs.nii")
     assert "left hemisphere of discs.nii are unlike the template's" in strange
     assert "right hemisphere of discs.nii has no surfaces" in missing
+
+
+@pytest.mark.parametrize(
+    "white", [np.s_[9, 9, 9], np.s_[3:17, 3:17, 3:17]], ids=["one voxel", "no cortex over it"]
+)
+def test_a_speck_of_a_hemisphere_has_no_surfaces(white):
+    labels = np.full((20, 20, 20), 3, np.uint8)
+    labels[white], labels[0, 0, 0] = 2, 1
+    tissues = Tissues.of_labels(labels, Grid.of([20] * 3, [1] * 3, [0] * 3))
+    assert hemispheres_of(tissues, np.array([0, 3, 2, 24], np.uint8)[labels], Affine(), Progress()) == {}
+
+
+def test_labels_without_partial_volumes_give_nearly_the_same_measures():
+    soft, structures = EARLIER.segmentation()
+    found = hemispheres_of(Tissues.of_labels(soft.labels, soft.grid), structures, Affine(), Progress())["L"]
+    assert found.white.areas.sum() == pytest.approx(EARLIER.area(0), rel=0.02)
+    assert np.average(found.thickness, weights=found.white.areas) == pytest.approx(EARLIER.thickness, abs=0.1)

@@ -79,7 +79,7 @@ def file_names(outputs: Mapping[str, Output], naming: Naming | None) -> dict[str
 
 def _file_name(role: str, output: Output, naming: Naming | None) -> str:
     if isinstance(output, OnHemisphere):
-        return output.file_name(naming.start if naming else "")
+        return output.file_name(naming.of_surfaces if naming else "")
     return naming(role, extension_of(output)) if naming else role + extension_of(output)
 
 

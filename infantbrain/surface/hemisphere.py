@@ -25,6 +25,8 @@ from infantbrain.surface.white import white_mesh
 
 Found = TypeVar("Found")
 
+_FEWEST_VERTICES = 500  # under the cortex
+
 
 @dataclass(frozen=True, eq=False)
 class Hemisphere:
@@ -54,13 +56,14 @@ class Hemisphere:
 def hemispheres_of(
     tissues: Tissues, structures: np.ndarray, to_frame: Affine, progress: Progress
 ) -> dict[str, Hemisphere]:
-    """By side. One that has no white matter or no cortex is left out."""
+    """By side. One that has next to no white matter or cortex is left out."""
     progress.report(0.0, "Making the cortical surfaces")
 
-    def made(side: str, part: Progress) -> Hemisphere:
+    def made(side: str, part: Progress) -> Hemisphere | None:
         return _hemisphere(mantle_of(tissues, structures, to_frame, side), to_frame, side, part)
 
-    return for_sides(made, [side for side in SIDES if has_mantle(structures, side)], progress)
+    found = for_sides(made, [side for side in SIDES if has_mantle(structures, side)], progress)
+    return {side: each for side, each in found.items() if each is not None}
 
 
 def for_sides(
@@ -74,10 +77,12 @@ def for_sides(
         return {sides[0]: work(sides[0], progress), sides[1]: other.result()}
 
 
-def _hemisphere(mantle: Mantle, to_frame: Affine, side: str, progress: Progress) -> Hemisphere:
+def _hemisphere(mantle: Mantle, to_frame: Affine, side: str, progress: Progress) -> Hemisphere | None:
     fitting, carrying, mapping, registering = progress.stages(white=2, pial=3, sphere=2, registering=2)
     white, overruled = white_mesh(mantle, fitting)
     cortex = cortex_on(white, mantle)
+    if np.count_nonzero(cortex) < _FEWEST_VERTICES:
+        return None
     pial = pial_mesh(white, cortex, mantle, carrying)
     sphere = sphere_of(white, mapping)
     (smooth, depth), curvature = inflated(white, sphere), curvature_of(white)

@@ -71,8 +71,9 @@ class Naming:
         return cls(f"{_entity('sub', session.subject)}_space-{space}", "", "", "")
 
     @property
-    def start(self) -> str:
-        return f"anat/{self.prefix}_"
+    def of_surfaces(self) -> str:
+        """How their names start. `hemi` comes before any `space`, which a surface names itself."""
+        return f"anat/{self.prefix.partition('_space-')[0]}_"
 
     def __call__(self, role: str, extension: str) -> str:
         if extension in (".html", ".npz"):
@@ -80,7 +81,7 @@ class Naming:
         name = _NAMES.get(role) or _by_rule(role, extension)
         space = "" if self.fixed == self.own else f"space-{self.fixed}_"
         name = name.format(own=self.own, fixed=self.fixed, moving=self.moving, space=space)
-        return f"{self.start}{name}{extension}"
+        return f"anat/{self.prefix}_{name}{extension}"
 
 
 def describe_dataset(folder: Path, command: str, sessions: Iterable[Session]) -> None:
