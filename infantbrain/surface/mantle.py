@@ -21,6 +21,7 @@ _DEEP = (
     *(Part.HIPPOCAMPUS, Part.AMYGDALA, Part.VENTRAL_DIENCEPHALON),
 )
 _VOXEL_IN_FRAME_MM, _MARGIN_VOXELS = 1.0, 4
+_STEP, _STEP_BLUR_VOXELS = 0.97, 0.47
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ def mantle_of(tissues: Tissues, structures: np.ndarray, to_frame: Affine, side: 
     enclosed = deep | (is_white & dilate(deep, 1) & ~dilate(cortex, 1))
     inner = np.where(enclosed, 1, np.where(is_white, np.maximum(white, 0.51), white * own)).astype(np.float32)
     outer = np.maximum(inner, (white + grey) * own)
+    inner, outer = _without_steps(inner), _without_steps(outer)
     grid = _upright_grid(labels.grid.points_in(labels.values > 1, at_most=200_000), to_frame)
     box_grid = labels.grid
     return Mantle(Volume(inner, box_grid), Volume(outer, box_grid), Volume(deep, box_grid), grid)
@@ -62,6 +64,12 @@ def on_cubes(share: Volume, grid: Grid) -> np.ndarray:
     sigmas = 0.3 * np.sqrt(np.maximum((grid.spacing[0] / share.grid.spacing) ** 2 - 2, 0))
     blurred = Volume(smooth(share.values, sigmas), share.grid) if sigmas.any() else share
     return resample(blurred, grid, interpolation="cubic")
+
+
+def _without_steps(share: np.ndarray) -> np.ndarray:
+    """Blurred where it has no partial volumes, as in the user's labels. Their steps would add to the area."""
+    steep = np.logical_or.reduce([np.abs(np.diff(share, axis=axis, append=np.float32(0))) > _STEP for axis in range(3)])
+    return np.where(dilate(steep, 1), smooth(share, _STEP_BLUR_VOXELS), share)
 
 
 def _upright_grid(points: np.ndarray, to_frame: Affine) -> Grid:

@@ -19,7 +19,7 @@ from infantbrain.surface.rays import thickness_at
 
 _STEPS, _FREE_STEPS = 12, 5  # in the first ones, no bank is near another
 _REACH_MM, _GAP_MM = 7.0, 0.08
-_EVENING, _ROUNDING, _FLATTENING = 0.25, 0.3, 0.1
+_EVENING, _ROUNDING, _FLATTENING = 0.25, 0.3, 0.05
 _THINNEST_MM, _WALL_RINGS = 0.4, 3
 _RIM_RINGS = 2  # the cortex tapers off in the rim of the medial wall, where it is not measured
 

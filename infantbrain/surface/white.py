@@ -15,7 +15,7 @@ from infantbrain.surface.topology import ball_like
 
 _STEPS = 14
 _PROBE, _LONGEST_STEP = 0.25, 0.2  # in voxels
-_PULL, _EVENING, _STIFFNESS = 0.6, 0.4, 0.4
+_PULL, _EVENING, _STIFFNESS = 0.6, 0.4, 0.28
 _RIDGE_GAIN, _SURE = 1.0, 0.2
 
 
