@@ -23,6 +23,7 @@ from Testing.support import ROOT, scan, write
 PAGES = (
     "tutorial",
     "segment",
+    "surfaces",
     "register",
     "files",
     "library",
@@ -35,7 +36,7 @@ PAGES = (
     "trajectories",
     "bids",
 )
-LONG = ("dbm", "forest")
+LONG = ("surfaces", "dbm", "forest")
 # What an example may take for granted, by the name that it uses, and the command that makes it.
 GRANTED = {
     '"aligned/': "infantbrain register 12mo_T1w.nii.gz 2wk_T1w.nii.gz --out aligned",

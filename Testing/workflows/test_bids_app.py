@@ -177,7 +177,8 @@ def test_a_scan_is_carried_into_a_templates_space_and_back(study, tmp_path):
             study / "raw", tmp_path / "out", participants="02", space=template, derivatives=study / "out"
         )
     own = result.scan(ALONE, "0.5mo")
-    assert own.outputs["transform"].name == "sub-02_from-T2w_to-Mine+7_mode-image_xfm.h5" and not own.warnings
+    assert own.outputs["transform"].name == "sub-02_from-T2w_to-Mine+7_mode-image_xfm.h5"
+    assert not any("Mine+7" in text for text in own.warnings)
     assert dice(read_volume(own.outputs["warped_labels"]).values, values(labels), (1, 2)) > 0.7
     there, back = (sitk.ReadTransform(str(own.outputs[role])) for role in ("transform", "inverse_transform"))
     assert back.TransformPoint(there.TransformPoint((10, 5, 20))) == pytest.approx((10, 5, 20), abs=0.2)

@@ -88,7 +88,7 @@ def test_a_hemisphere_is_sound_and_lies_on_its_labels(run, side):
 def test_it_gives_all_that_segment_gives_and_the_table_agrees_with_the_maps(run):
     files, record = run
     assert {"labels", "structures", "parcels", "thickness", "mask", "volumes", "anatomy"} <= set(files)
-    assert files["sphere_reg_L"].name == "hemi-L_space-fsaverage_desc-reg_sphere.surf.gii"
+    assert files["sphere_reg_L"].name == "hemi-L_desc-reg_sphere.surf.gii"
     rows = table(files["parcel_table"])
     assert len(rows) == 68
     for row in rows[::7]:

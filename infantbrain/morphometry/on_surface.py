@@ -16,7 +16,7 @@ from infantbrain.segmentation.builtin.segmenting import Segmentation
 from infantbrain.surface.hemisphere import Hemisphere, hemispheres_of
 from infantbrain.surface.mantle import SIDES
 
-SPHERE_MM, REGISTERED = 100.0, "space-fsaverage_desc-reg_sphere"
+SPHERE_MM, REGISTERED = 100.0, "desc-reg_sphere"
 
 _SIDE_NAMES = {"L": "left", "R": "right"}
 _LEAST_AGREEMENT = 0.5

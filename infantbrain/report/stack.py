@@ -72,7 +72,7 @@ def thumbnail(found: Segmentation, image: Volume) -> bytes:
     picture = grey(scaled(cut(image), brain))
     for region, colour in ((cut(Volume(found.tissues.share(WM), found.grid)) > 0.5, _WHITE), (brain, _OUTER)):
         edge = edges_of(region)
-        picture[edge] = 0.5 * picture[edge] + np.array(colour) / 510
+        picture[edge] = 0.2 * picture[edge] + 0.8 * np.array(colour) / 255
     return _jpeg(picture)
 
 
