@@ -41,7 +41,7 @@ class Contrast:
         age = float(np.log(since_conception(months)))
         if modality == "t1w":
             sign, pace = 1, chance.between(0.3, 0.6)
-            before, after = chance.log_between(0.11, 0.36), chance.log_between(0.18, 0.55)
+            before, after = chance.log_between(0.11, 0.36), chance.log_between(0.18, 0.65)
             fluid, age, haste = chance.between(0.14, 0.65), age + chance.normal(0.05), 0.0
         else:
             sign, pace = -1, chance.between(0.35, 0.8)

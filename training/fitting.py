@@ -17,7 +17,7 @@ Batches = Callable[[tuple[int, ...]], tuple[list[dict[str, np.ndarray]], np.ndar
 RATE, _WARM_STEPS, _COOLING_SHARE = 2.5e-3, 40, 0.6
 _SAVE_EVERY, _AVERAGING = 100, 0.995
 _BLOCK = 8
-_VOXELS_AGREE, _VOLUMES_AGREE = 0.15, 6.0  # the weights of a pair's disagreement, beside the cross-entropy
+_VOXELS_AGREE, _VOLUMES_AGREE = 0.1, 3.0  # the weights of a pair's disagreement, beside the cross-entropy
 
 
 class Muon(torch.optim.Optimizer):
@@ -61,7 +61,8 @@ def fit(
         logits = [network(**{name: _tensor(each) for name, each in view.items()}) for view in views]
         # With the parts last, as they lie in memory.
         logs = [each.permute(0, 2, 3, 4, 1).log_softmax(-1) for each in logits]
-        error, discord = _cross_entropy(logs, _tensor(targets).permute(0, 2, 3, 4, 1)), _disagreement(logs)
+        errors = [_cross_entropy(each, _tensor(targets).permute(0, 2, 3, 4, 1)) for each in logs]
+        error, discord = torch.stack(errors).mean(), _disagreement(logs, errors)
         loss = error + discord
         network.zero_grad()
         loss.backward()
@@ -89,17 +90,21 @@ def load_averaged(network: UNet, checkpoint: Path) -> int:
     return int(saved["step"])
 
 
-def _cross_entropy(logs: list[Tensor], shares: Tensor) -> Tensor:
-    """Against partial volumes, so that probabilities sum to volumes."""
-    total = sum((torch.dot(each.flatten(), shares.flatten()) for each in logs), torch.zeros(()))
-    return -total / (len(logs) * shares[..., 0].numel())
+def _cross_entropy(logs: Tensor, shares: Tensor) -> Tensor:
+    """Of each example, against partial volumes, so that probabilities sum to volumes."""
+    return -(logs * shares).flatten(1).sum(1) / shares[0, ..., 0].numel()
 
 
-def _disagreement(logs: list[Tensor]) -> Tensor:
-    """Between two views of one anatomy. Volumes count most, since voxels could agree by being blunt."""
+def _disagreement(logs: list[Tensor], errors: list[Tensor]) -> Tensor:
+    """Between two views of one anatomy. Volumes count most, since voxels could agree by being blunt.
+
+    Only the worse view learns from it. Otherwise a clear image would be drawn like a faint one.
+    """
     if len(logs) < 2:
         return torch.zeros(())
-    difference = logs[0].exp() - logs[1].exp()
+    first_is_better = (errors[0] < errors[1]).view(-1, 1, 1, 1, 1)
+    better = torch.where(first_is_better, logs[0].detach(), logs[1].detach())
+    difference = torch.where(first_is_better, logs[1], logs[0]).exp() - better.exp_()
     count, *sides, parts = difference.shape
     blocks = difference.reshape(count, *(n for side in sides for n in (side // _BLOCK, _BLOCK)), parts)
     volumes = blocks.mean(2).mean(3).mean(4)

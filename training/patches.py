@@ -26,7 +26,7 @@ SIZE, MARGIN, BATCH = 48, 4, 2
 _F = np.float32
 _AGES = ((-1.0, 3.0), (4.0, 15.0), (-2.0, 40.0))  # newborns, the months of least contrast, and all
 _RESCANNED, _SAME_VISIT = 0.3, 0.5  # how often a pair differs by the scanner alone, or else not by age
-_RIM_BEFORE_MYELIN = 0.6  # white matter fades into the cortex then too
+_RIM_BEFORE_MYELIN = 0.3  # white matter fades into the cortex then too
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,9 +222,9 @@ def _surfaces(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Thicken or thin the white matter, and shut the sulci, which in an infant seldom hold fluid."""
     adult = name.startswith("head")
-    least, most = (-0.2, 0.3) if adult else (-0.25, 0.15)
-    if chance.happens(0.35):  # or the network would know the cortex's thickness without looking
-        least, most = least - 0.15, most + 0.3
+    least, most = (-0.05, 0.5) if adult else (-0.2, 0.25)
+    if chance.happens(0.5):  # or the network would know the cortex's thickness without looking
+        least, most = least - 0.2, most + 0.3
     swelling = chance.between(least, most) + _F(0.15) * chance.field(5.0)
     swelling *= (parts == Part.WHITE_MATTER) & (distances[stored.PIAL] > 0)
     distances[stored.INNER] += swelling
@@ -261,16 +261,15 @@ def _with_other_hippocampus(parts: np.ndarray, chance: Chance) -> np.ndarray:
 def _bare_rim(cube: Cube, chance: Chance) -> np.ndarray:
     """The share of each voxel that is white matter, and yet looks like cortex, for want of myelin.
 
-    That is so just under the cortex, and most of all in the thin blades of the gyri's crowns.
+    That is so just under the cortex, and most of all in the thin blades of the gyri's crowns. It varies
+    little: if the image were a poor guide to the boundary, the network would draw one usual thickness.
     """
-    if chance.happens(0.12):
-        return np.zeros_like(cube.inner)
-    width = _F(chance.between(0.5, 1.6)) * np.clip(1 + _F(0.3) * chance.field(5.0), 0.2, 1.6)
-    bare = _F(chance.between(0.35, 1.0)) * np.exp(
+    width = _F(chance.between(0.8, 1.2)) * np.clip(1 + _F(0.15) * chance.field(5.0), 0.2, 1.6)
+    bare = _F(chance.between(0.5, 0.8)) * np.exp(
         -np.square(np.maximum(cube.distances[stored.INNER], 0) / width)
     )
     thin = np.clip((_F(0.55) - smooth(cube.inner, 2.0)) / _F(0.35), 0, 1)
-    bare += (1 - bare) * thin * _F(chance.between(0, 0.7))
+    bare += (1 - bare) * thin * _F(chance.between(0.1, 0.6))
     rim = bare * cube.inner * (1 - cube.ventricles)
     return rim * (cube.inner_parts == Part.WHITE_MATTER) * _ramp(cube.distances[stored.PIAL] - _F(0.5))
 
@@ -314,9 +313,9 @@ def _misregistered(
 
 
 def _weight(name: str) -> float:
-    """How often a brain is painted. The twenty adults, whose folds are looser, count as one infant."""
+    """How often a brain is painted. The twenty adults together count a little more than one infant."""
     if name.startswith("head"):
-        return 0.04
+        return 0.055
     return (0.6 if name.startswith(CHILD) else 1.0) * (0.1 if "wide" in name else 1.0)
 
 

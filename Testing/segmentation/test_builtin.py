@@ -1,5 +1,6 @@
 """The parts of the built-in segmentation."""
 
+import re
 import shutil
 
 import numpy as np
@@ -11,12 +12,15 @@ from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine
 from infantbrain.segmentation.builtin import files
+from infantbrain.segmentation.builtin.coverage import covered
+from infantbrain.segmentation.builtin.cuts import flat_sides
 from infantbrain.segmentation.builtin.features import condition, drawer_features
-from infantbrain.segmentation.builtin.frame import shrunk
+from infantbrain.segmentation.builtin.frame import centred_grid, shrunk
 from infantbrain.segmentation.builtin.networks import Drawer, run_locator
 from infantbrain.segmentation.builtin.painting import painted, template_tissues
 from infantbrain.segmentation.builtin.runtime import open_model
 from infantbrain.segmentation.builtin.segmenting import locate_stripped
+from infantbrain.segmentation.builtin.slicewise import Slicewise
 from Testing.support import smooth_noise
 
 
@@ -79,6 +83,42 @@ def test_damaged_weights_are_refused(damage, tmp_path, monkeypatch):
         Drawer(condition(["t1w"]))
     with pytest.raises(InputError, match=r"locator\.onnx is missing or damaged"):
         run_locator([])
+
+
+def test_a_damaged_manifest_is_refused(tmp_path, monkeypatch):
+    assert re.fullmatch(r"\d+\+[0-9a-f]{8}", files.weights_version())
+    monkeypatch.setattr(files, "FOLDER", tmp_path)
+    (tmp_path / "manifest.json").write_text('{"format": 1}')
+    with pytest.raises(InputError, match=r"manifest\.json is missing or damaged"):
+        files.weights_version()
+
+
+def test_any_exported_graph_runs_slice_by_slice(once):
+    """The locator is another network than the drawer, with four levels and no atlas."""
+    images, model = smooth_noise(once, (2, 16, 24, 32)), files.read_shipped("locator.onnx")
+    (whole,) = open_model(model)(images=images[None])
+    assert np.allclose(Slicewise(model)(Progress(), images=images), whole[0], atol=1e-4)
+
+
+def test_only_a_broad_gap_is_uncovered(random):
+    image, shown = 1 + random.random((40, 40, 40), np.float32), np.ones((40, 40, 40), bool)
+    image[8:10, 5:30], image[26:] = 0, 0  # dark bone, and the end of the field of view
+    found = covered(image, shown)
+    assert found[:24].all()
+    assert not found[26:].any()
+
+
+def test_a_flat_side_is_found_at_any_angle_and_a_round_one_is_not(random):
+    grid, normal = centred_grid((150, 150, 150), 1.0), Rotation.random(random_state=random).as_matrix()[0]
+    points = grid.points_in(np.ones(grid.shape, bool))
+    ball = np.linalg.norm(points, axis=1) < 60
+    whole = np.linalg.norm(points / (55, 72, 45), axis=1) < 1
+    assert flat_sides(Volume(whole.reshape(grid.shape), grid), np.eye(3)) == []
+    ((found, area),) = flat_sides(
+        Volume((ball & (points @ normal < 48)).reshape(grid.shape), grid), np.eye(3)
+    )
+    assert found @ normal > 0.99
+    assert area == pytest.approx(np.pi * (60**2 - 47**2), rel=0.15)
 
 
 def test_what_is_shipped_is_small():

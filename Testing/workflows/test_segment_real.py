@@ -1,32 +1,23 @@
 """`segment` on real scans. They have no truth, so the checks are of agreement and of anatomy."""
 
-from functools import cache
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 import SimpleITK as sitk
 
 import infantbrain
+from benchmarks import spoiling
 from infantbrain.preprocessing.recognition import fluid_contrast
 from infantbrain.preprocessing.scans import read_scan
 from Testing.heads import mask_dice
+from Testing.real import SIDES, image, segmented, values, white_dice
 from Testing.support import DATA, dice, needs_data, with_values
 
 pytestmark = needs_data
-values = sitk.GetArrayFromImage
-SIDES = "left and right are unknown"
-
-
-def image(name):
-    """Cropped, which saves most of the time of reading and writing."""
-    whole = sitk.ReadImage(DATA / f"real_infants/{name}.nii.gz")
-    z, y, x = (slice(max(int(each.min()) - 4, 0), int(each.max()) + 5) for each in np.nonzero(values(whole)))
-    return whole[x, y, z]
-
-
-@cache
-def segmented(name, age):
-    return infantbrain.segment(**{name[-3:].lower(): image(name)}, age=age, passes=1)
+REFERENCE = json.loads(Path(__file__).with_name("reference_volumes.json").read_text())
+_VISITS = {"00": 0.5, "06": 6, "12": 12}
 
 
 def apart(one, other):
@@ -44,31 +35,69 @@ def assert_anatomy(result, tissue_ml):
     assert (values(result.labels)[values(result.structures) == 10] == 1).all()
 
 
-@pytest.mark.parametrize(
-    ("month", "age", "least", "most", "tissue_ml"),
-    [
-        ("00", 0.5, 0.86, 0.05, (300, 480)),
-        pytest.param("06", 6, 0.75, 0.12, (550, 780), marks=pytest.mark.long),
-        pytest.param("12", 12, 0.83, 0.12, (680, 900), marks=pytest.mark.long),
-    ],
-)
-def test_t1w_and_t2w_agree_on_a_cerebrum_whose_header_lies(month, age, least, most, tissue_ml):
-    one, other = (segmented(f"cerebrum-{month}mo_{kind}", age) for kind in ("T1w", "T2w"))
-    theirs = sitk.Resample(other.labels, one.labels, interpolator=sitk.sitkNearestNeighbor)
-    assert dice(values(one.labels), values(theirs), [2]) > least
+def pair(month):
+    return [segmented(f"cerebrum-{month}mo_{kind}", _VISITS[month]) for kind in ("T1w", "T2w")]
+
+
+def figures(result):
+    names = ("GM", "WM", "CSF", "Left-Lateral-Ventricle", "Left-Thalamus", "Right-Hippocampus")
+    return {"thickness": result.measures["thickness_mm"], **{name: result.volume_ml[name] for name in names}}
+
+
+@pytest.mark.parametrize("name", list(REFERENCE["scans"]))
+def test_the_reference_volumes_hold(name):
+    """They are what these weights gave, and no truth. Whoever changes them must say why."""
+    result = segmented(name, _VISITS[name[9:11]])
+    assert result.measures["weights"] == REFERENCE["weights"]
+    assert figures(result) == pytest.approx(REFERENCE["scans"][name], rel=0.015, abs=0.03)
+
+
+def test_neither_the_typed_age_nor_the_header_moves_a_measurement():
+    plain, _ = pair("00")
+    other = infantbrain.segment(t1w=spoiling.with_header_turned(image("cerebrum-00mo_T1w")), age=4, passes=1)
+    assert figures(other) == pytest.approx(figures(plain), rel=0.002)
+    changes = [
+        apart(ours["volume_ml"], theirs["volume_ml"])
+        for ours, theirs in zip(plain.parcel_table, other.parcel_table, strict=True)
+    ]
+    assert np.percentile(changes, 95) < 0.02
+
+
+def test_noise_barely_moves_the_measurements():
+    plain, _ = pair("12")
+    noisy = infantbrain.segment(t1w=spoiling.noisy(image("cerebrum-12mo_T1w"), 0.08), age=12, passes=1)
+    for name in ("WM", "thickness"):
+        assert apart(figures(plain)[name], figures(noisy)[name]) < 0.02
+    assert noisy.quality < plain.quality
+    assert noisy.warnings == [text for text in noisy.warnings if SIDES in text]
+
+
+@pytest.mark.parametrize(("month", "most"), [("00", 0.05), ("06", 0.05), ("12", 0.06)])
+def test_t1w_and_t2w_give_one_volume_of_white_matter(month, most):
+    one, other = pair(month)
     assert apart(one.volume_ml["WM"], other.volume_ml["WM"]) < most
+
+
+@pytest.mark.parametrize(
+    ("month", "least", "tissue_ml"),
+    [("00", 0.86, (300, 480)), ("06", 0.75, (550, 780)), ("12", 0.83, (680, 900))],
+)
+def test_t1w_and_t2w_agree_on_a_cerebrum_whose_header_lies(month, least, tissue_ml):
+    one, other = pair(month)
+    assert white_dice(one, other) > least
     for result in (one, other):
         assert_anatomy(result, tissue_ml)
         assert not np.isin(values(result.structures), (7, 8, 16, 46, 47)).any()
         assert [SIDES in text for text in result.warnings] == [True]
 
 
-@pytest.mark.long
 def test_motion_barely_changes_the_volumes():
     moving, still = (segmented(f"cerebrum-06mo-{kind}_T1w", 6) for kind in ("motion", "sharp"))
     for tissue in ("GM", "WM"):
         assert apart(moving.volume_ml[tissue], still.volume_ml[tissue]) < 0.03
     assert [SIDES in text for text in still.warnings] == [True]
+    assert any("motion" in text for text in moving.warnings if "doubtful" in text)
+    assert moving.quality < still.quality - 0.05
 
 
 @pytest.mark.long
