@@ -25,7 +25,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Start: [install.md, tutorial.md, results.md]
+  - Start: [install.md, tutorial.md, tutorial-study.md, results.md]
   - Methods: [segment.md, surfaces.md, corrections.md, prepare.md, register.md, ssr.md, dbm.md, joint.md, library.md, forest.md]
   - Studies: [bids.md, review.md, trajectories.md]
   - Look up: [slicer.md, files.md, labels.md, cohorts.md, api.md, api-slicer.md, benchmarks.md, references.md]

@@ -18,6 +18,7 @@ from benchmarks.cases import (
     segment,
     ssr,
     surfaces,
+    trajectories,
 )
 from benchmarks.summary import means
 
@@ -47,6 +48,7 @@ CASES = {
     "joint-real": joint.fetal,
     "forest": forest.simulated,
     "fusion": joint.label_fusion,
+    "trajectories": trajectories.findings,
     "costs": costs.commands,
     "slopes": costs.slopes,
     "compiling": compiling.first_runs,

@@ -78,7 +78,6 @@ def test_help_loads_no_heavy_package():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
 
 
-@pytest.mark.long
 def test_the_demo_recovers_its_phantom(tmp_path):
     assert command("demo", "--out", tmp_path).exit_code == 0
     record = json.loads((tmp_path / "result.json").read_text())

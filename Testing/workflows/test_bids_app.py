@@ -115,6 +115,20 @@ def test_each_image_has_its_labels_on_its_own_voxels_and_the_transform_joins_the
     assert {2, 17, 1024, 2024} <= set(np.unique(read_volume(output(scan, "aparc_aseg")).values))
 
 
+def test_the_stored_alignment_is_used_and_the_moved_image_alone_is_not_restored(study):
+    images = {name.lower(): image_path(study / "raw", BOTH, name) for name in ("T1w", "T2w")}
+    with counted() as calls:
+        prepared = infantbrain.prepare(**images, derivatives=study / "out", bias_correction="no")
+    inside = values(prepared.mask) > 0
+    assert (
+        not calls
+        and np.corrcoef(values(prepared.t2w)[inside], values(sample(12, (2.5,) * 3)[0]["t2w"])[inside])[0, 1]
+        > 0.8
+    )
+    alone = infantbrain.prepare(t2w=images["t2w"], derivatives=study / "out", brain_extraction="no")
+    assert any("on the voxels of the T1w" in text for text in alone.warnings)
+
+
 def test_finished_work_is_not_redone_and_an_edit_is_stale_until_its_job_runs(study, tmp_path):
     raw, out = study / "raw", shutil.copytree(study / "out", tmp_path / "out")
     before = files_in(out / "sub-02")

@@ -13,6 +13,7 @@ from infantbrain.io.cohorts.exclusions import ratings_in
 from infantbrain.report.review import review_page
 from Testing.heads import in_head
 from Testing.support import sample
+from Testing.workflows.studies import counted
 
 CHROMIUM = shutil.which("chromium")
 ODD = '=<img src=x onerror="document.title=1">'
@@ -45,6 +46,13 @@ def test_a_whole_head_has_an_intracranial_volume(head):
         == head[0].measures["intracranial_ml"]
         == pytest.approx(true, rel=0.05)
     )
+
+
+def test_a_stored_head_is_restored_with_its_bias_field(head):
+    with counted() as calls:
+        again = infantbrain.segment(t1w=in_head(sample(12)[0]["t1w"], "t1w"), age=12, derivatives=head[1])
+    assert not calls and again.measures == head[0].measures and "bias_ratio" in again.measures["preparation"]
+    assert np.array_equal(again._visit.volumes[0].values, head[0]._visit.volumes[0].values)
 
 
 def test_a_reviewer_rates_a_thousand_scans_by_keyboard_and_saves_the_table(page, head, tmp_path):

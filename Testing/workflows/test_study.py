@@ -116,6 +116,15 @@ def test_a_lost_input_leaves_its_results_and_marks_their_rows_stale(study, loss)
     assert study.volumes(OTHER)["WM"]["stale"] == "no" and not study.calls
 
 
+def test_if_every_input_is_lost_the_run_fails_and_every_row_is_stale(study):
+    for path in study.bids.rglob("*.nii.gz"):
+        path.write_bytes(b"")
+    with pytest.raises(InputError, match="any subject"):
+        study.segment()
+    assert {row["stale"] for row in table(study.out / "volumes.tsv")} == {"yes"}
+    assert output(study.out / OTHER, "structures").exists()
+
+
 def test_one_lost_visit_of_a_child_keeps_its_results(study):
     before = files_in(study.out / SECOND)
     image_path(study.bids, SECOND).unlink()

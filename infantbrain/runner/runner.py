@@ -26,7 +26,7 @@ from infantbrain.runner.ledger import opened, writing
 from infantbrain.runner.processes import Processes
 from infantbrain.runner.record import Folder, Run, write_record
 from infantbrain.runner.result import CohortResult, TemporaryFolder
-from infantbrain.runner.tables import StudyTables
+from infantbrain.runner.tables import StudyTables, mark_stale
 from infantbrain.runner.task import Done, Executor, Failed, InProcess, Task
 
 Kind = TypeVar("Kind", bound=CohortResult)
@@ -122,8 +122,12 @@ class Runner:
         return {task.name: values[task.name] for task in tasks if task.name in values}
 
     def require_survivors(self, sessions: Iterable[Session]) -> None:
-        """Raise an error with the causes if every subject has failed."""
+        """If every subject has failed, mark their rows of any earlier tables, and raise an error."""
         if self.failed_subjects and all(session.subject in self.failed_subjects for session in sessions):
+            with writing(self.folder):
+                mark_stale(
+                    self.folder, self.failed_subjects if self._part is None else (), self._ledger.scratch
+                )
             causes = [f"{subject}: {message}" for subject, message in self.failed_subjects.items()]
             refuse("any subject of the cohort", causes)
 

@@ -12,7 +12,7 @@ from infantbrain.io.cohorts.notes import listed
 from infantbrain.io.cohorts.sessions import Session
 from infantbrain.io.images.reading import read_grid
 from infantbrain.io.results.record import absent_images, record_in, scan_folders
-from infantbrain.io.tables import Row, read_table
+from infantbrain.io.tables import Row, read_table, write_table
 
 _OTHER_SIZE = 1.1  # voxel sizes that differ by this factor are two resolutions
 
@@ -85,6 +85,22 @@ class StudyTables:
             return bool({parent / place.name, parent} & self._stale)
         redone = any(subject == each for each, _ in self._sessions)
         return not redone and any(each.parent == parent for each in self._stale)
+
+
+def mark_stale(folder: Path, subjects: Collection[str], scratch: Path) -> None:
+    """In the tables of the study's last whole run."""
+    record = record_in(folder)
+    for path in (
+        folder / name for name in (record.outputs.values() if record else ()) if name.endswith(".tsv")
+    ):
+        rows = read_table(path)
+        if theirs := [
+            row for row in rows if row.get("stale") == "no" and row["subject"].removeprefix("'") in subjects
+        ]:
+            for row in theirs:
+                row["stale"] = "yes"
+            write_table(scratch / path.name, rows)
+            (scratch / path.name).replace(path)
 
 
 def _facts_of(session: Session, folder: Path) -> Row:

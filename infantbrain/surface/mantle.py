@@ -68,7 +68,9 @@ def on_cubes(share: Volume, grid: Grid) -> np.ndarray:
 
 def _without_steps(share: np.ndarray) -> np.ndarray:
     """Blurred where it has no partial volumes, as in the user's labels. Their steps would add to the area."""
-    steep = np.logical_or.reduce([np.abs(np.diff(share, axis=axis, append=np.float32(0))) > _STEP for axis in range(3)])
+    steep = np.logical_or.reduce(
+        [np.abs(np.diff(share, axis=axis, append=np.float32(0))) > _STEP for axis in range(3)]
+    )
     return np.where(dilate(steep, 1), smooth(share, _STEP_BLUR_VOXELS), share)
 
 

@@ -82,7 +82,7 @@ def each_scan(
     is given all the stored files, the manifest first, so that it is redone if any of them changes.
     `outputs` are the cohort's own, beside the tables. `more` gives a task's further arguments.
     """
-    table = with_sources(checked_cohort(cohort), cohort, out, derivatives, exclude)
+    table = with_sources(checked_cohort(cohort, out), cohort, out, derivatives, exclude)
     sources = {kind: each.folder for kind, each in stored.items()}
     files = [file for each in stored.values() for file in each.files]
     run = Run(

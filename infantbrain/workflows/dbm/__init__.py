@@ -136,7 +136,7 @@ def dbm(
     check_columns(table.sessions, test, covariates)
     if test is not None:
         _check_testable(points, test, covariates)
-    table = checked(table)
+    table = checked(table, out)
     scheme = given_scheme(label_scheme or table.label_table)
 
     fetching, working = (progress or Progress()).stages(fetching=1, working=100)

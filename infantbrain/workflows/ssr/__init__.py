@@ -132,7 +132,7 @@ def ssr(
         brain_reference=brain_reference,
         derivatives=derivatives,
     )
-    table = with_sources(checked_cohort(cohort), cohort, out, derivatives, exclude)
+    table = with_sources(checked_cohort(cohort, out), cohort, out, derivatives, exclude)
     fetching, working = (progress or Progress()).stages(fetching=1, working=20)
     shared = {
         "settings": Settings(
