@@ -7,6 +7,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+import onnx
 
 from benchmarks.bench import Bench
 from infantbrain.domain.structures import Part
@@ -20,6 +21,7 @@ from infantbrain.registration.metrics import LocalCorrelation
 from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.warp import Warp
 from infantbrain.segmentation.builtin.features import condition
+from infantbrain.segmentation.builtin.files import read_shipped
 from infantbrain.segmentation.builtin.networks import Drawer
 
 _SIDE = 160
@@ -52,11 +54,12 @@ def one_core(bench: Bench) -> None:
     timed("B-spline", lambda: spline(nodes, field), 3 * 12 * field[0].size, field.nbytes)
     timed("smoothing", lambda: smooth(warp.slopes, 1.5, field[None]), 66 * field.size, 2 * field.nbytes)
 
-    drawer, images = Drawer(condition(6, ("t1w",))), random.random((5, 128, 128, 128), np.float32)
+    drawer, images = Drawer(condition(["t1w"])), random.random((5, 128, 128, 128), np.float32)
     priors = np.full((len(Part), 64, 64, 64), 0.05, np.float32)
+    layers = onnx.load_from_string(read_shipped("drawer.onnx")).graph.initializer
     products = sum(
-        weights.size / next((n for start, n in _VOXELS_PER_WEIGHT.items() if name.startswith(start)), 8)
-        for name, weights in drawer._weights.items()
+        count / next((n for start, n in _VOXELS_PER_WEIGHT.items() if name.startswith(start)), 8)
+        for name, count in ((each.name.removeprefix("network."), np.prod(each.dims)) for each in layers)
         if name.endswith(".weight")
     )
     size = images.nbytes + 9 * priors.nbytes

@@ -1,5 +1,6 @@
 """`surfaces` on real scans: soundness and fit, T1w against T2w, and growth under a known warp."""
 
+import csv
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -53,15 +54,16 @@ def warped(image: sitk.Image) -> tuple[sitk.Image, sitk.Transform]:
 
 def warp_errors(files: Mapping[str, Path], to_earlier: sitk.Transform) -> dict[str, float]:
     """Of the matched vertices, and of the parcels' expansions. `files` are those of `growth`, by role."""
-    rows = np.genfromtxt(files["parcel_growth"], names=True, delimiter="\t", usecols=("label", "expansion"))
-    found, apart, wrong = dict(rows.tolist()), [], []
+    with files["parcel_growth"].open(encoding="utf-8") as table:
+        rows = [row for row in csv.DictReader(table, delimiter="\t") if row["label"].isdigit()]
+    found, apart, wrong = {int(row["label"]): float(row["expansion"]) for row in rows}, [], []
     for side in "LR":
         (points, faces), (matched, _), parcels = (
             nibabel.GiftiImage.from_filename(files[f"{role}_{side}"]).agg_data()
             for role in ("white", "later_white", "parcels")
         )
         points, truth = points * _FLIP, matched * _FLIP
-        for _ in range(8):
+        for _ in range(4):  # it starts near, and each round leaves a fifth of the error or less
             truth += points - np.array([to_earlier.TransformPoint(point) for point in truth.tolist()])
         apart.append(np.linalg.norm(matched * _FLIP - truth, axis=1)[parcels > 0])
         before, after = (_areas(each, faces, parcels) for each in (points, truth))

@@ -91,7 +91,8 @@ class Naming:
         if extension in (".html", ".npz", ".jpg"):
             return role + extension
         if self.with_spaces and (own := role.removeprefix("t2w_")) in _OF_AN_IMAGE:
-            return f"{self.start}space-{self.own if own == role else 'T2w'}_{_OF_AN_IMAGE[own]}{extension}"
+            image = self.own if own == role else "T2w"
+            return f"anat/{self.prefix}_space-{image}_{_OF_AN_IMAGE[own]}{extension}"
         name = _NAMES.get(role) or _by_rule(role, extension)
         space = "" if self.fixed == self.own else f"space-{self.fixed}_"
         name = name.format(own=self.own, fixed=self.fixed, moving=self.moving, space=space)

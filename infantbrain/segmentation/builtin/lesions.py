@@ -52,7 +52,7 @@ def _denser_than_tissue(image: Volume, modality: str, tissue: np.ndarray, shown:
 
 def _level(logs: np.ndarray, tissue: np.ndarray) -> np.ndarray:
     """A quadratic through the tissue's intensities, which follows a bias field but no lesion."""
-    z, y, x = (each.astype(np.float32) / max(logs.shape) for each in np.indices(logs.shape, sparse=True))
+    z, y, x = np.ix_(*(np.arange(count, dtype=np.float32) / max(logs.shape) for count in logs.shape))
     terms = np.broadcast_arrays(np.float32(1), x, y, z, x * x, y * y, z * z, x * y, x * z, y * z)
     some = tuple(each[::17] for each in np.nonzero(tissue))
     known, values = np.column_stack([each[some] for each in terms]).astype(float), logs[some]
