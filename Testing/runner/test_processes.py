@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -52,7 +53,7 @@ def test_a_rerun_after_a_kill_at_any_moment_gives_the_unbroken_result(tmp_path):
 
     toy(make_cohort(tmp_path / "in", a=1, b=2, gone=3), tmp_path / "earlier")
     table = make_cohort(tmp_path / "in", a=4, b=2, new=5)
-    toy(table, tmp_path / "unbroken")
+    toy(table, shutil.copytree(tmp_path / "earlier", tmp_path / "unbroken"))
     script = [sys.executable, "-c", _KILL_AT_EVERY_MOMENT, table, tmp_path / "earlier", tmp_path / "killed"]
     subprocess.run(script, cwd=ROOT, check=True, capture_output=True)
     killed = list((tmp_path / "killed").iterdir())

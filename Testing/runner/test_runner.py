@@ -62,21 +62,24 @@ def test_only_what_a_change_touches_is_redone(table, out):
     assert (toy(table, out, iterations=5).measures["sum"], calls(table)) == (21, ["a", "c"])
 
 
-def test_old_results_go_and_the_users_files_stay(table, out, tmp_path):
+def test_outdated_files_go_and_the_users_files_and_other_subjects_stay(table, out, tmp_path):
     toy(table, out)
     (out / "notes.txt").write_text("mine")
     (out / "c/6mo/number.tsv").write_text("edited, so mine")
+    kept = {
+        name: text for name, text in contents(out).items() if name.startswith(("b", "c", "notes", ".tasks"))
+    }
     toy(make_cohort(table.parent, a=4), out)
     toy(table, tmp_path / "fresh")
-    mine = {"notes.txt": "mine", "c": None, "c/6mo": None, "c/6mo/number.tsv": "edited, so mine"}
-    assert contents(out) == contents(tmp_path / "fresh") | mine
+    assert contents(out) == kept | contents(tmp_path / "fresh")
+    assert not (out / "a/6mo/odd.tsv").exists()
 
 
 def test_an_old_result_that_is_now_an_input_stays(table, out):
     toy(table, out)
-    table.write_text(f"subject,age_months,t1w,labels\nb,6,b.txt,{out}/a/6mo/odd.tsv\n")
-    toy(table, out)
-    assert list(contents(out / "a")) == ["6mo", "6mo/odd.tsv"]
+    table.write_text(f"subject,age_months,t1w,labels\na,6,b.txt,{out}/a/6mo/odd.tsv\n")
+    assert "odd" not in toy(table, out).scan("a", "6mo").outputs
+    assert (out / "a/6mo/odd.tsv").exists()
 
 
 def test_an_input_is_never_overwritten(table):
@@ -105,13 +108,14 @@ def test_a_damaged_ledger_only_costs_time(table, out, damage):
 
 def test_a_bad_subject_is_listed_and_the_rest_finish(table, out):
     toy(table, out)
+    finished = contents(out / "a")
     result = toy(make_cohort(table.parent, a="bad", b=2, c="<x>"), out)
     assert result.failed == {
         "a": "The scan is bad. Replace it.",
         "c": "ValueError: invalid literal for int() with base 10: '<x>'",
     }
     assert (result.measures["sum"], list(result.measures["scans"])) == (2, ["b/6mo"])
-    assert not (out / "a").exists()
+    assert contents(out / "a") == finished
     assert "&lt;x&gt;" in (out / "report.html").read_text().partition("Failed subjects")[2]
     with pytest.raises(InputError, match="The scan is bad"):
         result.scan("a", "6mo")

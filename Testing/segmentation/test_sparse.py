@@ -58,7 +58,7 @@ def test_fusion_finds_a_shifted_atlas_among_unrelated_ones(coding, once):
 
 def test_level_sets_mend_a_noisy_prior(once):
     seen = visit(12, ("t1w", "t2w"))
-    truth, mask = seen.tissues, seen.image.mask
+    truth, mask = seen.tissues(progress=Progress()), seen.image.mask
     noisy = (truth.smoothed(2.0).shares + 0.05) * np.exp(0.8 * once.normal(size=truth.shares.shape))
     prior = Tissues((noisy / noisy.sum(axis=0) * mask).astype(np.float32), truth.grid)
     refined = refine_by_level_sets(seen.image.intensities, mask, prior, progress=Progress())

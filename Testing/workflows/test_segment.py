@@ -98,7 +98,9 @@ def test_a_turned_scan_with_thick_slices_z_scores_and_a_mask_of_its_own():
     assert dice(values(result.labels), values(truth), (1, 2)) > 0.8
     left = np.argwhere(values(result.structures) == 2)[:, 2].mean()
     assert left > np.argwhere(values(result.structures) == 41)[:, 2].mean()
-    assert ["left and right are unknown" in text for text in result.warnings] == [True]
+    slices, sides = result.warnings
+    assert "has slices of 4 mm" in slices
+    assert "left and right are unknown" in sides
 
 
 def test_a_cohort_gets_one_table_and_a_warning_for_an_age_out_of_range(tmp_path):

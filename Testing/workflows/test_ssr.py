@@ -50,7 +50,7 @@ def affine_error():
 
 
 def test_every_age_is_aligned_without_folding(result):
-    assert result.warnings == []
+    assert ["3 with T1w+T2w, 1 with T2w" in text for text in result.warnings] == [True]
     for age in AGES:
         assert error(result, age) < 0.65
         assert result.scan("s", f"m{age}").measures["jacobian_min"] > 0

@@ -218,7 +218,11 @@ def test_growth_takes_the_stored_anatomy_and_registration_and_gives_what_it_woul
     anew = study.growth(derivatives=None)
     assert study.calls == {"located": 2, "segmented": 2, "registered": 1}
     assert stored.growth_factor == pytest.approx(anew.growth_factor, rel=1e-5)
-    assert stored.warnings == anew.warnings
+    named = [
+        text.replace("the earlier", f"the {FIRST}").replace("the later", "the sub-01/ses-2")
+        for text in anew.warnings
+    ]
+    assert stored.warnings == named
 
 
 @pytest.mark.parametrize("where", ["in place", "manual"])

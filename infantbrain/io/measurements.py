@@ -60,7 +60,7 @@ def read_measurements(source: str | os.PathLike[str], describing: Collection[str
         ]
         if not files or "scans" not in record.measures:
             raise InputError(
-                f"{path} holds no cohort's volumes: give the results of `segment --cohort` or `dbm`."
+                f"{path} holds no cohort's volumes: give the folder of a study, from `segment` or `dbm`."
             )
     found, scans = Measurements(str(path), [], {}, files, []), dict[Measured, Measured]()
     for file in files:

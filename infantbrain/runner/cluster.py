@@ -101,7 +101,7 @@ def _killed(memory_limit: int | None) -> Failed:
         )
     return Failed(
         f"Its Dask worker was killed each time, perhaps at its memory limit of {memory_limit / 1e9:.3g} GB. "
-        "Start the workers with a larger --memory-limit, or with --memory-limit 0 for none."
+        'Start the workers with a larger "--memory-limit", or with "--memory-limit 0" for none.'
     )
 
 

@@ -135,7 +135,7 @@ class ForFreeSurfer(OnHemisphere):
             np.savetxt(path, rows, "%d %.3f %.3f %.3f 0", header=header, comments="")
 
     def _volume(self) -> dict[str, object]:
-        """The scan as `mri_convert --conform` would make it, whose coordinates are these surfaces'."""
+        """The scan as `mri_convert` would conform it, whose coordinates are these surfaces'."""
         return {
             "head": np.array([2, 0, 20]),
             "valid": "1  # volume info valid",
