@@ -9,7 +9,9 @@ from infantbrain.domain.structures import PARTS_OF_TISSUE
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.separable import smooth
-from infantbrain.segmentation.builtin.placing import align_folds
+from infantbrain.progress import Progress
+from infantbrain.registration.smoothness import Stiffness
+from infantbrain.segmentation.builtin.placing import as_scan, bend_atlas
 from training.maps import LabelMap, nearest
 
 
@@ -20,7 +22,14 @@ def parcel_atlas(maps: Sequence[LabelMap], template: Volume, grid: Grid) -> np.n
     for each in maps:
         codes, parts = each.codes, each.parts
         tissues = np.array([np.isin(parts.values, group) for group in PARTS_OF_TISSUE.values()], np.float32)
-        to_map = align_folds(Volume(tissues, parts.grid), template).inverse()
+        to_map = bend_atlas(
+            as_scan(Volume(tissues, parts.grid)),
+            as_scan(template),
+            spacings=(20.0, 10.0, 5.0),
+            voxel_mm=2.0,
+            stiffness=Stiffness(bending=0.15, stretching=0.004),
+            progress=Progress(),
+        ).inverse()
         under = Volume(nearest(codes.values % LEFT, codes.values > LEFT), codes.grid)
         votes += numbers[:, None, None, None] == resample(under, grid, to_map, interpolation="label")
     votes = smooth(votes + votes[..., ::-1], 0.8)

@@ -20,7 +20,6 @@ from infantbrain.surface.rays import thickness_at
 
 _CORTEX, _WHITE = PAIRED[Part.CORTEX][:2], PAIRED[Part.WHITE_MATTER][:2]
 _USABLE_VOXELS_MM, _WORKING_MM = (0.75, 1.05), 1.0
-_DEPTH_MM = 2.0  # a gyrus is named by the white matter this far within it, so its two banks agree
 _SMOOTHING_MM = 0.8
 
 
@@ -61,7 +60,7 @@ def measure_cortex(found: Segmentation) -> Cortex:
     atlas = Parcellation.of(found.tissues, found.to_frame, hindbrain=found.evidence.has_hindbrain)
     places = grid.points_in(inside)
     nearest = surface.numbers_at(places)
-    numbers = atlas.numbers_at(surface.points - _DEPTH_MM * surface.normals)[nearest]
+    numbers = atlas.numbers_at(surface.points)[nearest]
     numbers[nearest < 0] = atlas.numbers_at(places[nearest < 0])
     parcels[inside] = numbers + np.where(found.structures[inside] == _CORTEX[0], LEFT, RIGHT)
     if found.parcels is not None:

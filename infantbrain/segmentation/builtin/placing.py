@@ -21,7 +21,7 @@ from infantbrain.registration.smoothness import Stiffness
 _CANDIDATES = 8
 _SEARCH_MM, _FINAL_MM = 7.0, 4.0
 _STIFFNESS = Stiffness(bending=0.15, stretching=0.002)
-_FOLDING = Stiffness(bending=0.15, stretching=0.004)
+_FOLDING = Stiffness(bending=2.0, stretching=0.04)
 
 
 def as_scan(shares: Volume, seen: np.ndarray | None = None) -> MaskedImage:
@@ -61,22 +61,26 @@ def bend_atlas(
     spacings: tuple[float, ...] = (20.0, 10.0),
     voxel_mm: float = 3.0,
     stiffness: Stiffness = _STIFFNESS,
+    iterations: int = 40,
     progress: Progress,
 ) -> BSpline:
     """The deformation from a brain that lies in the frame to the atlas."""
     pair = Pair(brain, atlas, Affine(), least_spacing=voxel_mm, even_blur=False)
-    engine, measure = EngineParameters(iterations=40), Measure(SquaredDifferences)
+    engine, measure = EngineParameters(iterations=iterations), Measure(SquaredDifferences)
     return fit_spline(pair, engine, measure, spacings, stiffness, progress=progress)
 
 
 def align_folds(tissues: Volume, template: Volume) -> BSpline:
-    """The deformation from a brain in the frame to the template, fold by fold. Both are shares of tissues."""
+    """The deformation from a brain in the frame to the template. Both are shares of tissues.
+
+    It is stiff. A softer one chases small folds that no two brains share, and noise then moves the parcels.
+    """
     return bend_atlas(
         as_scan(tissues),
         as_scan(template),
-        spacings=(20.0, 10.0, 5.0),
         voxel_mm=2.0,
         stiffness=_FOLDING,
+        iterations=60,
         progress=Progress(),
     )
 
