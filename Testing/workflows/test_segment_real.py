@@ -91,6 +91,12 @@ def test_t1w_and_t2w_agree_on_a_cerebrum_whose_header_lies(month, least, tissue_
         assert [SIDES in text for text in result.warnings] == [True]
 
 
+def test_a_sound_t2w_image_with_no_contrast_is_not_doubted_beside_its_t1w():
+    t1w, t2w = (image(f"cerebrum-06mo_{kind}") for kind in ("T1w", "T2w"))
+    result = infantbrain.segment(t1w=t1w, t2w=t2w, age=6, passes=1)
+    assert [SIDES in text for text in result.warnings] == [True]
+
+
 def test_motion_barely_changes_the_volumes():
     moving, still = (segmented(f"cerebrum-06mo-{kind}_T1w", 6) for kind in ("motion", "sharp"))
     for tissue in ("GM", "WM"):

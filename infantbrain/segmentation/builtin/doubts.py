@@ -72,8 +72,10 @@ def _of_extent(evidence: Evidence, names: Mapping[str, str]) -> Iterator[str]:
 def _of_image(evidence: Evidence, modality: str, names: Mapping[str, str]) -> Iterator[str]:
     """Noise and ghosts count only if they have left the network unsure."""
     found = Acquisition(**evidence.acquisition.get(modality, {"slice_mm": 0.0}))
-    name, vague = names[modality], evidence.explained[modality] < LEAST_EXPLAINED
-    harmed = vague or evidence.expected_dice < _SURE_DICE
+    name, unsure = names[modality], evidence.expected_dice < _SURE_DICE
+    # The tissues explain little of a sound image, too, at the age when they look alike in it.
+    vague = evidence.explained[modality] < (LEAST_EXPLAINED if unsure else LEAST_EXPLAINED / 2)
+    harmed = vague or unsure
     if found.slice_shift_mm > _MOST_SHIFT_MM:
         yield f"{_DOUBTFUL} the slices of {name} do not line up. The child has probably moved between them."
     elif harmed and found.noise > _MOST_NOISE:
