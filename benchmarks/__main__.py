@@ -27,6 +27,8 @@ CASES = {
     "segment-adult": segment.adult,
     "segment-newborn": segment.newborn,
     "steadiness": segment.steadiness,
+    "segment-ages": segment.ages,
+    "segment-fine": segment.fine_head,
     "quality": segment.quality,
     "surfaces": surfaces.infants,
     "surfaces-warp": surfaces.known_warp,

@@ -1,7 +1,6 @@
 """`segment` on real scans. They have no truth, so the checks are of agreement and of anatomy."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,12 +11,20 @@ from benchmarks import spoiling
 from infantbrain.preprocessing.recognition import fluid_contrast
 from infantbrain.preprocessing.scans import read_scan
 from Testing.heads import mask_dice
-from Testing.real import SIDES, image, segmented, values, white_dice
+from Testing.real import (
+    REFERENCE,
+    REFERENCE_SCANS,
+    SIDES,
+    VISITS,
+    figures,
+    image,
+    segmented,
+    values,
+    white_dice,
+)
 from Testing.support import DATA, dice, needs_data, with_values
 
 pytestmark = needs_data
-REFERENCE = json.loads(Path(__file__).with_name("reference_volumes.json").read_text())
-_VISITS = {"00": 0.5, "06": 6, "12": 12}
 
 
 def apart(one, other):
@@ -36,20 +43,15 @@ def assert_anatomy(result, tissue_ml):
 
 
 def pair(month):
-    return [segmented(f"cerebrum-{month}mo_{kind}", _VISITS[month]) for kind in ("T1w", "T2w")]
+    return [segmented(f"cerebrum-{month}mo_{kind}", VISITS[month]) for kind in ("T1w", "T2w")]
 
 
-def figures(result):
-    names = ("GM", "WM", "CSF", "Left-Lateral-Ventricle", "Left-Thalamus", "Right-Hippocampus")
-    return {"thickness": result.measures["thickness_mm"], **{name: result.volume_ml[name] for name in names}}
-
-
-@pytest.mark.parametrize("name", list(REFERENCE["scans"]))
+@pytest.mark.parametrize("name", REFERENCE_SCANS)
 def test_the_reference_volumes_hold(name):
     """They are what these weights gave, and no truth. Whoever changes them must say why."""
-    result = segmented(name, _VISITS[name[9:11]])
-    assert result.measures["weights"] == REFERENCE["weights"]
-    assert figures(result) == pytest.approx(REFERENCE["scans"][name], rel=0.015, abs=0.03)
+    result, reference = segmented(name, REFERENCE_SCANS[name]), json.loads(REFERENCE.read_text())
+    assert result.measures["weights"] == reference["weights"]
+    assert figures(result) == pytest.approx(reference["scans"][name], rel=0.015, abs=0.03)
 
 
 def test_neither_the_typed_age_nor_the_header_moves_a_measurement():

@@ -90,6 +90,32 @@ def steadiness(bench: Bench) -> None:
             bench.row(f"{name} at {months} months", "segment", figures)
 
 
+def ages(bench: Bench) -> None:
+    """The error in white matter's volume at each age of the simulated child that the networks never saw."""
+    for kinds in (("T1w",), ("T1w", "T2w")):
+        errors = {}
+        for month in (0, 3, 6, 9, 12, 24):
+            run = bench.ours("segment", *bench.scan("sub-05", month, *kinds, labels=False))
+            voxel_ml = np.prod(sitk.ReadImage(bench.truth("sub-05", month)).GetSpacing()) / 1000
+            true = bench.tissues("sub-05", month)["WM"].sum() * voxel_ml
+            errors[str(month)] = round(100 * (run.record()["measures"]["volume_ml"]["WM"] / true - 1), 1)
+        swing = round(max(errors.values()) - min(errors.values()), 1)
+        bench.row(f"sub-05, {' and '.join(kinds)}", "segment", {**errors, "swing": swing})
+
+
+def fine_head(bench: Bench) -> None:
+    """The memory for the real head, interpolated to 560 x 640 x 560 voxels of 0.4 mm."""
+    head, size = (
+        sitk.ReadImage(bench.data / "whole_head/month-01_T1w.nii.gz", sitk.sitkFloat32),
+        (560, 640, 560),
+    )
+    centre = head.TransformContinuousIndexToPhysicalPoint([n / 2 for n in head.GetSize()])
+    origin = (np.array(centre) - 0.2 * np.array(size)).tolist()
+    fine = sitk.Resample(head * 10, size, sitk.Transform(), sitk.sitkLinear, origin, [0.4] * 3)
+    sitk.WriteImage(sitk.Cast(fine, sitk.sitkInt16), path := bench.runs / "fine.nii")
+    bench.row("a head of 0.4 mm", "segment", {}, bench.ours("segment", "--t1w", path, "--age", "1mo"))
+
+
 def quality(bench: Bench) -> None:
     """The rank correlation of the score with white matter's Dice against the unspoilt scan's."""
     spoilings: list[Callable[[sitk.Image], sitk.Image]] = [
