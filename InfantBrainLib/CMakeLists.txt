@@ -17,6 +17,7 @@ slicerMacroBuildScriptedModule(
     scene/cortex.py
     scene/display.py
     scene/folder.py
+    scene/framing.py
     scene/grid.py
     scene/inputs.py
     scene/nodes.py

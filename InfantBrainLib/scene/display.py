@@ -176,7 +176,6 @@ def _add_scale(
 ) -> slicer.vtkMRMLDisplayNode:
     """Add a colour legend for the node, and return it."""
     display = _add_display(volume, "vtkMRMLScalarVolumeDisplayNode", scale)
-    display.SetAutoWindowLevel(False)
     display.SetWindowLevelMinMax(low, high)
     display.SetInterpolate(False)  # blending with the clear voxels would draw a rim of low values
     return _add_legend(volume, title)
@@ -202,6 +201,8 @@ def _add_display(
     _add_colours(node, colours)
     display = node.GetScene().AddNewNodeByClass(class_name)
     display.SetAndObserveColorNodeID(colours.GetID())
+    if display.IsA("vtkMRMLScalarVolumeDisplayNode"):
+        display.SetAutoWindowLevel(False)  # before it has the volume, or Slicer first computes a window
     node.SetAndObserveDisplayNodeID(display.GetID())
     return display
 

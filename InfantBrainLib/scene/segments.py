@@ -70,5 +70,10 @@ def segmentation_of(
     return node
 
 
+def set_reference(node: slicer.vtkMRMLSegmentationNode, volume: slicer.vtkMRMLVolumeNode) -> None:
+    """Name the volume on whose voxels Slicer exports the segments. Their own voxels stay as they are."""
+    node.SetNodeReferenceID(node.GetReferenceImageGeometryReferenceRole(), volume.GetID())
+
+
 def segment_id(label: int) -> str:
     return f"Label_{label}"

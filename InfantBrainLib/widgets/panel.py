@@ -75,6 +75,8 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         # Slicer loads most label maps and masks as scalar volumes.
         if "vtkMRMLLabelMapVolumeNode" in (kinds := list(selector.nodeTypes)):
             selector.nodeTypes = list(dict.fromkeys([*kinds, "vtkMRMLScalarVolumeNode"]))
+        # Otherwise it is as wide as the longest name in its list.
+        selector.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Fixed)
         selector.setMRMLScene(slicer.mrmlScene)
         selector.connect("currentNodeIDChanged(QString)", chosen)
         self._roles.append(role)
@@ -251,6 +253,9 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def _after_refilling(self, *_: Any) -> None:
         self._refilling = False
+        if self.is_idle:  # what was said of the last run is not true of the loaded scene
+            self._stray_warnings = []
+            self._say()
         self._follow_scene()
 
     def _on_scene_closed(self, *_: Any) -> None:

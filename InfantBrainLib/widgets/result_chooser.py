@@ -65,7 +65,7 @@ class ResultChooser(Generic[Nodes]):
     def show_view(self, *, fit: bool = False) -> None:
         if (view := self.view()) is not None:
             self._colours.apply()
-            view.show((node for run in self._kind.all_in(slicer.mrmlScene) for node in run.made), fit=fit)
+            view.show(fit=fit)
 
     def _draw(self) -> None:
         ui, result = self._panel.ui, self.chosen()

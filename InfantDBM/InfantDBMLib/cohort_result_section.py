@@ -81,7 +81,7 @@ class CohortResultSection:
         if not maps:
             return
         anatomy = [maps[key] for key in (role, *MAPS) if key.startswith("anatomy") and key in maps]
-        View(MAPS[role], maps[role], anatomy[0] if anatomy else None).show((), fit=fit)
+        View(MAPS[role], maps[role], anatomy[0] if anatomy else None).show(fit=fit)
 
     def _plot(self) -> None:
         slicer.modules.plots.logic().ShowChartInLayout(self._charts()[self._chart()])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from infantbrain.parameters import DBMParameters
 from InfantBrainLib import CohortTable, Job
 from InfantBrainLib.scene.inputs import LABEL_SCHEMES
-from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.scene.view import show_layers
 from InfantBrainLib.widgets.cohort_chooser import CohortChooser
 from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
@@ -65,4 +65,4 @@ class CohortSection:
     def _use_sample(self, table: CohortTable) -> None:
         self._cohort.choose(table)
         self._panel.state.set("test", "group")
-        show_alone(table.rows()[0]["t1w"])
+        show_layers(table.rows()[0]["t1w"])

@@ -6,7 +6,7 @@ from infantbrain.errors import InputError
 from InfantBrainLib import Job
 from InfantBrainLib.samples.scans import SampleChild
 from InfantBrainLib.scene.cortex import SURFACES
-from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.scene.view import show_layers
 from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
@@ -52,7 +52,7 @@ class PairSection:
                 state.set_node(role, nodes.get(role))
             for key, age in zip(("earlierAge", "laterAge"), child.ages, strict=True):
                 state.set(key, f"{age:g}mo")
-        show_alone(child.t1w[0])
+        show_layers(child.t1w[0])
 
     def _start(self) -> Job[GrowthNodes]:
         state = self._panel.state
@@ -86,18 +86,15 @@ class PairSection:
             **{role: SURFACES[role].capitalize() for role in present},
         }
 
-    def _show_surface(self, *, hide: bool = False) -> None:
+    def _show_surface(self) -> None:
         self._colours.apply()
         for role in SURFACES:
             if model := self._panel.state.get_node(role):
-                model.SetDisplayVisibility(role == self._surface() and not hide)
+                model.SetDisplayVisibility(role == self._surface())
 
     def _show(self, result: GrowthNodes) -> None:
-        self._show_surface(hide=True)
         for role in ("table", *SURFACES):
             self._panel.state.set_node(role, getattr(result, role))
-        self._show_surface()
         background = self._background if slicer.mrmlScene.IsNodePresent(self._background) else result.warped
-        slicer.util.setSliceViewerLayers(
-            background=background, foreground=result.growth, foregroundOpacity=0.6, fit=True
-        )
+        show_layers(background, [result.growth])
+        self._show_surface()

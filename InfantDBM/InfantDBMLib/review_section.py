@@ -12,7 +12,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 from infantbrain.errors import InputError
 from infantbrain.io.cohorts.exclusions import RATINGS
 from InfantBrainLib.arguments import whole_path
-from InfantBrainLib.scene.view import open_in_editor, show_alone
+from InfantBrainLib.scene.view import open_in_editor, show_layers
 from InfantBrainLib.widgets.panel import Panel, set_lines
 from InfantDBMLib.study_scans import StudyScan, add_scan, rate, ratings_of, save_correction, scans_in
 
@@ -95,7 +95,7 @@ class ReviewSection:
         for role, node in zip(_ROLES, (image, structures), strict=True):
             self._panel.state.set_node(role, node)
         self._shown, self._saved = scan, _checksum(structures)
-        show_alone(image)
+        show_layers(image, [structures])
         if unsaved:
             raise InputError(
                 f'"{nodes[1].GetName()}" has edits that were not saved, so it stays in the scene.'

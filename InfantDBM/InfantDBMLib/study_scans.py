@@ -14,6 +14,7 @@ from infantbrain.io.faults import writing
 from infantbrain.io.results.record import Record, images_of, record_in, scan_folders
 from infantbrain.io.spreadsheets import read_sheet
 from infantbrain.io.tables import write_table
+from InfantBrainLib.scene.folder import RESULT
 from InfantBrainLib.scene.inputs import copy_labels, copy_scan
 from InfantBrainLib.scene.outputs import read_labels, read_volume
 from InfantBrainLib.scene.segments import BUILTIN_STRUCTURES, segmentation_of
@@ -86,6 +87,7 @@ def add_scan(
     for node, ending in ((image, "image"), (structures, "structures")):
         node.SetName(f"{name} {ending}")
         scene.AddNode(node).CreateDefaultDisplayNodes()
+    structures.SetAttribute(RESULT, "true")
     structures.SetReferenceImageGeometryParameterFromVolumeNode(image)
     structures.GetDisplayNode().SetOpacity2DFill(0.1)
     return image, structures

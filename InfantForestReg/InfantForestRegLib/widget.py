@@ -4,7 +4,7 @@ import slicer
 
 from infantbrain.parameters import ForestParameters
 from InfantBrainLib.samples.scans import SampleData
-from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.scene.view import show_layers
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.result_chooser import ResultChooser
 from InfantBrainLib.widgets.scan_section import ScanSection
@@ -62,7 +62,7 @@ class ForestPanel(Panel):
     def _use_sample(self, sample: SampleData) -> None:
         self._register.scan.choose(sample.age, vars(sample))
         self.state.set("tab", "train")
-        show_alone(sample.t1w)
+        show_layers(sample.t1w)
         self.run_job(
             lambda: self.logic.start_build_library(sample.cohort, out=self.temporary_folder() / "sample"),
             self._train.library.choose,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import slicer
 
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.domain.parcels import PARCELS
 from infantbrain.domain.structures import OUTER_CSF
 from infantbrain.domain.tissues import TISSUES
@@ -25,7 +26,13 @@ from InfantBrainLib.scene.outputs import (
     rows_of,
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
-from InfantBrainLib.scene.segments import BUILTIN_STRUCTURES, coloured, read_segmentation, segment_id
+from InfantBrainLib.scene.segments import (
+    BUILTIN_STRUCTURES,
+    coloured,
+    read_segmentation,
+    segment_id,
+    set_reference,
+)
 from InfantBrainLib.scene.visits import CopiedPair, Visit
 from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes, TissueNodes
 from InfantJointSegRegLib.titles import COLUMNS, OF_A_SCAN, OF_THE_REGISTRATION, TABLES
@@ -111,6 +118,10 @@ def _add_tissues(
     result: TissueNodes, folder: Folder, outputs: Mapping[str, Any], given: Visit, library: Library | None
 ) -> None:
     _name_regions(outputs["volumes"], library)
+    image = next((given.nodes[key] for key in MODALITY_NAMES if key in given.nodes), None)
+    if image is not None and folder.scene.IsNodePresent(image):
+        for role in {"labels", "structures"} & outputs.keys():
+            set_reference(outputs[role], image)
     _add(result, folder, OF_A_SCAN, outputs)
     result.keep_inputs(given.nodes)
     for role, model in add_surfaces(folder, outputs, result.thickness).items():

@@ -21,8 +21,8 @@ OF_THE_REGISTRATION = {
     "jacobian": "volume ratio",
     "key_points": "key points",
     "fixed_key_points": "fixed key points",
-    "template": "template",
-    "template_labels": "template tissues",
+    "template": "fixed image",
+    "template_labels": "fixed tissues",
     "report": "report",
 }
 COLUMNS = {

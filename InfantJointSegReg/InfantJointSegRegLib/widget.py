@@ -5,7 +5,7 @@ import slicer
 from infantbrain.parameters import JointParameters
 from InfantBrainLib.arguments import with_surfaces
 from InfantBrainLib.samples.scans import SampleData
-from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.scene.view import show_layers
 from InfantBrainLib.widgets.library_chooser import LibraryChooser
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.scan_section import ScanSection
@@ -62,7 +62,7 @@ class JointPanel(Panel):
             self._build.cohort.choose(sample.cohort)
             self._segment.scan.choose(sample.age, vars(sample))
             self.state.set("tab", "build")
-        show_alone(sample.t1w)
+        show_layers(sample.t1w)
 
     def _prepare_to_add(self, scan: TissueNodes, segmentation: slicer.vtkMRMLSegmentationNode) -> None:
         with slicer.util.NodeModify(self.state.node):

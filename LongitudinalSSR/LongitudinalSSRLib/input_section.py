@@ -16,7 +16,7 @@ from InfantBrainLib.arguments import with_surfaces
 from InfantBrainLib.samples.scans import SampleChild
 from InfantBrainLib.scene.inputs import LABEL_SCHEMES
 from InfantBrainLib.scene.sequences import ages_of
-from InfantBrainLib.scene.view import show_alone
+from InfantBrainLib.scene.view import show_layers
 from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
@@ -115,7 +115,7 @@ class InputSection:
                 state.set(f"age{row}", f"{age:g}mo")
                 for key in _SELECTORS:
                     state.set_node(f"{key}{row}", getattr(child, key)[row] if key in MODALITY_NAMES else None)
-        show_alone(child.t1w[-1])
+        show_layers(child.t1w[-1])
 
     def _uses_sequences(self) -> bool:
         return bool(self._panel.state.get("source", "") == "sequences")

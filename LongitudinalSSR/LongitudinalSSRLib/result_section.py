@@ -5,6 +5,7 @@ from functools import partial
 import slicer
 
 from infantbrain.errors import InputError
+from InfantBrainLib.scene.view import show_layers
 from InfantBrainLib.widgets.panel import Panel
 from LongitudinalSSRLib.ssr_nodes import FACTS, SSRNodes
 
@@ -50,19 +51,16 @@ class ResultSection:
     def _show_layers(self, name: str, *, fit: bool = False) -> None:
         result = self._chosen()
         sequence = next(iter(result.fitted.values())) if name == "model" else result.registered
-        slicer.util.setSliceViewerLayers(
-            background=result.browser.GetProxyNode(sequence) if sequence else None,
-            foreground=result.node(name) if name in ("onset", "rate") else None,
-            foregroundOpacity=0.7,
-            fit=fit,
+        over = {"onset": [result.onset, result.white_surface], "rate": [result.rate]}.get(name, [])
+        show_layers(
+            result.browser.GetProxyNode(sequence) if sequence else None, [*over, result.point], fit=fit
         )
-        if result.white_surface is not None:
-            result.white_surface.SetDisplayVisibility(name == "onset")
         slicer.modules.sequences.showSequenceBrowser(result.browser)
 
     def _show_plot(self) -> None:
         result = self._chosen()
         slicer.modules.plots.logic().ShowChartInLayout(result.chart)
+        result.point.SetDisplayVisibility(True)
         if result.point.GetNumberOfControlPoints():
             position = result.point.GetNthControlPointPositionWorld(0)
             slicer.modules.markups.logic().JumpSlicesToLocation(*position, True)
@@ -72,4 +70,4 @@ class ResultSection:
             raise InputError("Type the age to predict, such as 2wk, 6mo or 1.5y.")
         result = self._chosen()
         volumes = [result.predict(age, key) for key in result.terms or [None]]
-        slicer.util.setSliceViewerLayers(background=volumes[0], foreground=None)
+        show_layers(volumes[0], [result.point], fit=False)

@@ -15,6 +15,7 @@ from infantbrain.registration.pairwise import Registration
 _VOXELS_ACROSS = 35
 _POOR_OVERLAP = 0.9
 _POOR_SIMILARITY = 0.08
+_NEGLIGIBLE_PERCENT = 0.001  # some ten voxels of 1 mm
 _PLAUSIBLE_VOLUME_RATIO = 10.0
 
 
@@ -37,7 +38,7 @@ class Quality:
                 f"overlap {self.overlap:.0%}): "
                 "check the overlays, and that both images show a whole brain."
             )
-        if self.folded_percent > 0:
+        if self.folded_percent > _NEGLIGIBLE_PERCENT:
             found.append(
                 f"The transform folds in {self.folded_percent:.2g}% of the brain: use a stiffer model."
             )

@@ -80,7 +80,10 @@ def file_names(outputs: Mapping[str, Output], naming: Naming | None) -> dict[str
 def _file_name(role: str, output: Output, naming: Naming | None) -> str:
     if isinstance(output, OnHemisphere):
         return output.file_name(naming.of_surfaces if naming else "")
-    return naming(role, extension_of(output)) if naming else role + extension_of(output)
+    extension = extension_of(output)
+    if extension in (".svg", ".png"):  # one figure has a role for each format
+        role = role.removesuffix(f"_{extension[1:]}")
+    return naming(role, extension) if naming else role + extension
 
 
 def _files_in(value: Any) -> Iterator[Path]:
