@@ -1,4 +1,4 @@
-"""A brain-like phantom that grows and myelinates, for the demo and the tests. It is not anatomy."""
+"""A brain-like phantom that grows and myelinates, for quick tests. It is not anatomy."""
 
 from dataclasses import dataclass
 
@@ -32,12 +32,15 @@ class Phantom:
     def __init__(self, seed: int = 0) -> None:
         self._seed = seed
         own, shared = np.random.default_rng([1, seed]), np.random.default_rng(0)
-        grid = _centred(_FIELD_OF_VIEW_MM, 1.5)
+        grid = centred(_FIELD_OF_VIEW_MM, 1.5)
         points = grid.points_in(np.ones(grid.shape, bool)).reshape(*grid.shape, 3)
-        folds = 0.95 * _noise(shared, grid, 6.5) + 0.3 * _noise(own, grid, 6.5)
+        folds = 0.95 * smooth_noise(shared, grid, 6.5) + 0.3 * smooth_noise(own, grid, 6.5)
         self._tissues = Volume(_tissue_fractions(points * own.uniform(0.97, 1.03, 3), folds), grid)
-        lattice = _centred(_FIELD_OF_VIEW_MM + 120, 12.0)
-        growth = [1.6 * _noise(shared, lattice, 12.0) + 1.0 * _noise(own, lattice, 12.0) for _ in range(3)]
+        lattice = centred(_FIELD_OF_VIEW_MM + 120, 12.0)
+        growth = [
+            1.6 * smooth_noise(shared, lattice, 12.0) + 1.0 * smooth_noise(own, lattice, 12.0)
+            for _ in range(3)
+        ]
         self._growth = BSpline(np.array(growth, np.float32), lattice)
 
     def to_anatomy(self, age: float) -> Transform:
@@ -56,7 +59,7 @@ class Phantom:
         return 1.0 + 7.0 * np.linalg.norm((points - [0, 14, -8]) / _RADII_MM, axis=-1)
 
     def scan(self, age: float, *, spacing: float = 2.0) -> PhantomScan:
-        grid, random = _centred(_FIELD_OF_VIEW_MM, spacing), self._random(age)
+        grid, random = centred(_FIELD_OF_VIEW_MM, spacing), self._random(age)
         anatomy = self.to_anatomy(age).map_points(grid.points_in(np.ones(grid.shape, bool)))
         tissues = Volume(smooth(self._tissues.values, 0.25 * spacing / 1.5), self._tissues.grid)
         grey, white, fluid = fractions = sample(tissues, anatomy).reshape(3, *grid.shape)
@@ -64,11 +67,11 @@ class Phantom:
             np.argmax([1 - fractions.sum(axis=0), *fractions], axis=0)
         ]
         myelin = 0.5 + 0.5 * np.tanh(0.25 * (age - self.onset(anatomy).reshape(grid.shape)))
-        coarse = _centred(_FIELD_OF_VIEW_MM + 40, 20.0)
+        coarse = centred(_FIELD_OF_VIEW_MM + 40, 20.0)
         images = {}
         for name, (of_fluid, of_grey, young, mature) in _INTENSITIES.items():
             clean = of_fluid * fluid + of_grey * grey + (young + (mature - young) * myelin) * white
-            bias = np.exp(0.03 * resample(Volume(_noise(random, coarse, 30.0), coarse), grid))
+            bias = np.exp(0.03 * resample(Volume(smooth_noise(random, coarse, 30.0), coarse), grid))
             noisy = np.maximum(clean * bias + random.normal(0, 12, grid.shape), 1)
             images[name] = to_image(Volume((noisy * (labels > 0)).astype(np.int16), grid))
         return PhantomScan(**images, labels=to_image(Volume(labels, grid)))
@@ -77,12 +80,12 @@ class Phantom:
         return np.random.default_rng([2, self._seed, round(100 * (age + 10))])
 
 
-def _centred(extent: np.ndarray, spacing: float) -> Grid:
+def centred(extent: np.ndarray, spacing: float) -> Grid:
     size = np.ceil(extent / spacing)
     return Grid.of(size, spacing, -(size - 1) / 2 * spacing)
 
 
-def _noise(random: np.random.Generator, grid: Grid, sigma_mm: float) -> np.ndarray:
+def smooth_noise(random: np.random.Generator, grid: Grid, sigma_mm: float) -> np.ndarray:
     values = smooth(random.normal(size=grid.shape), sigma_mm / grid.spacing)
     return values / values.std()
 
