@@ -113,8 +113,11 @@ def train(
 @forest_app.command()
 @with_parameters(ForestParameters, WITH_FIXED)
 def register(
-    model: Annotated[Path, typer.Option(metavar="DIR", help="Made by `forest train`.")],
     out: OutFolder,
+    model: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Made by `forest train`. By default, the built-in model."),
+    ] = None,
     **options: Any,
 ) -> None:
     """Register a scan to the model's template or to a fixed scan."""

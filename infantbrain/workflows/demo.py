@@ -1,4 +1,4 @@
-"""`demo`: every method on a small phantom whose truth is known."""
+"""`demo`: every method on simulated children, whose truth is known."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,8 @@ from infantbrain.report.page import Section, Table
 from infantbrain.runner import CohortResult
 from infantbrain.runner.record import Run
 from infantbrain.runner.result import copy_result
-from infantbrain.samples.phantom import Phantom, PhantomScan
+from infantbrain.samples.children import SampleChild
+from infantbrain.samples.phantom import PhantomScan
 from infantbrain.workflows.apply import apply
 from infantbrain.workflows.dbm import dbm
 from infantbrain.workflows.forest import forest_register
@@ -30,7 +31,7 @@ from infantbrain.workflows.register import register
 from infantbrain.workflows.result import Result, write_result
 from infantbrain.workflows.ssr import ssr
 
-_AGES = (0.5, 3.0, 6.0, 12.0, 24.0)
+_AGES, _VOXEL_MM = (0.5, 3.0, 6.0, 12.0, 24.0), 2.0
 
 
 class DemoResult(Result):
@@ -39,7 +40,7 @@ class DemoResult(Result):
     Attributes
     ----------
     measures : dict
-        For each method, its estimates beside the phantom's truth.
+        For each method, its estimates beside the truth.
     warnings : list of str
         Whatever is doubtful about the input or the result.
     """
@@ -73,7 +74,7 @@ class DemoResult(Result):
             for step in self._steps
             for name, value in step.figures.items()
         ]
-        caption = "On a simulated phantom. Each folder beside this page has a report of its own."
+        caption = "On simulated children. Each folder beside this page has a report of its own."
         return "InfantBrain demo", [Table("Estimates and truth", caption, rows)]
 
 
@@ -85,7 +86,7 @@ class _Step:
 
 
 def demo(*, progress: Progress | None = None) -> DemoResult:
-    """Run the four methods on small simulated children. Nothing is downloaded.
+    """Run the four methods on simulated children, painted from the built-in atlas. Nothing is downloaded.
 
     Parameters
     ----------
@@ -105,7 +106,7 @@ def demo(*, progress: Progress | None = None) -> DemoResult:
     making, pairs, series, cohort, learning = (progress or Progress()).stages(
         making=1, pairs=3, series=3, cohort=8, learning=10
     )
-    making.report(0.0, "Making the phantom")
+    making.report(0.0, "Painting a simulated child")
     child = _Child(0, _AGES)
     steps = [
         *_pairs(child, pairs),
@@ -120,8 +121,8 @@ class _Child:
     """Errors and growth are measured in the brain at 12 months."""
 
     def __init__(self, seed: int, ages: Sequence[float]) -> None:
-        self.name, self._phantom = f"child-{seed + 1}", Phantom(seed)
-        self.scans = {age: self._phantom.scan(age) for age in ages}
+        self.name, self._child = f"child-{seed + 1}", SampleChild(seed)
+        self.scans = {age: self._child.scan(age, spacing=_VOXEL_MM) for age in ages}
         labels = read_volume(self.scans[12].labels)
         self._points = labels.grid.points_in(labels.values > 0, at_most=5000)
 
@@ -132,12 +133,12 @@ class _Child:
         ]
 
     def error_mm(self, transform: TransformSource, age: float) -> float:
-        true = self._phantom.true_transform(12, age).map_points(self._points)
+        true = self._child.true_transform(12, age).map_points(self._points)
         return float(np.linalg.norm(read_transform(transform).map_points(self._points) - true, axis=1).mean())
 
     @property
     def true_growth(self) -> float:
-        return float(self._phantom.true_transform(12, 24).jacobian_at(self._points).mean())
+        return float(self._child.true_transform(12, 24).jacobian_at(self._points).mean())
 
 
 def _pairs(child: _Child, progress: Progress) -> list[_Step]:

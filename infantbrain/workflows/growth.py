@@ -7,27 +7,23 @@ from typing import Any
 import SimpleITK as sitk
 
 from infantbrain.anatomy.child import Anatomy, Settings, anatomy_of
-from infantbrain.anatomy.meshing import surfaces_of
+from infantbrain.anatomy.measuring import surfaces_of
 from infantbrain.anatomy.sources import Derivatives, Sources
-from infantbrain.anatomy.visit import Visit, isointense_warnings
+from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age, parse_interval
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.images.reading import ImageSource
 from infantbrain.io.labels.codings import region_names
 from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme
-from infantbrain.io.results.outputs import Output, shortened
-from infantbrain.io.tables import Row
+from infantbrain.io.results.outputs import Output
 from infantbrain.library.references import BrainReference
-from infantbrain.methods.alignment import Alignment
-from infantbrain.methods.growth import bias_warnings, measure_growth, parcel_rows
+from infantbrain.methods.child_growth import ChildGrowth
 from infantbrain.methods.label_maps import register_label_maps
-from infantbrain.methods.surface_growth import SurfaceGrowth, surface_growth
-from infantbrain.morphometry.cortex import measure_cortex
+from infantbrain.methods.surface_growth import surface_growth
 from infantbrain.parameters import EngineParameters, RegistrationParameters, part_of
 from infantbrain.preprocessing.plausibility import growth_warnings
 from infantbrain.preprocessing.scans import Channels
 from infantbrain.progress import Progress, each_of
-from infantbrain.registration.pairwise import Registration
 from infantbrain.report.growth import growth_sections
 from infantbrain.report.page import Section, Table
 from infantbrain.report.surfaces import surface_growth_sections
@@ -36,7 +32,7 @@ from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.given import pair_files
 from infantbrain.workflows.library import preparation_with
 from infantbrain.workflows.register import RegistrationResult
-from infantbrain.workflows.result import Extras, choose_parameters, extend
+from infantbrain.workflows.result import choose_parameters
 
 
 class GrowthResult(RegistrationResult):
@@ -60,49 +56,41 @@ class GrowthResult(RegistrationResult):
     _command = "growth"
     _roles = ("earlier", "later")
 
-    def __init__(
-        self,
-        run: Run,
-        parameters: RegistrationParameters,
-        earlier: Visit,
-        later: Visit,
-        step: Registration,
-        on_surface: SurfaceGrowth | None = None,
-    ) -> None:
-        alignment = Alignment.of(earlier, later, step)
-        self._table = table = measure_growth(earlier, later, alignment)
-        self.growth_factor: dict[str, float] = table.measures["growth_factor"]
-        # From the Jacobian as it is written, so that the two maps agree.
-        per_year = replace(table.growth, jacobian=shortened(alignment.jacobian).values).per_year
+    def __init__(self, run: Run, parameters: RegistrationParameters, grown: ChildGrowth) -> None:
+        earlier, later, on_surface, self._grown = grown.earlier, grown.later, grown.on_surface, grown
+        measures, edited = grown.table.measures, "yes" if earlier.edited or later.edited else "no"
+        measures["edited"] = {"earlier": list(earlier.edited), "later": list(later.edited)}
+        self.growth_factor: dict[str, float] = measures["growth_factor"]
+        self.cortex_table, self.parcel_growth = grown.of_cortex, on_surface.rows if on_surface else []
         outputs: dict[str, Output] = {
-            "jacobian_per_year": Volume(per_year, earlier.grid),
+            "jacobian_per_year": grown.per_year,
             "mask": Volume(earlier.mask, earlier.grid),
-            "table": [
-                {**row, "edited": "yes" if earlier.edited or later.edited else "no"} for row in table.rows
-            ],
+            "table": [{**row, "edited": edited} for row in grown.table.rows],
+            **({"cortex_table": grown.of_cortex} if grown.of_cortex else {}),
         }
-        if earlier.labels is None and earlier.segmentation and later.segmentation:
-            for prefix, visit in (("", earlier), ("later_", later)):
-                outputs |= {prefix + role: each for role, each in visit.label_maps().items()}
-        warnings = list(growth_warnings(self.growth_factor["brain"], earlier.age, later.age))
-        self._on_surface, self.parcel_growth = on_surface, on_surface.rows if on_surface else []
-        self.cortex_table, measures = list[Row](), table.measures
+        if earlier.labels is None and grown.segmented:
+            outputs |= earlier.label_maps() | {f"later_{k}": each for k, each in later.label_maps().items()}
         if on_surface is not None:
             outputs |= {**on_surface.earlier.outputs(), **on_surface.outputs()}
             measures["surface_growth"] = on_surface.measures
-        edited = {"edited": {"earlier": list(earlier.edited), "later": list(later.edited)}}
-        super().__init__(run, parameters, alignment, measures | edited, warnings, outputs)
+        warnings = list(growth_warnings(self.growth_factor["brain"], earlier.age, later.age))
+        super().__init__(run, parameters, grown.alignment, measures, warnings, outputs)
+        self.measures["steps"] += ["parcels"] * bool(grown.of_cortex)
 
     @cached_property
     def jacobian_per_year(self) -> sitk.Image:
         return self._image("jacobian_per_year")
 
     def _report(self) -> tuple[str, list[Section]]:
-        jacobian, table = self._alignment.jacobian, self._table
-        sections = growth_sections(self._registration, jacobian, table.rows, self.growth_factor["brain"])
-        if self._on_surface is not None:
-            sections += surface_growth_sections(self._on_surface)
-        return f"Growth over {12 * table.growth.years:.3g} months", [*sections]
+        grown, brain = self._grown, self.growth_factor["brain"]
+        sections: list[Section] = [
+            *growth_sections(self._registration, grown.alignment.jacobian, grown.table.rows, brain),
+            *(surface_growth_sections(grown.on_surface) if grown.on_surface else ()),
+        ]
+        if grown.of_cortex:
+            caption = "The growth in volume of the cortex of each lobe and parcel."
+            sections.append(Table("Cortex", caption, grown.of_cortex))
+        return f"Growth over {12 * grown.table.growth.years:.3g} months", sections
 
 
 @documented
@@ -198,28 +186,8 @@ def growth(
         before, after = (surfaces_of(visit, doubts, part) for visit, part in each_of(anatomy.visits, meshing))
         on_surface = surface_growth(before, after, step.fixed_to_moving, (second.age - first.age) / 12)
     measuring.report(0.0, "Measuring growth")
-    result = GrowthResult(run, parameters, first, second, step, on_surface)
-    result.warnings += doubts
-    segmented = all(visit.segmentation for visit in anatomy.visits)
-    if segmented and labels is None and (found := anatomy.visits[0].segmentation):
-        result.cortex_table = rows = parcel_rows(result._table.growth, measure_cortex(found))
-        caption = "The growth in volume of the cortex of each lobe and parcel."
-        extend(
-            result,
-            Extras({"cortex_table": rows}, {"steps": ["parcels"]}, (), [Table("Cortex", caption, rows)])
-            if rows
-            else Extras({}),
-        )
-    for visit in anatomy.visits:
-        result.warnings += isointense_warnings(visit.names[0], visit.age) if segmented else ()
-    if (segmented or labels is not None) and parameters.method != "hammer":
-        result.warnings += bias_warnings(result.growth_factor["brain"], segmented=segmented)
-    else:
-        lost = [
-            text
-            for visit in anatomy.visits
-            for text in visit.unrecognised("only the whole brain's growth is given")
-        ]
-        result.warnings += lost[:1]
+    grown = ChildGrowth.of(first, second, step, on_surface, by_parcel=True)
+    result = GrowthResult(run, parameters, grown)
+    result.warnings += [*doubts, *(() if parameters.method == "hammer" else grown.cautions())]
     measuring.report(1.0)
     return result

@@ -14,6 +14,7 @@ from infantbrain.io.labels.schemes import SchemeSource, given_scheme
 from infantbrain.io.results.outputs import Output
 from infantbrain.io.results.record import RECORD_NAME
 from infantbrain.io.tables import Row
+from infantbrain.library.template import BuiltinTemplate
 from infantbrain.methods.trends import off_trend
 from infantbrain.parameters import Parameters
 from infantbrain.progress import Progress
@@ -24,6 +25,8 @@ from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
 from infantbrain.runner.record import Folder, Run
 from infantbrain.workflows.given import scan_files, with_sources
+
+TEMPLATE_ROLES = ("template", "template_labels")  # a cohort has them once, and not in each scan's folder
 
 
 class Stored(Protocol):
@@ -55,6 +58,12 @@ def run_on(scans: list[Files], stored: Mapping[str, Stored]) -> Run:
 def as_fixed(visit: Visit) -> Visit:
     """With warnings that say that they are the fixed scan's."""
     return replace(visit, warnings=tuple(f"The fixed scan: {text}" for text in visit.warnings))
+
+
+def builtin_outputs() -> dict[str, Output]:
+    """The built-in template, of which the user has no copy."""
+    template = BuiltinTemplate()
+    return dict(zip(TEMPLATE_ROLES, (template.read(["t1w"]).volumes[0], template.labels()), strict=True))
 
 
 def each_scan(

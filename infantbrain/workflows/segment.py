@@ -11,6 +11,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.anatomy.child import Settings, anatomy_of, visit_of
+from infantbrain.anatomy.measuring import Measurements, measure
 from infantbrain.anatomy.sources import Derivatives, Sources
 from infantbrain.anatomy.storing import digests_of, packed
 from infantbrain.anatomy.visit import Visit, steps_of
@@ -27,8 +28,6 @@ from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import Boxed, File, Output
 from infantbrain.io.spaces import Space, space_for
 from infantbrain.library.references import preparation_by
-from infantbrain.morphometry.cortex import measure_cortex
-from infantbrain.morphometry.volumes import overall_rows, volume_rows
 from infantbrain.parameters import EngineParameters, SegmentationParameters
 from infantbrain.progress import Progress, each_of
 from infantbrain.registration.pairwise import Registration
@@ -76,22 +75,20 @@ class SegmentationResult(Result):
     """
 
     _command = "segment"
-    _COST: ClassVar[int] = 1  # of making it, where the segmentation costs 6
+    _WITH_SURFACES: ClassVar[bool] = False
 
     def __init__(
         self,
         run: Run,
         parameters: SegmentationParameters,
         visit: Visit,
+        measured: Measurements,
         following: tuple[Visit, Registration] | None,
-        progress: Progress,
     ) -> None:
         """`following` is the child's next visit, and the registration to it."""
         assert visit.segmentation is not None
-        progress.report(0.0, "Measuring the cortex")
         self._visit, self._found, self._following = visit, visit.segmentation, following
-        self._cortex, self.volumes = measure_cortex(self._found), volume_rows(self._found)
-        self.volumes += overall_rows(self._found, visit.volumes[0] if visit.outline == "image" else None)
+        self._cortex, self.volumes = measured.cortex, measured.volumes
         self.parcel_table = self._cortex.rows
         self.volume_ml = {str(row["region"]): row["volume_ml"] for row in self.volumes}
         self.quality, evidence = round(self._found.evidence.score, 3), asdict(self._found.evidence)
@@ -315,7 +312,7 @@ def segment_one(
     if labels is not None:  # before any that the derivatives hold
         files = replace(files, corrected=labels)
     fetching, segmenting, measuring, placing = (progress or Progress()).stages(
-        fetching=0.1, segmenting=6, measuring=kind._COST, placing=8 * (space is not None)
+        fetching=0.1, segmenting=6, measuring=_cost(kind), placing=8 * (space is not None)
     )
     template = None if space is None else space_for(space, cast("float", files.age), fetching)
     run = Run(
@@ -327,7 +324,9 @@ def segment_one(
     visit = visit_of(
         files, replace(_settings(parameters), correction_scheme=given_scheme(label_scheme)), segmenting
     )
-    result = kind(run, parameters, visit, None, measuring)
+    result = kind(
+        run, parameters, visit, measure(visit, with_surfaces=kind._WITH_SURFACES, progress=measuring), None
+    )
     result._corrections = [
         Path(each) for each in (files.corrected, files.mask) if isinstance(each, str | os.PathLike)
     ]
@@ -373,6 +372,11 @@ def spaces_of(sessions: list[Session], space: SpaceSource | None, progress: Prog
     return [None if space is None else space_for(space, session.age, progress) for session in sessions]
 
 
+def _cost(kind: type[SegmentationResult]) -> int:
+    """Of measuring a scan, where segmenting it costs 6."""
+    return 6 if kind._WITH_SURFACES else 1
+
+
 def _settings(parameters: SegmentationParameters) -> Settings:
     return Settings(preparation_by(parameters), "network", parameters.passes, EngineParameters())
 
@@ -394,13 +398,14 @@ def segment_child(
         Run(**inputs_of(s), name=(s.subject, s.session), fixed=space and space.images)
         for s, space in zip(sessions, spaces, strict=True)
     ]
-    segmenting, measuring = progress.stages(segmenting=6, measuring=kind._COST + 4 * any(spaces))
+    segmenting, measuring = progress.stages(segmenting=6, measuring=_cost(kind) + 4 * any(spaces))
     anatomy = anatomy_of(sessions, _settings(parameters), segmenting)
     following = [*zip(anatomy.visits[1:], anatomy.steps, strict=True), None]
     for number, (session, part) in enumerate(each_of(sessions, measuring)):
         visit, space = anatomy.visits[number], spaces[number]
-        making, placing = part.stages(making=kind._COST, placing=4 * any(spaces))
-        result = kind(runs[number], parameters, visit, following[number], making)
+        making, placing = part.stages(making=_cost(kind), placing=4 * any(spaces))
+        measured = measure(visit, with_surfaces=kind._WITH_SURFACES, progress=making)
+        result = kind(runs[number], parameters, visit, measured, following[number])
         if space is not None:
             extend(result, in_space(visit, space, placing))
         if for_others is not None:

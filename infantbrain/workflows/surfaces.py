@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from infantbrain.anatomy.measuring import Measurements
 from infantbrain.anatomy.sources import Derivatives
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age
@@ -13,7 +14,6 @@ from infantbrain.io.cohorts.reading import CohortSource
 from infantbrain.io.images.reading import ImageSource
 from infantbrain.io.labels.schemes import SchemeSource
 from infantbrain.io.results.outputs import Output
-from infantbrain.morphometry.on_surface import Surfaces, with_surface_columns
 from infantbrain.parameters import SurfaceParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration
@@ -43,21 +43,19 @@ class SurfacesResult(SegmentationResult):
     """
 
     _command = "surfaces"
-    _COST = 6
+    _WITH_SURFACES = True
 
     def __init__(
         self,
         run: Run,
         parameters: SurfaceParameters,
         visit: Visit,
+        measured: Measurements,
         following: tuple[Visit, Registration] | None,
-        progress: Progress,
     ) -> None:
-        assert visit.segmentation is not None
-        making, measuring = progress.stages(making=5, measuring=1)
-        self._surfaces, self._freesurfer = Surfaces.of(visit.segmentation, making), parameters.freesurfer
-        super().__init__(run, parameters, visit, following, measuring)
-        self.parcel_table[:] = with_surface_columns(self.parcel_table, self._surfaces.by_parcel())
+        assert measured.surfaces is not None
+        self._surfaces, self._freesurfer = measured.surfaces, parameters.freesurfer
+        super().__init__(run, parameters, visit, measured, following)
         self.measures["steps"].append("surfaces")
         self.measures["surfaces"] = self._surfaces.measures
         self.warnings += self._surfaces.warnings(visit.names[0])

@@ -77,6 +77,10 @@ class ModelManifest:
     origin: list[float]
     forests: list[ModelAge]
 
+    @classmethod
+    def of(cls, content: dict[str, Any]) -> "ModelManifest":
+        return cls(**{**content, "forests": [ModelAge(**each) for each in content["forests"]]})
+
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, allow_nan=False) + "\n"
 
@@ -88,7 +92,7 @@ class ModelManifest:
 def read_model_manifest(folder: Path) -> ModelManifest:
     content = read_manifest(folder, MODEL_NAME, "model", MODEL_FORMAT)
     try:
-        manifest = ModelManifest(**{**content, "forests": [ModelAge(**each) for each in content["forests"]]})
+        manifest = ModelManifest.of(content)
         ages = manifest.template_age_months, *(each.age_months for each in manifest.forests)
         sound = (
             len(ages) > 1

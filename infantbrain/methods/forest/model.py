@@ -16,12 +16,22 @@ from infantbrain.domain.modalities import named
 from infantbrain.errors import InputError
 from infantbrain.geometry.grid import Grid
 from infantbrain.io.results.arrays import open_arrays
-from infantbrain.io.results.manifests import MODEL_NAME, ModelAge, damaged, read_model_manifest
+from infantbrain.io.results.manifests import (
+    MODEL_FORMAT,
+    MODEL_NAME,
+    ModelAge,
+    ModelManifest,
+    damaged,
+    read_manifest,
+    read_model_manifest,
+)
 from infantbrain.library.credits import read_credits
-from infantbrain.library.template import Template
+from infantbrain.library.template import BuiltinTemplate, Template
 from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.forest.trees import Forest
 from infantbrain.preprocessing.standard import PERCENTILES
+
+BUILTIN_FOLDER = Path(__file__).with_name("data")
 
 # Gaps in the logarithm of the age since conception.
 _DOUBTFUL, _TOO_FAR = 0.12, 0.35
@@ -53,10 +63,22 @@ class Choice:
 
 
 class Model:
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder).absolute()
-        self.manifest = manifest = read_model_manifest(self.folder)
-        self.template = Template(self.folder, manifest.template_files, manifest.template_age_months, "model")
+    """A model's folder, or else the built-in model, whose template is painted from the atlas."""
+
+    def __init__(self, folder: str | os.PathLike[str] | None = None, *, hindbrain: bool = True) -> None:
+        self.is_builtin, self.folder = (
+            folder is None,
+            Path(BUILTIN_FOLDER if folder is None else folder).absolute(),
+        )
+        self.template: Template | BuiltinTemplate
+        if self.is_builtin:
+            self.manifest = ModelManifest.of(read_manifest(self.folder, MODEL_NAME, "model", MODEL_FORMAT))
+            self.template = BuiltinTemplate(hindbrain)
+        else:
+            self.manifest = manifest = read_model_manifest(self.folder)
+            self.template = Template(
+                self.folder, manifest.template_files, manifest.template_age_months, "model"
+            )
         self.credits = read_credits(self.folder)
 
     @property

@@ -8,7 +8,7 @@ from infantbrain.anatomy.visit import Visit
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Transform
-from infantbrain.library.template import Template
+from infantbrain.library.template import BuiltinTemplate, Template
 from infantbrain.preprocessing.standard import flattened, standardised
 from infantbrain.progress import Progress
 from infantbrain.registration.masked_image import MaskedImage
@@ -20,7 +20,7 @@ _ROOM_VOXELS = 10  # for a brain of another shape than the template's
 
 
 class TemplateSpace:
-    def __init__(self, template: Template, grid: Grid | None = None) -> None:
+    def __init__(self, template: Template | BuiltinTemplate, grid: Grid | None = None) -> None:
         self.template = template
         self.visit = template.read(template.modalities)
         self.grid = grid or working_grid(self.visit.image, _ROOM_VOXELS)

@@ -1,13 +1,10 @@
 """The method without a library: the network stands in for the patches, and its atlas for the template."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from infantbrain.anatomy.visit import Visit
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.io.results.outputs import LabelMap
 from infantbrain.methods.joint.alternation import Joint, Observer
 from infantbrain.methods.pairs import started_from
 from infantbrain.parameters import JointParameters
@@ -15,8 +12,7 @@ from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import working_grid
 from infantbrain.registration.tissue_maps import TWO_CHILDREN, register_tissue_maps
-from infantbrain.segmentation.builtin.atlas import TEMPLATE_MONTHS
-from infantbrain.segmentation.builtin.painting import painted, template_tissues
+from infantbrain.segmentation.builtin.painting import template_tissues
 from infantbrain.segmentation.tissues import Tissues
 
 
@@ -44,21 +40,3 @@ def register_to_builtin(
         spline = register_tissue_maps(pair, start=start, polish=polish, progress=progress)
     observe("registration", tissues, spline.then(pair.affine))
     return Joint(visit, tissues, None, Registration.of(pair, spline), [], False)
-
-
-@lru_cache(1)
-def builtin_template(modality: str, *, hindbrain: bool = True) -> tuple[Visit, LabelMap]:
-    """The atlas as a 12-month scan, whose cortex has the intensity 100, and its tissues."""
-    tissues, name = template_tissues(hindbrain=hindbrain), "the built-in template"
-    labels = LabelMap(tissues.labels, tissues.grid)
-    values = painted(tissues, modality, TEMPLATE_MONTHS).values
-    image = Volume(np.rint(100 * values * (labels.values > 0)).astype(np.uint8), tissues.grid)
-    return Visit(
-        name=name,
-        age=TEMPLATE_MONTHS,
-        modalities=(modality,),
-        volumes=[image],
-        names=[name],
-        mask=labels.values > 0,
-        outline="given",
-    ), labels

@@ -11,8 +11,9 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.transforms import Transform
 from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
+from infantbrain.library.template import BuiltinTemplate
 from infantbrain.methods.joint.alternation import Joint, segment_and_register
-from infantbrain.methods.joint.builtin import builtin_template, register_to_builtin
+from infantbrain.methods.joint.builtin import register_to_builtin
 from infantbrain.methods.pairs import of_template
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
@@ -79,4 +80,5 @@ def template_of(visit: Visit, library: Library | None) -> tuple[Visit, Volume]:
         template = library.given_template
         return template.read([template.like(visit.modalities)]), library.tissues(library.template)
     assert visit.segmentation is not None
-    return builtin_template(visit.modalities[0], hindbrain=visit.segmentation.evidence.has_hindbrain)
+    builtin = BuiltinTemplate(visit.segmentation.evidence.has_hindbrain)
+    return builtin.read(visit.modalities[:1]), builtin.labels()

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from infantbrain.anatomy.child import Settings, anatomy_of
-from infantbrain.anatomy.meshing import surfaces_of
+from infantbrain.anatomy.measuring import surfaces_of
 from infantbrain.anatomy.storing import write_segmentation
 from infantbrain.anatomy.visit import steps_of
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.cohorts.sessions import Session, check_series, check_shared, inputs_of
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import Output, write_outputs
+from infantbrain.methods.child_growth import ChildGrowth
 from infantbrain.methods.growth import bias_warnings
 from infantbrain.methods.surface_growth import surface_growth
 from infantbrain.parameters import RegistrationParameters
@@ -72,14 +73,8 @@ def follow_child(
             ]
             years = (later.age - visit.age) / 12
             on_surface = surface_growth(own, following, anatomy.steps[number].fixed_to_moving, years)
-            result = GrowthResult(
-                run,
-                RegistrationParameters(**asdict(settings.engine)),
-                pair[0],
-                pair[1],
-                anatomy.steps[number],
-                on_surface,
-            )
+            measured = ChildGrowth.of(pair[0], pair[1], anatomy.steps[number], on_surface, by_parcel=False)
+            result = GrowthResult(run, RegistrationParameters(**asdict(settings.engine)), measured)
             made, page = contents_of(result)
             grown = {role: made[role] for role in _GROWTH_ROLES if role in made} | {"growth_report": page}
             grown |= on_surface.outputs() if on_surface else {}
@@ -90,8 +85,9 @@ def follow_child(
             outputs, files = outputs | grown, files | file_names(grown, Naming.of(shared, moving="next"))
             known["growth"], warnings = result.measures, warnings + result.warnings
             if not visit.source == later.source == "given":
-                segmented = bool(visit.segmentation and later.segmentation)
-                known["cautions"] += bias_warnings(result.growth_factor["brain"], segmented=segmented)
+                known["cautions"] += bias_warnings(
+                    result.growth_factor["brain"], segmented=measured.segmented
+                )
         if own is not None:
             (stage / surfaces_file(session)).parent.mkdir(parents=True, exist_ok=True)
             np.savez(stage / surfaces_file(session), **on_globe(own, on_surface))  # type: ignore[arg-type]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from infantbrain.anatomy.child import Settings, visit_of
-from infantbrain.anatomy.meshing import surfaces_of
+from infantbrain.anatomy.measuring import surfaces_of
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import age_gap
 from infantbrain.errors import InputError

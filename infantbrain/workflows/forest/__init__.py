@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, cast
 
 from infantbrain.anatomy.child import Settings, visit_of
-from infantbrain.anatomy.meshing import surfaces_of
-from infantbrain.anatomy.network import segmented
+from infantbrain.anatomy.measuring import surfaces_of
+from infantbrain.anatomy.network import located, segmented
 from infantbrain.anatomy.sources import Derivatives
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age
@@ -17,6 +17,7 @@ from infantbrain.io.images.reading import ImageSource
 from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.library.references import preparation_by
+from infantbrain.library.template import Template
 from infantbrain.methods.forest.finishing import finish
 from infantbrain.methods.forest.model import Model
 from infantbrain.methods.forest.prediction import predict
@@ -28,14 +29,21 @@ from infantbrain.runner import CohortResult
 from infantbrain.runner.record import Folder
 from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.forest.result import ForestResult
-from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
+from infantbrain.workflows.new_scans import (
+    TEMPLATE_ROLES,
+    Stored,
+    builtin_outputs,
+    each_scan,
+    run_on,
+    scan_and_fixed,
+)
 from infantbrain.workflows.result import choose_parameters, write_result
 
 
 @documented
 def forest_register(
     *,
-    model: Folder,
+    model: Folder | None = None,
     t1w: ImageSource | None = None,
     t2w: ImageSource | None = None,
     age: Age | None = None,
@@ -57,8 +65,8 @@ def forest_register(
 
     Parameters
     ----------
-    model : path
-        The folder of a trained model.
+    model : path, optional
+        The folder of a trained model. The built-in one, for the built-in template, needs no training.
     {t1w, t2w, age, mask}
     labels : path or SimpleITK.Image, optional
         Your own labels. They do not change the result: it is scored against them.
@@ -82,7 +90,7 @@ def forest_register(
 
     Examples
     --------
-    >>> result = infantbrain.forest_register(model="model", t1w="2wk_T1w.nii.gz", age="2wk")
+    >>> result = infantbrain.forest_register(t1w="2wk_T1w.nii.gz", age="2wk")
     """
     parameters = choose_parameters(ForestParameters, parameters, preset, changes)
     scans = scan_and_fixed(
@@ -98,7 +106,7 @@ def forest_register(
 def forest_cohort(
     cohort: CohortSource,
     *,
-    model: Folder,
+    model: Folder | None = None,
     out: Folder | None = None,
     label_scheme: SchemeSource | None = None,
     exclude: Exclude | None = None,
@@ -115,8 +123,8 @@ def forest_cohort(
     Parameters
     ----------
     {cohort}
-    model : path
-        The folder of a trained model.
+    model : path, optional
+        The folder of a trained model. The built-in one, for the built-in template, needs no training.
     {out, label_scheme, exclude, derivatives, jobs, scheduler, parameters, preset, progress, changes}
 
     Returns
@@ -137,10 +145,11 @@ def forest_cohort(
     >>> rows = [{"subject": "sub-01", "age": "2wk", "t1w": "2wk_T1w.nii.gz"}]
     >>> table = infantbrain.forest_cohort(rows, model="model", out="moved").outputs["quality"]
     """
+    opened = Model(model)
     return each_scan(
         cohort,
         _task,
-        {"model": Model(model)},
+        _stored(opened),
         choose_parameters(ForestParameters, parameters, preset, changes),
         command="forest register",
         tables={"quality": "Quality", "registration_dice": "Dice of your labels with the template's"},
@@ -151,14 +160,20 @@ def forest_cohort(
         jobs=jobs,
         scheduler=scheduler,
         progress=progress,
+        outputs=builtin_outputs() if opened.is_builtin else None,
     )
+
+
+def _stored(model: Model) -> dict[str, Stored]:
+    """What the record names as an input."""
+    return {} if model.is_builtin else {"model": model}
 
 
 def _register(
     scans: list[Files], model: Model, scheme: Scheme | None, parameters: ForestParameters, progress: Progress
 ) -> ForestResult:
     """The second scan, if there is one, is the fixed one."""
-    run, alone = run_on(scans, {"model": model}), len(scans) == 1
+    run, alone = run_on(scans, _stored(model)), len(scans) == 1
     reading, predicting, finishing, meshing, checking = progress.stages(
         reading=4 * len(scans),
         predicting=5 * len(scans),
@@ -167,13 +182,16 @@ def _register(
         checking=1,
     )
     choices = [model.choose(cast("float", s.age), tuple(s.images), fixed=n > 0) for n, s in enumerate(scans)]
+    reference = model.template if isinstance(model.template, Template) else None
     settings = Settings(
-        preparation_by(parameters, model.template, spare=not parameters.library_mask),
+        preparation_by(parameters, reference, spare=not parameters.library_mask),
         "auto" if parameters.surfaces else "mask",
         scheme=scheme,
     )
     visits = [visit_of(files, settings, part) for files, part in each_of(scans, reading)]
     visits = [visit.warned(choice.warnings) for visit, choice in zip(visits, choices, strict=True)]
+    if model.is_builtin and not any(map(_has_hindbrain, visits)):
+        model = Model(hindbrain=False)
     displace = parameters.displacement or parameters.finish == "none"
     moving, *fixed = (
         predict(
@@ -204,6 +222,13 @@ def _register(
     return result
 
 
+def _has_hindbrain(visit: Visit) -> bool:
+    if visit.segmentation is not None:
+        return visit.segmentation.evidence.has_hindbrain
+    location = located(visit, "auto", Progress()).location
+    return location is None or location.has_hindbrain
+
+
 def _segmented(template: Visit, progress: Progress) -> Visit:
     return Visit.of(*segmented(template, "auto", keep_outline=True, progress=progress))
 
@@ -218,8 +243,8 @@ def _task(
     progress: Progress,
 ) -> dict[str, Any]:
     (session,) = sessions
-    result = _register([session], Model(files[0].parent), scheme, parameters, progress)
-    write_result(result, stage / session.folder, Naming.of(session, fixed="template"))
+    result = _register([session], Model(files[0].parent if files else None), scheme, parameters, progress)
+    write_result(result, stage / session.folder, Naming.of(session, fixed="template"), without=TEMPLATE_ROLES)
     measures = result.measures
     apart = {f"{layer}_distance_mm": mm for layer, mm in measures.get("cortical_distance_mm", {}).items()}
     tables = {

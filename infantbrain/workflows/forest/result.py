@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.anatomy.visit import Visit
-from infantbrain.domain.tissues import WM
-from infantbrain.geometry.grid import Grid, Volume
-from infantbrain.geometry.resample import resample
+from infantbrain.geometry.grid import Volume
 from infantbrain.io.images.reading import to_image
-from infantbrain.io.results.outputs import LabelMap, Output
+from infantbrain.io.results.outputs import Output
 from infantbrain.io.transforms.files import to_itk
+from infantbrain.library.template import BuiltinTemplate
 from infantbrain.methods.alignment import Alignment
 from infantbrain.methods.forest.finishing import Finished
 from infantbrain.methods.forest.model import Choice
 from infantbrain.methods.forest.prediction import Prediction
+from infantbrain.methods.forest.scoring import scored
 from infantbrain.methods.forest.space import TemplateSpace
 from infantbrain.methods.surface_distance import CorticalDistance
 from infantbrain.parameters import ForestParameters
@@ -25,12 +24,10 @@ from infantbrain.report.learning import forest_pictures
 from infantbrain.report.page import Section
 from infantbrain.report.surfaces import distance_pictures
 from infantbrain.runner.record import Run
-from infantbrain.segmentation.overlap import carried_dice, distance_to_surface, surface_distance
 from infantbrain.workflows.new_scans import as_fixed
 from infantbrain.workflows.register import RegistrationResult
 
 _BRIGHTNESS = 1000  # the template-like image has no unit
-_FAR_MM = 20.0
 
 
 class ForestResult(RegistrationResult):
@@ -86,8 +83,10 @@ class ForestResult(RegistrationResult):
             "warped_template_like": Volume(np.rint(warped).astype(np.int16), fixed.grid),
             "confidence": visit.restored(self._confidence.values),
         }
+        if len(visits) == 1 and isinstance(space.template, BuiltinTemplate):  # the user has no copy of it
+            outputs |= {"template": fixed.volumes[0], "template_labels": space.template.labels()}
         if theirs is not None and visit.truth is not None:
-            scores, maps = _scored(theirs, visit.truth, found, fixed.grid)
+            scores, maps = scored(theirs, visit.truth, found, fixed.grid)
             measures, outputs = measures | scores, outputs | maps
         self._apart = apart
         if apart is not None:
@@ -112,22 +111,3 @@ class ForestResult(RegistrationResult):
         pictures = forest_pictures(self._registration, *images, like, self._confidence)
         distances = distance_pictures(self._apart) if self._apart else []
         return "Registration by forests", [*pictures, *distances, self._jacobian_picture()]
-
-
-def _scored(
-    theirs: Volume, ours: Volume, found: Finished, whole: Grid
-) -> tuple[dict[str, Any], dict[str, Output]]:
-    """How well the user's labels land on the fixed scan's, and the maps of that on the `whole` fixed grid."""
-    forward, grid = found.registration.fixed_to_moving, theirs.grid
-    carried = resample(ours, grid, forward, interpolation="label")
-    nearness = np.minimum(distance_to_surface(theirs.values == WM, grid), _FAR_MM) - _FAR_MM
-    return {
-        "initial_dice": carried_dice(theirs, ours, found.initial),
-        "registration_dice": carried_dice(theirs, ours, forward),
-        "white_matter_distance_mm": surface_distance(theirs.values == WM, carried == WM, grid),
-    }, {
-        "warped_labels": LabelMap(Volume(carried, grid).placed_on(whole).values, whole),
-        "white_matter_distance": Volume(
-            Volume(nearness, grid).placed_on(whole).values + np.float32(_FAR_MM), whole
-        ),
-    }

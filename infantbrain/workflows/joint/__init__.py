@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from infantbrain.anatomy.child import Settings, visit_of
-from infantbrain.anatomy.meshing import surfaces_of
 from infantbrain.anatomy.sources import Derivatives
 from infantbrain.domain.ages import Age
 from infantbrain.io.cohorts.exclusions import Exclude
@@ -16,7 +15,7 @@ from infantbrain.io.results.derivatives import Naming
 from infantbrain.library.references import preparation_by
 from infantbrain.library.store import Library
 from infantbrain.methods.joint.alternation import register_pair
-from infantbrain.methods.joint.builtin import builtin_template
+from infantbrain.methods.joint.describing import described
 from infantbrain.methods.joint.scan import joint_of
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress, each_of
@@ -25,7 +24,7 @@ from infantbrain.runner.record import Folder
 from infantbrain.workflows.documenting import documented
 from infantbrain.workflows.joint.result import JointResult
 from infantbrain.workflows.library import resolved_first
-from infantbrain.workflows.new_scans import each_scan, run_on, scan_and_fixed
+from infantbrain.workflows.new_scans import TEMPLATE_ROLES, builtin_outputs, each_scan, run_on, scan_and_fixed
 from infantbrain.workflows.result import choose_parameters, write_result
 
 
@@ -139,7 +138,6 @@ def joint_cohort(
     >>> table = infantbrain.joint_cohort(rows, library="library").outputs["volumes"]
     """
     opened, working = _opened(library, progress)
-    template, labels = builtin_template("t1w")
     return each_scan(
         cohort,
         _joint_task,
@@ -154,7 +152,7 @@ def joint_cohort(
         jobs=jobs,
         scheduler=scheduler,
         progress=working,
-        outputs=None if opened else {"template": template.volumes[0], "template_labels": labels},
+        outputs=None if opened else builtin_outputs(),
     )
 
 
@@ -178,7 +176,7 @@ def _joint(
         reading=8 * count,
         segmenting=12 * count,
         pairing=4 * count - 3.99,
-        meshing=8 * parameters.surfaces,
+        meshing=1 + 8 * parameters.surfaces,
         checking=1,
     )
     preparation = preparation_by(parameters, library, spare=not parameters.library_mask)
@@ -191,11 +189,10 @@ def _joint(
     other, registration, same_child = next(iter(others), None), scan.registration, scan.same_child
     if other is not None:
         registration, same_child = register_pair(other, scan, parameters, progress=pairing)
-    doubts: list[str] = []
-    surfaces = surfaces_of(scan.visit, doubts, meshing) if parameters.surfaces and library is None else None
+    found = described(scan, library, with_surfaces=parameters.surfaces, progress=meshing)
+    of_fixed = described(other, library, with_surfaces=False, progress=checking) if other else None
     checking.report(0.0, "Checking the result")
-    result = JointResult(run, parameters, library, scan, other, registration, same_child, surfaces)
-    result.warnings += doubts
+    result = JointResult(run, parameters, library, found, of_fixed, registration, same_child)
     checking.report(1.0)
     return result
 
@@ -211,10 +208,7 @@ def _joint_task(
 ) -> dict[str, Any]:
     (session,), library = sessions, Library(files[0].parent) if files else None
     result = _joint([session], library, scheme, parameters, progress)
-    in_cohorts_folder = ("template", "template_labels")
-    write_result(
-        result, stage / session.folder, Naming.of(session, fixed="template"), without=in_cohorts_folder
-    )
+    write_result(result, stage / session.folder, Naming.of(session, fixed="template"), without=TEMPLATE_ROLES)
     tables = {
         "volumes": result.volumes,
         "tissue_volumes": [result.measures["volume_ml"]],

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from infantbrain.anatomy.child import Settings, anatomy_of
-from infantbrain.anatomy.meshing import surfaces_of
+from infantbrain.anatomy.measuring import surfaces_of
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.domain.tissues import WM
