@@ -49,6 +49,7 @@ CASES = {
     "joint": joint.simulated,
     "joint-real": joint.fetal,
     "forest": forest.simulated,
+    "forest-builtin": forest.builtin,
     "fusion": joint.label_fusion,
     "trajectories": trajectories.findings,
     "costs": costs.commands,

@@ -1,6 +1,10 @@
-"""`forest train` and `forest register`, from T1w alone."""
+"""`forest train` and `forest register`."""
 
 from functools import partial
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
 
 from benchmarks.bench import Bench, Timed
 from benchmarks.cases.joint import TEMPLATE, library_without
@@ -13,9 +17,44 @@ _VARIANTS: tuple[list[str], ...] = (
     ["--no-displacement"],
 )
 _PAPER = ["--preset", "paper"]
+_REAL = {
+    "real_infants/cerebrum-00mo_T1w": "2wk",
+    "real_infants/cerebrum-06mo_T1w": "6mo",
+    "real_infants/cerebrum-12mo_T2w": "12mo",
+    "labelled_newborn/week-40_T2w": "0mo",
+}
+
+
+def builtin(bench: Bench) -> None:
+    """Real scans to the built-in template. The tissues that are carried are `segment`'s."""
+    for name, age in _REAL.items():
+        image = bench.data / f"{name}.nii.gz"
+        scan = f"--{name[-3:].lower()}", image, "--age", age
+        runs = {
+            "forest register": bench.ours("forest", "register", *scan),
+            "joint": bench.ours("joint", *scan),
+        }
+        template, theirs = (runs["forest register"].output(role) for role in ("template", "template_labels"))
+        runs["register"] = bench.ours("register", template, image)
+        for method, run in runs.items():
+            figures = _overlap(runs["joint"].output("labels"), theirs, run.output("transform"))
+            bench.row(name, method, figures, run)
+
+
+def _overlap(ours: Path, theirs: Path, transform: Path) -> dict[str, float]:
+    fixed = sitk.ReadImage(theirs)
+    carried = sitk.Resample(
+        sitk.ReadImage(ours), fixed, sitk.ReadTransform(transform), sitk.sitkNearestNeighbor
+    )
+    one, other = map(sitk.GetArrayFromImage, (fixed, carried))
+    return {
+        name: round(float(2 * np.sum((one == n) & (other == n)) / (np.sum(one == n) + np.sum(other == n))), 3)
+        for n, name in enumerate(("GM", "WM", "CSF"), 1)
+    }
 
 
 def simulated(bench: Bench) -> None:
+    """From T1w alone."""
     for subject in bench.subjects:
         library, scan = library_without(bench, subject), partial(bench.scan, subject)
         train = partial(bench.ours, "forest", "train", library, "--modalities", "t1w", "--ages")
