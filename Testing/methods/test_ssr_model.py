@@ -26,7 +26,7 @@ def series(level):
 def test_the_logistic_fit_is_as_good_as_scipys(random):
     truth = np.array([random.uniform(2, 10, 30), random.uniform(0.2, 0.8, 30)])
     values = curve(AGES[:, None], *truth) + random.normal(0, 0.03, (len(AGES), 30))
-    found = np.array(fit_logistic(AGES, np.ones(len(AGES)), values))
+    found = np.array(fit_logistic(AGES, values))
     best = np.array(
         [curve_fit(curve, AGES, v, start)[0] for v, start in zip(values.T, truth.T, strict=True)]
     ).T
@@ -48,6 +48,19 @@ def test_onset_and_rate_are_recovered_from_rising_t1w_and_falling_t2w(pooling):
     np.testing.assert_allclose(terms["rate"], 1.0, atol=0.15)
     np.testing.assert_allclose(model.at("t2w", 6)[4, 3], 1.3 - 0.5 * curve(6, onset, 1.0), atol=0.03)
     assert np.all(model.at("t2w", 6)[:, 6:] == 1)
+
+
+@pytest.mark.parametrize(("visits", "within"), [(AGES, 0.3), ((0.5, 12), 1.0)], ids=["all", "two"])
+def test_t2w_gets_its_own_later_onset_and_does_not_move_that_of_t1w(visits, within):
+    onset = np.linspace(2, 9, 40)
+    t1w = series(lambda age: 0.8 + 0.6 * curve(age, onset, 1.0))
+    t2w = series(lambda age: 1.3 - 0.5 * curve(age, onset + 4, 1.0))
+    both, alone = (
+        fit_model(images, 12.0, WHITE, GRID, kind="logistic", pooling_mm=1.0)
+        for images in ({"t1w": t1w, "t2w": {age: t2w[age] for age in visits}}, {"t1w": t1w})
+    )
+    np.testing.assert_array_equal(both.stored("t1w"), alone.stored("t1w"))
+    np.testing.assert_allclose(both.stored("t2w")[TERMS.index("onset"), 4, 3], onset + 4, atol=within)
 
 
 @pytest.mark.parametrize("pooling", [0.0, 2.0])

@@ -83,6 +83,8 @@ def test_ssr_gives_the_onset_by_lobe_and_says_where_it_is_unknown():
     )
     lobes = {row["lobe"]: float(row["onset_months"]) for row in table(result.outputs["lobes"])}
     assert 2 < lobes["occipital"] < lobes["frontal"] < 10
+    assert min(lobes, key=lobes.get) == "deep tracts" and lobes["corpus callosum"] < lobes["frontal"]
+    assert {row["modality"] for row in table(result.outputs["lobes"])} == {"T1w"}
     maps = {
         role: read_volume(path).values
         for role, path in result.subject("subject").outputs.items()

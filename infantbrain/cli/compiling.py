@@ -58,7 +58,7 @@ OTHERS = (
     "registration.hammer.symmetric._pull l l L4 f4 f L4",
     "segmentation.patches._code l l f2 f3 5*l1 2*l 3*d l1 l2 l2 f2",
     "segmentation.fusion._count l l i3 l2 f2 f1 l l H1 B1 B3 f4 H3",
-    "methods.ssr.logistic._fit l l d1 d1 f2 d2 d2 d2 d1 f2",
+    "methods.ssr.logistic._fit l l d1 f2 d2 d2 d2 d1 f2",
     "methods.forest.features._integrate l l I4",
     "methods.forest.features._tabulate l l I1 l2 l1 f2",
     "methods.forest.trees._walk l l I1 l2 i2 l1 f2 l1 f2 f1",

@@ -8,12 +8,19 @@ from infantbrain.domain.parcels import LOBES
 from infantbrain.domain.structures import Part
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import sample
+from infantbrain.geometry.separable import smooth
 from infantbrain.geometry.transforms import Affine, Transform
 from infantbrain.segmentation.builtin.atlas import builtin_atlas
 from infantbrain.segmentation.builtin.frame import moved
 from infantbrain.segmentation.builtin.painting import template_tissues
 from infantbrain.segmentation.builtin.placing import align_folds
 from infantbrain.segmentation.tissues import Tissues
+
+WHITE_REGIONS = (*LOBES, "deep tracts", "corpus callosum")
+
+_NUCLEI = (Part.THALAMUS, Part.CAUDATE, Part.PUTAMEN, Part.PALLIDUM)
+_NEAR_MM, _AMONG_NUCLEI = 5.0, 0.1  # around the deep tracts, nuclei fill this share of what lies so near
+_CALLOSUM_MM = 10.0  # from the midline
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +39,28 @@ class Parcellation:
         indices = np.clip(parcels.grid.indices_at(self.to_atlas.map_points(points)), 0, parcels.grid.size - 1)
         return sample(parcels, parcels.grid.points_at(indices), interpolation="label").astype(np.intp)
 
-    def lobes_at(self, points: np.ndarray) -> np.ndarray:
-        """The place in LOBES of the lobe that each point lies in or under, or -1 for no cerebrum."""
+    def white_regions_at(self, points: np.ndarray) -> np.ndarray:
+        """The place in WHITE_REGIONS of each point of white matter, or -1 for no cerebrum."""
         table, priors = np.zeros(256, np.intp), builtin_atlas().priors
         for place, parcels in enumerate(LOBES.values()):
             table[list(parcels)] = place
-        mantle = Volume(priors.values[Part.CORTEX] + priors.values[Part.WHITE_MATTER], priors.grid)
-        return np.where(
-            sample(mantle, self.to_atlas.map_points(points)) > 0.5, table[self.numbers_at(points)], -1
+        mantle = priors.values[Part.CORTEX] + priors.values[Part.WHITE_MATTER]
+        nuclei = smooth(priors.values[list(_NUCLEI)].sum(axis=0), _NEAR_MM / priors.grid.spacing)
+        # The only cerebral white matter that crosses the midline is the corpus callosum, with the fornix.
+        crossing = np.broadcast_to(
+            priors.values[Part.WHITE_MATTER, ..., mantle.shape[-1] // 2, None], mantle.shape
+        )
+        places = self.to_atlas.map_points(points)
+        in_mantle, by_nuclei, behind_crossing = sample(
+            Volume(np.array([mantle, nuclei, crossing]), priors.grid), places
+        )
+        callosal = (behind_crossing > 0.5) & (np.abs(places[:, 0]) < _CALLOSUM_MM) & (in_mantle > 0.5)
+        return np.select(
+            [callosal, by_nuclei > _AMONG_NUCLEI, in_mantle > 0.5],
+            [
+                WHITE_REGIONS.index("corpus callosum"),
+                WHITE_REGIONS.index("deep tracts"),
+                table[self.numbers_at(points)],
+            ],
+            -1,
         )

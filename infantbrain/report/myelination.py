@@ -1,5 +1,7 @@
 """What the report shows of a registered series and its model."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from infantbrain.domain.modalities import MODALITY_NAMES
@@ -7,11 +9,17 @@ from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.results.intensity_model import TERMS, predict
 from infantbrain.io.tables import Row
+from infantbrain.methods.ssr.onset import Onset
 from infantbrain.methods.ssr.series import RegisteredSeries
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.report.maps import gallery, mask_map, tissue_map, value_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.plots import Plot, plots_png
+
+BY_REGION = (
+    "Onset by region",
+    "Medians over each region's white matter. Myelin shows later on T2w than on T1w.",
+)
 
 
 def curve_rows(series: RegisteredSeries, white: np.ndarray) -> list[Row]:
@@ -35,22 +43,12 @@ def curve_rows(series: RegisteredSeries, white: np.ndarray) -> list[Row]:
 
 
 def myelination_sections(
-    series: RegisteredSeries, scan: MaskedImage, white: np.ndarray, curves: list[Row], *, logistic: bool
+    series: RegisteredSeries, scan: MaskedImage, white: np.ndarray, curves: list[Row]
 ) -> list[Picture | Table]:
-    sections: list[Picture | Table] = []
-    if logistic:
-        terms = series.model.stored(next(iter(series.images)))
-        onset, rate = (Volume(terms[TERMS.index(name)], scan.grid) for name in ("onset", "rate"))
-        halfway = "The age, in months, at which white matter is halfway through its change of intensity."
-        speed = "The logistic rate, per month. The middle half of the change takes 2.2 / rate months."
-        sections += [
-            value_map("Myelination onset", halfway, onset, white, scan, "viridis"),
-            value_map("Myelination rate", speed, rate, white, scan, "magma"),
-        ]
     ages = [row["age_months"] for row in curves]
     volumes = {name: (ages, [row[f"{name}_ml"] for row in curves]) for name in ("brain", *TISSUES)}
     plots = [_white_matter_plot(series, modality, white) for modality in series.images]
-    sections += [
+    sections: list[Picture | Table] = [
         Picture(
             "White matter and growth curves",
             "Points are measured. Lines through the intensities are the model. "
@@ -81,18 +79,22 @@ def myelination_sections(
 
 
 def onset_sections(
-    unknown: np.ndarray, white: np.ndarray, lobes: list[Row], scan: MaskedImage
+    onsets: Mapping[str, Onset], white: np.ndarray, regions: list[Row], scan: MaskedImage
 ) -> list[Picture | Table]:
-    share = float(unknown[white].mean()) if white.any() else 0.0
-    caption = (
-        f"Yellow marks the {share:.0%} of white matter whose change no visit caught, so its onset is a guess."
-    )
-    sections: list[Picture | Table] = [mask_map("Where the onset is unknown", caption, unknown, white, scan)]
-    return (
-        [*sections, Table("Onset by lobe", "Medians over each lobe's white matter.", lobes)]
-        if lobes
-        else sections
-    )
+    halfway = "The age, in months, at which white matter is halfway through its change of intensity."
+    speed = "The logistic rate, per month. The middle half of the change takes 2.2 / rate months."
+    sections: list[Picture | Table] = []
+    for modality, each in onsets.items():
+        name, share = MODALITY_NAMES[modality], float(each.unknown[white].mean()) if white.any() else 0.0
+        missed = f"Yellow marks the {share:.0%} of white matter whose change no visit caught."
+        sections += [
+            value_map(
+                f"Myelination onset, {name}", halfway, Volume(each.months, scan.grid), white, scan, "viridis"
+            ),
+            value_map(f"Myelination rate, {name}", speed, Volume(each.rate, scan.grid), white, scan, "magma"),
+            mask_map(f"Where the onset is unknown, {name}", missed, each.unknown, white, scan),
+        ]
+    return [*sections, *([Table(*BY_REGION, regions)] if regions else [])]
 
 
 def _white_matter_plot(series: RegisteredSeries, modality: str, white: np.ndarray) -> Plot:

@@ -1,6 +1,7 @@
 """Least-squares logistic curves from 0 to 1, one for each voxel."""
 
 import numpy as np
+from scipy.special import expit
 
 from infantbrain._kernels import kernel, threaded
 
@@ -12,7 +13,7 @@ _STEPS = 12
 
 
 def fit_logistic(
-    ages: np.ndarray, weights: np.ndarray, values: np.ndarray, usual_rate: float | None = None
+    ages: np.ndarray, values: np.ndarray, usual_rate: float | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The onset (the age at half height) and rate that fit `values`, given as (observation, voxel)."""
     bounds = np.array([[ages.min() - _BEYOND_MONTHS, ages.max() + _BEYOND_MONTHS], np.log(_RATES)])
@@ -26,7 +27,6 @@ def fit_logistic(
         _fit,
         len(rows),
         ages.astype(float),
-        weights / weights.sum(),
         rows,
         starts,
         curves,
@@ -37,12 +37,18 @@ def fit_logistic(
     return found[0], np.exp(found[1])
 
 
+def fit_lag(ages: np.ndarray, values: np.ndarray, onset: np.ndarray, rate: np.ndarray) -> float:
+    """The months by which the curves must all be delayed to fit `values`, given as (observation, voxel)."""
+    lags, some = np.arange(-_BEYOND_MONTHS, _BEYOND_MONTHS, 0.1), np.s_[..., :: len(onset) // 5000 + 1]
+    curves = (expit(rate[some] * (ages[:, None] - onset[some] - lag)) for lag in lags)
+    return float(lags[np.argmin([np.square(each - values[some]).sum() for each in curves])])
+
+
 @kernel
 def _fit(
     start: int,
     stop: int,
     ages: np.ndarray,
-    weights: np.ndarray,
     values: np.ndarray,
     starts: np.ndarray,
     curves: np.ndarray,
@@ -51,13 +57,13 @@ def _fit(
     found: np.ndarray,
 ) -> None:
     """Levenberg-Marquardt in the onset and the rate's logarithm, from the best of the `starts`."""
-    strength, middle = pull[0], pull[1]
+    strength, middle, weight = pull[0], pull[1], 1 / ages.size
     for n in range(start, stop):
         best, least = 0, 1e30
         for candidate in range(len(starts)):
             cost = strength * (starts[candidate, 1] - middle) ** 2
             for i in range(ages.size):
-                cost += weights[i] * (values[n, i] - curves[candidate, i]) ** 2
+                cost += weight * (values[n, i] - curves[candidate, i]) ** 2
             if cost < least:
                 best, least = candidate, cost
         onset, log_rate, damping, least = starts[best, 0], starts[best, 1], 0.01, 1e30
@@ -68,7 +74,7 @@ def _fit(
             for i in range(ages.size):
                 curve = 1 / (1 + np.exp(min(-rate * (ages[i] - onset), 50.0)))
                 residual, a = values[n, i] - curve, -rate * curve * (1 - curve)
-                b, weight = a * (onset - ages[i]), weights[i]
+                b = a * (onset - ages[i])
                 cost += weight * residual * residual
                 by_onset, by_rate = by_onset + weight * a * residual, by_rate + weight * b * residual
                 aa, ab, bb = aa + weight * a * a, ab + weight * a * b, bb + weight * b * b

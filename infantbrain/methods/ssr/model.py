@@ -9,7 +9,7 @@ from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.separable import smooth
 from infantbrain.io.results.intensity_model import TERMS, predict
 from infantbrain.methods.ssr.asymptotes import extremes, where_known
-from infantbrain.methods.ssr.logistic import fit_logistic
+from infantbrain.methods.ssr.logistic import fit_lag, fit_logistic
 
 Series = Mapping[str, Mapping[float, np.ndarray]]  # registered and normalised images, by modality and age
 
@@ -103,29 +103,28 @@ def _pooled_levels(
 
 
 def _logistic_curves(levels: Series, fluids: Mapping[str, float | None] | None) -> dict[str, np.ndarray]:
-    """Eq. 1. The asymptotes are the same everywhere, and the modalities share each onset and rate."""
-    ends, ages, weights, values = {}, [], [], []
-    for modality, by_age in levels.items():
-        sign = DIRECTIONS[modality]
-        rising = np.array([sign * level[::7] for level in by_age.values()])
+    """Eq. 1, with the same asymptotes everywhere. Myelin shows later on T2w, so each modality has its curves.
+
+    One with too few scans for that takes those of the other, and is given only one lag for the whole brain.
+    """
+    curves: dict[str, np.ndarray] = {}
+    for modality, by_age in sorted(levels.items(), key=lambda item: -len(item[1])):
+        sign, ages = DIRECTIONS[modality], np.array(list(by_age))
+        rising = sign * np.array(list(by_age.values()))
         if fluids is None:
-            ends[modality] = end = extremes(rising)
+            end = extremes(rising[:, ::7])
         else:
             fluid = fluids[modality]
-            ends[modality] = end = where_known(np.array(list(by_age)), rising, sign, fluid and sign * fluid)
-        for age, level in by_age.items():
-            ages.append(age)
-            weights.append(end.amplitude**2)
-            values.append((sign * level - end.young) / end.amplitude)
-    usual = None if fluids is None else float(np.mean([end.rate for end in ends.values()]))
-    onset, rate = fit_logistic(np.array(ages), np.array(weights, float), np.array(values), usual)
-    return {
-        m: np.array(
-            np.broadcast_arrays(DIRECTIONS[m] * end.young, 0, 0, DIRECTIONS[m] * end.amplitude, onset, rate),
-            np.float32,
-        )
-        for m, end in ends.items()
-    }
+            end = where_known(ages, rising[:, ::7], sign, fluid and sign * fluid)
+        values = (rising - end.young) / end.amplitude
+        if curves and len(ages) < FEWEST_SCANS["logistic"]:
+            *_, onset, rate = next(iter(curves.values()))
+            onset = onset + fit_lag(ages, values, onset, rate)
+        else:
+            onset, rate = fit_logistic(ages, values, None if fluids is None else end.rate)
+        terms = np.broadcast_arrays(sign * end.young, 0, 0, sign * end.amplitude, onset, rate)
+        curves[modality] = np.array(terms, np.float32)
+    return {modality: curves[modality] for modality in levels}
 
 
 def _fluid_level(images: Mapping[float, np.ndarray], fluid: np.ndarray, sign: int) -> float | None:

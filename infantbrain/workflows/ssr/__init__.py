@@ -20,6 +20,7 @@ from infantbrain.io.tables import Row
 from infantbrain.library.references import BrainReference
 from infantbrain.parameters import SSRParameters
 from infantbrain.progress import Progress
+from infantbrain.report.myelination import BY_REGION
 from infantbrain.report.page import Table
 from infantbrain.runner import CohortResult, Runner, Task
 from infantbrain.runner.checking import checked_cohort
@@ -166,7 +167,7 @@ def ssr(
             Table("Subjects", "Each subject's folder, and each scan's, has a report of its own.", rows)
         ]
         if lobes:
-            sections.append(Table("Onset by lobe", "Medians over each lobe's white matter.", lobes))
+            sections.append(Table(*BY_REGION, lobes))
         if errors:
             sections.append(Table("Landmark errors", "In millimetres, in the target scan.", errors))
         warnings = [f"{subject}: {text}" for subject, each in done.items() for text in each["warnings"]]

@@ -1,7 +1,7 @@
 """One subject's part of `ssr`: from its files to its folder of results."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,14 +19,13 @@ from infantbrain.io.cohorts.reading import Session
 from infantbrain.io.cohorts.sessions import check_series, check_shared, inputs_of
 from infantbrain.io.labels.landmarks import paired, read_landmarks
 from infantbrain.io.results.derivatives import Naming
-from infantbrain.io.results.intensity_model import TERMS
 from infantbrain.io.results.outputs import Output
 from infantbrain.io.results.surfaces import VertexMap
 from infantbrain.io.tables import Row
 from infantbrain.methods.alignment import Alignment
 from infantbrain.methods.ssr.anatomy import parcellation_of, tissue_source, weak_contrast_warnings
 from infantbrain.methods.ssr.model import FEWEST_SCANS
-from infantbrain.methods.ssr.onset import lobe_rows, onset_unknown, onset_warnings
+from infantbrain.methods.ssr.onset import Onset, onset_warnings, region_rows
 from infantbrain.methods.ssr.series import RegisteredSeries, register_series
 from infantbrain.methods.ssr.under_surface import onset_under
 from infantbrain.parameters import SSRParameters
@@ -110,42 +109,38 @@ def register_subject(
     outputs = dict(_maps(target, series, predict_ages))
     outputs |= surfaces.outputs() if surfaces else {}
     outputs["curves"] = curves = curve_rows(series, white)
-    sections = myelination_sections(
-        series, target.image, white, curves, logistic=parameters.model == "logistic"
-    )
+    sections = myelination_sections(series, target.image, white, curves)
     lobes: list[Row] = []
-    if parameters.model == "logistic":
-        ages, terms = [scan.age for scan in scans], series.model.stored(target.modalities[0])
-        onset, rate = (terms[TERMS.index(name)] * white for name in ("onset", "rate"))
-        unknown = onset_unknown(onset, rate, ages) & white
-        outputs |= {
-            "onset": target.restored(onset),
-            "rate": target.restored(rate),
-            "onset_unknown": target.restored(unknown),
-        }
-        warnings += onset_warnings(ages)
-        if atlas := parcellation_of(target, series.tissues, parameters.segmentation, writing):
-            lobes = list(lobe_rows(onset, rate, unknown, white, target.image.grid, atlas))
-        outputs |= {"lobes": lobes} if lobes else {}
-        sections[2:2] = onset_sections(unknown, white, lobes, target.image)
-        if surfaces is not None:
-            under = {
-                side: onset_under(each, onset, white & ~unknown, target.image.grid)
-                for side, each in surfaces.hemispheres.items()
-            }
-            outputs |= {f"onset_{side}": VertexMap(side, "onset", each) for side, each in under.items()}
-            caption = "In months, of the white matter within 2 mm. Grey is unknown."
-            sections.insert(2, inflated_map("Onset under the cortex", caption, surfaces, under, "viridis"))
-    if errors:
-        outputs["landmark_errors"] = errors
-        sections.insert(0, Table("Landmark errors", "In millimetres, in the target scan.", errors))
-    summary = {
+    summary: dict[str, Any] = {
         "scans": len(sessions),
         "target_session": chosen.session,
         "target_age_months": chosen.age,
         "model": parameters.model,
         "rounds": len(series.energies) - 2,
     }
+    if parameters.model == "logistic":
+        onsets = {modality: Onset.of(series, modality, white) for modality in target.modalities}
+        first, name = onsets[target.modalities[0]], MODALITY_NAMES[target.modalities[0]]
+        outputs |= {role: target.restored(each) for role, each in _onset_maps(onsets)}
+        summary["onset_modality"] = name
+        if len(onsets) > 1:
+            summary["t2w_lag_months"] = float(np.median((onsets["t2w"].months - first.months)[white]))
+        warnings += onset_warnings([scan.age for scan in scans])
+        if atlas := parcellation_of(target, series.tissues, parameters.segmentation, writing):
+            lobes = list(region_rows(onsets, white, target.image.grid, atlas))
+        outputs |= {"lobes": lobes} if lobes else {}
+        sections[:0] = onset_sections(onsets, white, lobes, target.image)
+        if surfaces is not None:
+            under = {
+                side: onset_under(each, first.months, white & ~first.unknown, target.image.grid)
+                for side, each in surfaces.hemispheres.items()
+            }
+            outputs |= {f"onset_{side}": VertexMap(side, "onset", each) for side, each in under.items()}
+            caption = f"In months, on {name}, of the white matter within 2 mm. Grey is unknown."
+            sections.insert(2, inflated_map("Onset under the cortex", caption, surfaces, under, "viridis"))
+    if errors:
+        outputs["landmark_errors"] = errors
+        sections.insert(0, Table("Landmark errors", "In millimetres, in the target scan.", errors))
     write_record(
         stage / chosen.folder.parent,
         command="ssr",
@@ -203,6 +198,16 @@ def _scan_result(
         outputs[f"normalised_{modality}"] = target.restored(series.images[modality][age])
         outputs[f"predicted_{modality}"] = target.restored(series.model.at(modality, age))
     return _ScanResult(run, parameters, alignment, {"age_months": age}, warnings, outputs)
+
+
+def _onset_maps(onsets: Mapping[str, Onset]) -> Iterator[tuple[str, np.ndarray]]:
+    """The first modality's have plain names."""
+    for suffix, each in zip(("", "_t2w"), onsets.values(), strict=False):
+        yield from (
+            (f"onset{suffix}", each.months),
+            (f"rate{suffix}", each.rate),
+            (f"onset_unknown{suffix}", each.unknown),
+        )
 
 
 def _maps(target: Scan, series: RegisteredSeries, ages: Sequence[float]) -> Iterator[tuple[str, Output]]:
