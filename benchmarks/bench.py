@@ -141,6 +141,10 @@ class Bench:
     def score(self, *arguments: str | Path) -> dict[str, float]:
         return json.loads(self._run(sys.executable, _TOOLS / "score.py", *arguments)[0])
 
+    def known_warps(self, t1w: Path, t2w: Path) -> dict[str, float]:
+        path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+        return json.loads(self._run(sys.executable, _TOOLS / "known_warps.py", t1w, t2w, settings=path)[0])
+
     def score_surfaces(self, *arguments: str | Path) -> dict[str, float]:
         return json.loads(self._run(self._peer_python, _TOOLS / "score_surfaces.py", *arguments)[0])
 

@@ -229,7 +229,7 @@ class EngineParameters(Parameters):
         0.0,
         0.0,
         1000.0,
-        "ffd: the weight of the bending energy. 0 chooses it from how rough a first pass is.",
+        "ffd: the weight of the bending energy. 0 leaves it to the recipe.",
     )
     optimiser: str = _choice("lbfgs", ("lbfgs", "gradient"), "ffd: quasi-Newton, or plain gradient steps.")
     update_smoothing: float = _number(1.5, 0.0, 10.0, "demons: the Gaussian sigma of each update, in voxels.")
@@ -282,6 +282,12 @@ class RegistrationParameters(SegmentingParameters, InputParameters, EngineParame
         ("affine", "ffd", "demons", "elastic", "hammer"),
         "The model. hammer takes two tissue label maps.",
     )
+    recipe: str = _choice(
+        "auto",
+        ("auto", "one-visit", "one-child", "uneven", "two-children"),
+        "ffd: how stiff the deformation is, from the stiffest to the softest. With auto, register lets the "
+        "images choose, and growth takes one-child.",
+    )
     polish: bool = _switch(True, f"hammer: {_POLISH}")
     surfaces: bool = _switch(False, f"growth: {SURFACE_GROWTH}")
 
@@ -289,6 +295,11 @@ class RegistrationParameters(SegmentingParameters, InputParameters, EngineParame
 
     def _idle(self) -> Iterator[tuple[str, str]]:
         yield from super()._idle()
+        if self.method != "ffd" or self.bending_weight:
+            yield (
+                "recipe",
+                "with a --bending-weight" if self.method == "ffd" else f"with --method {self.method}",
+            )
         if self.method != "hammer":
             yield "polish", f"with --method {self.method}"
 

@@ -7,10 +7,23 @@ from scipy.spatial.transform import Rotation
 
 import infantbrain
 from infantbrain.geometry.grid import Grid
+from infantbrain.geometry.lattice import lattice_over
 from infantbrain.geometry.transforms import Affine, BSpline, DenseField
+from infantbrain.io.images.reading import read_volume, to_image
 from infantbrain.io.transforms.files import read_transform
 from infantbrain.registration.invertible import with_inverse
-from Testing.support import DATA, brain_points, error_mm, moved, needs_data, scan, smooth_noise, with_values
+from Testing.real import image
+from Testing.support import (
+    DATA,
+    brain_points,
+    error_mm,
+    moved,
+    needs_data,
+    scan,
+    smooth_noise,
+    warped_by,
+    with_values,
+)
 
 
 def fine(age):
@@ -112,9 +125,33 @@ def test_a_folded_deformation_is_repaired(kind, once):
     assert np.median(np.abs(forward.map_points(points) - folded.map_points(points))) < 0.2
 
 
+def test_a_recipe_that_is_named_is_used_and_recorded():
+    stiff, soft = (
+        infantbrain.register(scan(12).t1w, scan(12, seed=1).t1w, recipe=name)
+        for name in ("one-visit", "two-children")
+    )
+    assert (stiff.measures["recipe"], soft.measures["recipe"]) == ("one-visit", "two-children")
+    assert soft.measures["similarity"] > stiff.measures["similarity"]
+    assert soft.measures["jacobian_max"] > stiff.measures["jacobian_max"]
+    given = infantbrain.register(scan(12).t1w, scan(24).t1w, recipe="uneven", bending_weight=5, iterations=2)
+    assert "recipe" not in given.measures and "--recipe has no effect" in given.warnings[0]
+
+
 @needs_data
 def test_a_real_childs_t1w_is_not_deformed_to_fit_its_t2w():
     t1w, t2w = (DATA / f"real_infants/cerebrum-00mo_{kind}.nii.gz" for kind in ("T1w", "T2w"))
-    points = brain_points(t2w)
-    found = read_transform(infantbrain.register(t2w, t1w).transform).map_points(points)
-    assert np.linalg.norm(found - points, axis=1).mean() < 0.22
+    points, result = brain_points(t2w), infantbrain.register(t2w, t1w)
+    assert np.linalg.norm(read_transform(result.transform).map_points(points) - points, axis=1).mean() < 0.22
+    assert result.measures["recipe"] == "one-visit"
+
+
+@needs_data
+def test_a_real_childs_t1w_under_an_uneven_warp_is_followed(once):
+    t1w, t2w = (read_volume(image(f"cerebrum-00mo_{kind}")).padded(8) for kind in ("T1w", "T2w"))
+    lattice = lattice_over(t1w.grid, 5.0)
+    warp = BSpline(1.8 * smooth_noise(once, (3, *lattice.shape), 2.0), lattice)
+    fixed = to_image(warped_by(t1w, warp))
+    points, result = brain_points(fixed), infantbrain.register(fixed, to_image(t2w))
+    error = read_transform(result.transform).map_points(points) - warp.map_points(points)
+    assert np.linalg.norm(error, axis=1).mean() < 0.7
+    assert result.measures["recipe"] == "uneven"

@@ -13,7 +13,7 @@ from infantbrain.registration.folding import fold_barrier
 from infantbrain.registration.level import Level
 from infantbrain.registration.metrics import METRICS
 from infantbrain.registration.optimiser import minimise
-from infantbrain.registration.smoothness import Stiffness, bending_energy
+from infantbrain.registration.smoothness import Stiffness, spline_spectra, to_cosines
 from infantbrain.registration.warp import Warp
 from Testing.support import assert_gradient, random_grid, random_transform, smooth_noise
 
@@ -109,7 +109,10 @@ def test_the_bending_energy_is_the_integral_of_squared_second_derivatives(once):
     field = spline.displacements(Grid.of((80, 80, 80), 0.4, (6, 6, 6))).astype(float)
     firsts = np.gradient(field, 0.4, axis=(1, 2, 3))
     total = sum((second**2).sum() for first in firsts for second in np.gradient(first, 0.4, axis=(1, 2, 3)))
-    assert bending_energy(spline) == pytest.approx(total * 0.4**3, rel=0.05)
+    energy = (
+        to_cosines(spline.vectors) ** 2 * spline_spectra(spline.grid)[2]
+    ).sum() * spline.grid.voxel_volume
+    assert energy == pytest.approx(total * 0.4**3, rel=0.05)
 
 
 def test_the_optimiser_finds_the_end_of_rosenbrocks_valley():

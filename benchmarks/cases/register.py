@@ -1,10 +1,6 @@
 """`register`."""
 
-import numpy as np
-import SimpleITK as sitk
-
 from benchmarks.bench import Bench
-from benchmarks.points import brain_points, mapped
 
 _ENGINES = (["--method", "ffd"], ["--method", "demons"], ["--preset", "paper"])
 
@@ -38,27 +34,7 @@ def fetal(bench: Bench) -> None:
 
 
 def one_visit(bench: Bench) -> None:
-    """Real images: a child's T1w to its own T2w, where nothing grew, and the newborn's under a known warp."""
-    for month, warped in (("00", False), ("06", False), ("12", False), ("00", True)):
-        t1w, t2w = (bench.data / f"real_infants/cerebrum-{month}mo_{kind}.nii.gz" for kind in ("T1w", "T2w"))
-        points, warp = brain_points(t2w), bench.runs / "warp.h5"
-        if warped:
-            image, t1w = sitk.ReadImage(t1w), bench.runs / "warped.nii.gz"
-            sitk.WriteTransform(_smooth_warp(image, points), warp)
-            sitk.WriteImage(sitk.Resample(image, sitk.ReadTransform(warp)), t1w)
-        run = bench.ours("register", t2w, t1w)
-        found = mapped(run.output("transform"), points)
-        error = np.linalg.norm((mapped(warp, found) if warped else found) - points, axis=1).mean()
-        bench.row(
-            f"month {month}{', warped' * warped}", "register", {"error_mm": round(float(error), 3)}, run
-        )
-
-
-def _smooth_warp(image: sitk.Image, points: np.ndarray) -> sitk.Transform:
-    """It moves the points by 3 mm on average."""
-    warp = sitk.BSplineTransformInitializer(image, [6] * 3)
-    weights = np.random.default_rng(0).normal(size=warp.GetNumberOfParameters())
-    warp.SetParameters(weights.tolist())
-    moves = np.array([warp.TransformPoint(point) for point in points.tolist()]) - points
-    warp.SetParameters((3 * weights / np.linalg.norm(moves, axis=1).mean()).tolist())
-    return warp
+    """Real images: a child's T1w, under known warps from none to rough, to its own T2w."""
+    for month in ("00", "12"):
+        images = (bench.data / f"real_infants/cerebrum-{month}mo_{kind}.nii.gz" for kind in ("T1w", "T2w"))
+        bench.row(f"month {month}, error in mm", "register", bench.known_warps(*images))

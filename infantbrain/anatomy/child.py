@@ -8,7 +8,7 @@ from typing import Literal
 
 from infantbrain.anatomy.correcting import corrected
 from infantbrain.anatomy.network import Method, segmented, with_doubts
-from infantbrain.anatomy.registering import comparable, register_visits
+from infantbrain.anatomy.registering import FOLDED_MONTHS, comparable, register_visits
 from infantbrain.anatomy.storing import Restored, Unusable, restored
 from infantbrain.anatomy.together import together
 from infantbrain.anatomy.visit import Visit
@@ -28,6 +28,7 @@ from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress, each_of
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.recipes import ONE_CHILD, Recipe
 from infantbrain.segmentation.builtin.segmenting import Segmentation
 
 
@@ -39,6 +40,7 @@ class Settings:
     method: Method = "auto"
     passes: int = 2
     engine: EngineParameters | None = None  # with it, each visit is registered to the next
+    recipe: Recipe | None = None  # of that registration, if the user chose one
     scheme: Scheme | None = None
     labels: LabelKind = "tissues"
     correction_scheme: Scheme | None = None
@@ -70,7 +72,12 @@ def anatomy_of(child: Sequence[Files], settings: Settings, progress: Progress) -
         steps.append(
             step
             or register_visits(
-                earlier, later, engine or EngineParameters(), by_anatomy=by_anatomy, progress=part
+                earlier,
+                later,
+                engine or EngineParameters(),
+                by_anatomy=by_anatomy,
+                recipe=settings.recipe,
+                progress=part,
             )
         )
     if steps:  # what was stored is final: no other visit votes on it again
@@ -173,12 +180,18 @@ def _stored_step(
         isinstance(first, Restored) and isinstance(second, Restored) and first.following == second.digests
     ):
         return None
-    if len(files.step) < 2 or settings.engine != EngineParameters() or settings.method == "em":
+    if (
+        len(files.step) < 2
+        or settings.engine != EngineParameters()
+        or settings.recipe
+        or settings.method == "em"
+    ):
         return None
     with suppress(InputError):
         forward, back = map(read_transform, files.step)
         if isinstance(affine := forward.steps[-1], Affine):
-            return Registration(Pair(*comparable(earlier, later), affine), forward, back)
+            recipe = ONE_CHILD if earlier.age > FOLDED_MONTHS else None
+            return Registration(Pair(*comparable(earlier, later), affine), forward, back, recipe)
     return None
 
 

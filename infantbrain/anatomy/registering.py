@@ -13,12 +13,12 @@ from infantbrain.geometry.transforms import BSpline
 from infantbrain.parameters import EngineParameters
 from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress
-from infantbrain.registration.ffd import register_ffd
 from infantbrain.registration.hammer.symmetric import through_nodes
 from infantbrain.registration.invertible import faded, unfolded
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.pairwise import Registration, align, deform
 from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.recipes import ONE_CHILD, Recipe, register_ffd, with_detail
 from infantbrain.segmentation.tissues import Tissues
 
 FOLDED_MONTHS = -0.5  # by term the cortex has nearly all its folds
@@ -35,35 +35,46 @@ def comparable(fixed: Scan, moving: Scan) -> tuple[MaskedImage, MaskedImage]:
 
 
 def register_visits(
-    earlier: Visit, later: Visit, parameters: EngineParameters, *, by_anatomy: bool, progress: Progress
+    earlier: Visit,
+    later: Visit,
+    parameters: EngineParameters,
+    *,
+    by_anatomy: bool,
+    recipe: Recipe | None = None,
+    progress: Progress,
 ) -> Registration:
     """A free-form deformation `by_anatomy` is guided by any tissues that both visits have.
 
     It is then the mean of a registration and the inverse of the opposite one, so neither visit is favoured.
+    Without a `recipe` it is one child's. Before term, while the cortex still folds, the images choose.
     """
     aligning, there, back, inverting = progress.stages(
         aligning=1, there=6, back=6 * by_anatomy + 0.01, inverting=1
     )
     fixed, moving = comparable(earlier, later)
-    pair, folded = align(fixed, moving, progress=aligning), earlier.age > FOLDED_MONTHS
+    pair = align(fixed, moving, progress=aligning)
+    recipe = recipe or (ONE_CHILD if earlier.age > FOLDED_MONTHS else None)
     if parameters.method != "ffd":
-        return Registration.of(pair, deform(pair, parameters, progress=there))
+        return Registration.of(pair, *deform(pair, parameters, progress=there))
 
-    def one_way(pair: Pair, first: Visit, second: Visit, progress: Progress) -> BSpline:
+    def one_way(pair: Pair, first: Visit, second: Visit, progress: Progress) -> tuple[BSpline, Recipe | None]:
         """The tissues find which fold is which. The images then place each edge more exactly."""
         tissues = like_tissues(first, second) if by_anatomy else None
         guide = tissues and with_white_matter(pair, *tissues[:2])
-        found = register_ffd(pair, parameters, same_subject=folded, guide=guide, progress=progress)
-        return with_thickening(pair, found, *tissues) if tissues else found
+        fitting, detailing = progress.stages(fitting=4, detailing=1)
+        found, used = register_ffd(pair, parameters, recipe=recipe, guide=guide, progress=fitting)
+        if used is recipe is ONE_CHILD:
+            found = with_detail(pair, parameters, found, detailing)
+        return with_thickening(pair, found, *tissues) if tissues else found, used
 
-    found = one_way(pair, earlier, later, there)
+    found, recipe = one_way(pair, earlier, later, there)
     if by_anatomy:
         opposite = align(moving, fixed, progress=aligning)
-        backward = unfolded(faded(one_way(opposite, later, earlier, back)))
+        backward = unfolded(faded(one_way(opposite, later, earlier, back)[0]))
         undone = backward.then(opposite.affine).inverse().then(pair.affine.inverse())
         found = BSpline((found.vectors + through_nodes(undone, found.grid).vectors) / 2, found.grid)
     inverting.report(0.0, "Inverting the transform")
-    return Registration.of(pair, found)
+    return Registration.of(pair, found, recipe)
 
 
 def like_tissues(fixed: Visit, moving: Visit) -> tuple[Tissues, Tissues, float] | None:

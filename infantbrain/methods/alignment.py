@@ -33,7 +33,8 @@ class Alignment:
 
     @property
     def measures(self) -> dict[str, Any]:
-        return asdict(self.quality)
+        recipe = self.registration.recipe
+        return {**asdict(self.quality), **({"recipe": recipe.name} if recipe else {})}
 
     def warped(self, image: Volume, interpolation: Interpolation = "linear") -> Volume:
         """An image of the moving scan, on the fixed grid."""

@@ -202,6 +202,6 @@ def bias_warnings(factor: float, *, segmented: bool) -> Iterator[str]:
             "the cortex's thickening is found only in part" if segmented else "the images alone were compared"
         )
         yield (
-            "Over so much growth, white matter's factor may be up to 12% too high "
-            f"and grey matter's 5% too low, since {cause}. The whole brain's factor is not affected."
+            "Over so much growth, white matter's factor reads too high on simulated images, and grey "
+            f"matter's too low, since {cause}. The manual's benchmarks say by how much."
         )

@@ -21,6 +21,7 @@ from infantbrain.parameters import EngineParameters, SSRParameters
 from infantbrain.preprocessing.labels import Labels
 from infantbrain.progress import Progress, each_of
 from infantbrain.registration.pairwise import register_scans
+from infantbrain.registration.recipes import ONE_CHILD
 from infantbrain.segmentation.tissues import Tissues
 
 Labelled = tuple[np.ndarray, Labels | None]  # the tissues on a visit's cropped grid, and any finer labels
@@ -91,6 +92,6 @@ def _routes(
     for visit, part in zip(others, apart, strict=True):
         if visit not in alike:
             found[visit.age] = register_scans(
-                source.image, visit.image, EngineParameters(), same_subject=True, progress=part
+                source.image, visit.image, EngineParameters(), recipe=ONE_CHILD, progress=part
             )
     return [found[visit.age].moving_to_fixed for visit in others]

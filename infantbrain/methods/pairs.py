@@ -13,13 +13,14 @@ from infantbrain.geometry.transforms import Affine, BSpline, Transform
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.edges import edge_agreement
-from infantbrain.registration.ffd import fit_spline, register_ffd, thin_plate
+from infantbrain.registration.ffd import fit_spline, thin_plate
 from infantbrain.registration.hammer.symmetric import NODE_VOXELS
 from infantbrain.registration.invertible import unfolded
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.metrics import LocalCorrelation
 from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.recipes import ONE_CHILD, register_ffd, with_detail
 from infantbrain.registration.thin_plate import thin_plate_spline
 
 _SMOOTHNESS_VOXELS = 4.0
@@ -74,7 +75,9 @@ def as_one_child(
         stiffness = thin_plate(parameters, LocalCorrelation.scale, _FOLDING_WEIGHT)
     elif shared and by_images:
         images = replace(pair, fixed=_last(pair.fixed, len(shared)), moving=_last(pair.moving, len(shared)))
-        return register_ffd(images, parameters, same_subject=True, guide=pair, progress=finishing)
+        fitting, detailing = finishing.stages(fitting=4, detailing=1)
+        found, _ = register_ffd(images, parameters, recipe=ONE_CHILD, guide=pair, progress=fitting)
+        return with_detail(images, parameters, found, detailing)
     return fit_spline(
         pair, parameters, Measure.of(parameters), [5.0, 2.5], stiffness, start=trial, progress=finishing
     )

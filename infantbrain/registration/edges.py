@@ -20,12 +20,6 @@ def edge_agreement(level: Level, deformation: Transform | None) -> float:
     return max(float(3 * parallel - 1) / 2, 0.0)
 
 
-def edge_correlation(level: Level, deformation: Transform | None) -> float:
-    """From 1 for one contrast to -1 for opposite ones."""
-    ours, theirs = _gradients(level, deformation)
-    return float(np.sum(ours * theirs) / (np.sqrt(np.sum(ours**2) * np.sum(theirs**2)) + 1e-12))
-
-
 def _gradients(level: Level, deformation: Transform | None) -> list[np.ndarray]:
     # Any two brains' outlines can be matched, so they say nothing of the alignment.
     inside = ~dilate(~level.region, _RIM_VOXELS)

@@ -1,8 +1,6 @@
 """Free-form deformation (Rueckert 1999) as Aljabar 2008 uses it: similarity plus bending energy."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,18 +9,15 @@ from infantbrain.geometry.lattice import evaluator, lattice_over, subdivided
 from infantbrain.geometry.transforms import BSpline
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
-from infantbrain.registration.contrast import matched_contrast
-from infantbrain.registration.edges import edge_agreement, edge_correlation
 from infantbrain.registration.folding import fold_barrier
 from infantbrain.registration.level import Level
 from infantbrain.registration.measure import Measure
-from infantbrain.registration.metrics import CorrelationAndSquares, LocalCorrelation, Metric
+from infantbrain.registration.metrics import Metric
 from infantbrain.registration.optimiser import dot, minimise
 from infantbrain.registration.pyramid import Pair, coarse_to_fine
 from infantbrain.registration.smoothness import (
     Divergence,
     Stiffness,
-    bending_energy,
     from_cosines,
     spline_spectra,
     to_cosines,
@@ -31,88 +26,8 @@ from infantbrain.registration.warp import Warp
 
 _COARSEST_MM = 20.0
 _BARRIER = 20.0
-# The automatic bending weight, for a measure of scale 1. A first pass uses the trial weight, which
-# is kept if the bending energy then has its usual value, and lowered by the square of any excess.
-_TRIAL_SPACINGS = [20.0, 10.0, 5.0]
-_TRIAL_WEIGHT, _SOFTEST, _STIFFEST = 10.0, 0.3, 20.0
-_ROUGH = 1.3  # a weight below this means that the folds differ
-_USUAL_BENDING = 0.002  # per mm², as a mean over the brain
+_STIFFEST = 20.0  # a bending weight, for a measure of scale 1
 _STRETCHING = 0.05  # steadies the softest weights
-_ONE_VISIT_WEIGHT, _ONE_VISIT_SIZE, _ONE_VISIT_AGREEMENT, _OPPOSITE = 100.0, 0.25, 0.28, -0.15
-_DETAIL_BENDING, _STRAYING, _DETAIL_ITERATIONS = 1.0, 0.05, 8
-
-
-def register_ffd(
-    pair: Pair,
-    parameters: EngineParameters,
-    *,
-    same_subject: bool = False,
-    guide: Pair | None = None,
-    progress: Progress,
-) -> BSpline:
-    """The deformation that precedes the pair's affine transform.
-
-    One child's scans differ smoothly, and a stiff model keeps noise out of their Jacobian. Two
-    children's differ fold by fold, and need a soft one. Unless told, a first pass finds out which.
-    A `guide` is the same pair with further channels, which the coarse levels compare in its place.
-    """
-    spacings, measure = control_spacings(parameters.control_spacing), Measure.of(parameters)
-    fit = partial(fit_spline, pair, parameters)
-    automatic = partial(thin_plate, parameters, measure.metric.scale)
-    if parameters.bending_weight:
-        return fit(measure, spacings, automatic(), progress=progress)
-
-    first, second, third = progress.stages(first=2, second=1, third=5)
-    plain = Measure(measure.metric)
-    rough_fit = partial(fit, measure) if guide is None else partial(fit_spline, guide, parameters, plain)
-    trial = rough_fit(_TRIAL_SPACINGS, automatic(_TRIAL_WEIGHT), finish=False, progress=first)
-    if parameters.metric == "lcc" and _may_be_one_visit(pair, trial):
-        stiff = fit(plain, _TRIAL_SPACINGS, automatic(_ONE_VISIT_WEIGHT), finish=False, progress=second)
-        if edge_agreement(_overview(pair), stiff) > _ONE_VISIT_AGREEMENT:
-            return fit(plain, _TRIAL_SPACINGS[-1:], automatic(_ONE_VISIT_WEIGHT), start=stiff, progress=third)
-    bending = bending_energy(trial) / pair.fixed.volume
-    weight = _TRIAL_WEIGHT * (_USUAL_BENDING / max(bending, 1e-9)) ** 2
-    weight = float(np.clip(weight, _TRIAL_WEIGHT if same_subject else _SOFTEST, _STIFFEST))
-    stiffness, rough = automatic(weight), weight < _ROUGH
-    start: BSpline | None = trial
-    coarse = spacings[-2:-1] if weight < _TRIAL_WEIGHT / 2 else []
-    if spacings[:-1] != _TRIAL_SPACINGS:
-        start, coarse = None, spacings[:-1]
-    approach = finish = exact = measure
-    if parameters.metric == "lcc" and parameters.match_contrast:
-        exact = Measure(CorrelationAndSquares, partial(matched_contrast, always=True))
-        if rough:
-            # Contrast that is learned from misaligned folds holds them in place, so it waits until the end.
-            approach, finish = Measure(LocalCorrelation), exact
-    if coarse and guide is not None:
-        start = rough_fit(coarse, stiffness, start=start, finish=False, progress=second)
-    elif coarse:
-        start = fit(approach, coarse, stiffness, start=start, finish=False, progress=second)
-    third, fourth = third.stages(third=2, fourth=1 if same_subject else 1e-3)
-    found = fit(finish, spacings[-1:], stiffness, start=start, progress=third)
-    if not same_subject:
-        return found
-    # A stiff model misses the thickening of the cortex. This pass adds it where edges show it.
-    detail = Stiffness(
-        bending=_DETAIL_BENDING * finish.metric.scale, straying=_STRAYING * finish.metric.scale
-    )
-    brief = replace(parameters, iterations=min(parameters.iterations, _DETAIL_ITERATIONS))
-    return fit_spline(pair, brief, exact, spacings[-1:], detail, start=found, progress=fourth)
-
-
-def _may_be_one_visit(pair: Pair, trial: BSpline) -> bool:
-    """Whether the brains are of one size and the contrasts opposite, as a child's T1w and T2w are.
-
-    Their edges are then alike only in part, and a model that is soft enough for growth would follow the rest.
-    """
-    return (
-        abs(np.log(abs(pair.affine.volume_ratio) + 1e-9)) < _ONE_VISIT_SIZE
-        and edge_correlation(_overview(pair), trial) < _OPPOSITE
-    )
-
-
-def _overview(pair: Pair) -> Level:
-    return pair.level(max(pair.finest_spacing, pair.fixed.volume ** (1 / 3) / 50))
 
 
 def thin_plate(parameters: EngineParameters, scale: float, weight: float = _STIFFEST) -> Stiffness:

@@ -13,11 +13,12 @@ from infantbrain.progress import Progress
 from infantbrain.registration.affine import register_affine
 from infantbrain.registration.demons import register_demons
 from infantbrain.registration.elastic import elasticity
-from infantbrain.registration.ffd import control_spacings, fit_spline, register_ffd, thin_plate
+from infantbrain.registration.ffd import control_spacings, fit_spline, thin_plate
 from infantbrain.registration.invertible import with_inverse
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.registration.measure import Measure
 from infantbrain.registration.pyramid import Pair
+from infantbrain.registration.recipes import Recipe, register_ffd
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +26,14 @@ class Registration:
     pair: Pair
     fixed_to_moving: Transform
     moving_to_fixed: Transform
+    recipe: Recipe | None = None  # of a free-form deformation of images
 
     @classmethod
-    def of(cls, pair: Pair, deformation: Deformation | None) -> "Registration":
+    def of(cls, pair: Pair, deformation: Deformation | None, recipe: Recipe | None = None) -> "Registration":
         if deformation is None:
             return cls(pair, pair.affine, pair.affine.inverse())
         forward, inverse = with_inverse(deformation, pair.fixed.points)
-        return cls(pair, forward.then(pair.affine), pair.affine.inverse().then(inverse))
+        return cls(pair, forward.then(pair.affine), pair.affine.inverse().then(inverse), recipe)
 
 
 def register_scans(
@@ -39,16 +41,16 @@ def register_scans(
     moving: MaskedImage,
     parameters: EngineParameters,
     *,
-    same_subject: bool = False,
+    recipe: Recipe | None = None,
     progress: Progress,
 ) -> Registration:
     aligning, deforming, inverting = progress.stages(
         aligning=1, deforming=0.01 if parameters.method == "affine" else 6, inverting=1
     )
     pair = align(fixed, moving, progress=aligning)
-    deformation = deform(pair, parameters, same_subject=same_subject, progress=deforming)
+    deformation, recipe = deform(pair, parameters, recipe=recipe, progress=deforming)
     inverting.report(0.0, "Inverting the transform")
-    return Registration.of(pair, deformation)
+    return Registration.of(pair, deformation, recipe)
 
 
 def align(fixed: MaskedImage, moving: MaskedImage, *, progress: Progress) -> Pair:
@@ -63,11 +65,12 @@ def align(fixed: MaskedImage, moving: MaskedImage, *, progress: Progress) -> Pai
 
 
 def deform(
-    pair: Pair, parameters: EngineParameters, *, same_subject: bool = False, progress: Progress
-) -> Deformation | None:
+    pair: Pair, parameters: EngineParameters, *, recipe: Recipe | None = None, progress: Progress
+) -> tuple[Deformation | None, Recipe | None]:
+    """By any engine. Only a free-form deformation has a recipe, which the images choose if none is given."""
     if parameters.method == "ffd":
-        return register_ffd(pair, parameters, same_subject=same_subject, progress=progress)
-    return deform_under(Measure.of(parameters), pair, parameters, progress=progress)
+        return register_ffd(pair, parameters, recipe=recipe, progress=progress)
+    return deform_under(Measure.of(parameters), pair, parameters, progress=progress), None
 
 
 def deform_under(

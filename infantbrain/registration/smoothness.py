@@ -9,7 +9,6 @@ from scipy import fft
 from infantbrain._kernels import thread_count
 from infantbrain.geometry.grid import Grid
 from infantbrain.geometry.separable import Separable
-from infantbrain.geometry.transforms import BSpline
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,14 +49,6 @@ class Divergence:
         for transposed, component in zip(self._transposed, gradient, strict=True):
             component += np.float32(2 * weight) * transposed(divergence)
         return weight * float(np.square(divergence).sum(dtype=np.float64))
-
-
-def bending_energy(spline: BSpline) -> float:
-    """The integral of the squared second derivatives (Wahba 1990)."""
-    return (
-        float((to_cosines(spline.vectors) ** 2 * spline_spectra(spline.grid)[2]).sum())
-        * spline.grid.voxel_volume
-    )
 
 
 def spline_spectra(lattice: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

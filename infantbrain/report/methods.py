@@ -74,7 +74,8 @@ def _own(
 ) -> Iterator[str]:
     if (engine := parameters.get("method")) in _ENGINES:
         by = f", by {_METRICS[parameters['metric']]}" * (engine not in ("affine", "hammer"))
-        yield f"Scans were registered with {_ENGINES[engine]}{by}."
+        recipe = f", with the recipe {measures['recipe']}" if "recipe" in measures else ""
+        yield f"Scans were registered with {_ENGINES[engine]}{by}{recipe}."
     if command in ("growth", "dbm"):
         yield "A region's growth is the mean Jacobian of the registration between two visits (Aljabar 2008)."
     if command == "dbm" and "atlas_rounds" in parameters:

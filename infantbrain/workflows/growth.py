@@ -24,6 +24,7 @@ from infantbrain.parameters import EngineParameters, RegistrationParameters, par
 from infantbrain.preprocessing.plausibility import growth_warnings
 from infantbrain.preprocessing.scans import Channels
 from infantbrain.progress import Progress, each_of
+from infantbrain.registration.recipes import recipe_named
 from infantbrain.report.growth import growth_sections
 from infantbrain.report.page import Section, Table
 from infantbrain.report.surfaces import surface_growth_sections
@@ -176,6 +177,7 @@ def growth(
             if labels is not None and parameters.segmentation == "auto" and not derivatives
             else parameters.segmentation,
             engine=part_of(parameters, EngineParameters),
+            recipe=recipe_named(parameters.recipe),
             scheme=scheme or Scheme({}, {}),
             labels="regions",
         )

@@ -22,6 +22,7 @@ from infantbrain.parameters import Parameters, RegistrationParameters, idle_warn
 from infantbrain.preprocessing.scans import Channels
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
+from infantbrain.registration.recipes import recipe_named
 from infantbrain.report.alignment import overlays, ratio_map
 from infantbrain.report.page import Picture, Section
 from infantbrain.report.preparation import preparation_pictures
@@ -202,7 +203,12 @@ def register(
             preparation_with(parameters, brain_reference, fetching), "mask" if derivatives else "em"
         )
         first, second = masked_scans(list(map(Sources(derivatives), pair)), settings, reading)
-        found = register_scans(*comparable(first, second), parameters, progress=registering)
+        found = register_scans(
+            *comparable(first, second),
+            parameters,
+            recipe=recipe_named(parameters.recipe),
+            progress=registering,
+        )
     measuring.report(0.0, "Checking the result")
     result = RegistrationResult(run, parameters, Alignment.of(first, second, found))
     result.warnings[:0] = idle_warnings(parameters, ("segmentation surfaces", "in register"))

@@ -87,7 +87,7 @@ def _composed(
         iterations=parameters.iterations,
     )
     rest = Pair(fixed, replace(moving, channels=warped, mask=mask >= 0.5, grid=fixed.grid), Affine())
-    remaining = deform(rest, engine, progress=progress)
+    remaining, _ = deform(rest, engine, progress=progress)
     assert remaining is not None
     forward, inverse = with_inverse(remaining, fixed.points)
     return Registration(

@@ -14,6 +14,7 @@ from infantbrain.morphometry.parcels import Parcellation
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
 from infantbrain.registration.pairwise import register_scans
+from infantbrain.registration.recipes import ONE_CHILD
 from infantbrain.segmentation.tissues import Tissues
 
 CLEAR_CONTRAST_MONTHS = 11.0  # from here on, white matter is brighter than grey throughout a T1w image
@@ -53,7 +54,7 @@ def target_tissues(target: Visit, others: Sequence[Visit], *, progress: Progress
         tissues = tissues.smoothed(_LABEL_BLUR_VOXELS * float(tissues.grid.spacing.min()))
     if source is not target:
         fixed, moving = (visit.only(target.shared_with(source)) for visit in (target, source))
-        route = register_scans(fixed, moving, EngineParameters(), same_subject=True, progress=carrying)
+        route = register_scans(fixed, moving, EngineParameters(), recipe=ONE_CHILD, progress=carrying)
         tissues = tissues.onto(target.image.grid, route.fixed_to_moving)
     return Tissues(tissues.shares * target.image.mask, tissues.grid)
 

@@ -21,6 +21,7 @@ from infantbrain.progress import Progress
 from infantbrain.registration.invertible import faded, rounded
 from infantbrain.registration.pairwise import Registration, align, deform
 from infantbrain.registration.quality import assess
+from infantbrain.registration.recipes import TWO_CHILDREN
 
 _DRAFT_VOXELS = 2.0  # times the finest
 
@@ -49,7 +50,7 @@ def register_to_reference(
         parameters = replace(
             parameters, control_spacing=min(_DRAFT_VOXELS * parameters.control_spacing, 40.0)
         )
-    deformation = deform(pair, parameters, progress=deforming)
+    deformation, _ = deform(pair, parameters, recipe=TWO_CHILDREN, progress=deforming)
     if draft:
         transform = pair.affine if deformation is None else rounded(faded(deformation)).then(pair.affine)
         write_outputs({stage / folder / "transform.h5": transform})
