@@ -26,7 +26,8 @@ plugins:
 nav:
   - index.md
   - Start: [install.md, tutorial.md, tutorial-study.md, results.md]
+  - Slicer: [slicer.md, slicer-joint.md, slicer-forest.md, slicer-dbm.md, slicer-ssr.md, slicer-reference.md]
   - Methods: [segment.md, surfaces.md, corrections.md, prepare.md, register.md, ssr.md, dbm.md, joint.md, library.md, forest.md]
   - Studies: [bids.md, review.md, trajectories.md]
-  - Look up: [slicer.md, files.md, labels.md, cohorts.md, api.md, api-slicer.md, benchmarks.md, references.md]
+  - Look up: [files.md, labels.md, cohorts.md, api.md, api-slicer.md, benchmarks.md, references.md]
   - contributing.md

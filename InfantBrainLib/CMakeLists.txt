@@ -11,6 +11,7 @@ slicerMacroBuildScriptedModule(
     samples/scans.py
     samples/self_test.py
     scene/__init__.py
+    scene/anatomies.py
     scene/brain_reference.py
     scene/cohort_rows.py
     scene/cohort_table.py
@@ -20,6 +21,7 @@ slicerMacroBuildScriptedModule(
     scene/framing.py
     scene/grid.py
     scene/inputs.py
+    scene/known_ages.py
     scene/nodes.py
     scene/outputs.py
     scene/plots.py
@@ -36,14 +38,17 @@ slicerMacroBuildScriptedModule(
     scene/volume_names.py
     stored.py
     widgets/__init__.py
+    widgets/bindings.py
     widgets/cohort_chooser.py
     widgets/cohort_editor.py
     widgets/controls.py
     widgets/derivatives_chooser.py
+    widgets/fitting.py
     widgets/library_button.py
     widgets/library_chooser.py
     widgets/panel.py
     widgets/parameter_form.py
+    widgets/proposals.py
     widgets/questions.py
     widgets/reference_chooser.py
     widgets/report_files.py
@@ -51,13 +56,15 @@ slicerMacroBuildScriptedModule(
     widgets/scan_chooser.py
     widgets/scan_section.py
     widgets/scores.py
+    widgets/status.py
     widgets/stored_chooser.py
     widgets/surface_colours.py
+    widgets/tables.py
     widgets/tabs.py
     worker/__init__.py
     worker/_install.py
     worker/_launch.py
-    worker/_phantom.py
+    worker/_samples.py
     worker/installation.py
     worker/job.py
     worker/library_building.py

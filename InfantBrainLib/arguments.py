@@ -6,12 +6,14 @@ from dataclasses import field, fields, make_dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import slicer
+
 from infantbrain.errors import InputError
 from infantbrain.io.results.record import read_record
 from infantbrain.io.staging import check_writable
 from infantbrain.parameters import Parameters
 
-Derivatives: TypeAlias = str | os.PathLike[str] | list[str | os.PathLike[str]] | None
+Derivatives: TypeAlias = str | os.PathLike[str] | list[str | os.PathLike[str]] | slicer.vtkMRMLScene | None
 
 
 def parameter_arguments(kind: type[Parameters], preset: str, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,9 +68,9 @@ def given_only(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
-def derivative_folders(derivatives: Derivatives) -> list[str] | None:
-    """The core's `derivatives`."""
-    if derivatives is None:
-        return None
+def derivative_folders(derivatives: Derivatives) -> list[str] | slicer.vtkMRMLScene | None:
+    """The core's `derivatives`. A job makes them from a scene."""
+    if derivatives is None or isinstance(derivatives, slicer.vtkMRMLScene):
+        return derivatives
     folders = derivatives if isinstance(derivatives, list) else [derivatives]
     return [str(whole_path(folder, "folder of derivatives")) for folder in folders]

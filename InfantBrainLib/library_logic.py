@@ -154,7 +154,7 @@ class LibraryLogic(Logic):
     def start_sample_data(self, *, children: int = 3, spacing: float = 2.0) -> Job[SampleData]:
         """Add a simulated, labelled cohort and one more scan to the scene in the background.
 
-        The images are simulated.
+        The images are painted from the built-in atlas.
 
         Parameters
         ----------

@@ -178,11 +178,11 @@ class Logic:
         return self.start_sample_child(**options).wait()
 
     def start_sample_child(
-        self, *, ages: Sequence[Age] = (0.5, 4, 8, 12), spacing: float = 3.0
+        self, *, ages: Sequence[Age] = (0.5, 4, 8, 12), spacing: float = 2.0
     ) -> Job[SampleChild]:
         """Add a simulated child to the scene in the background.
 
-        The images are simulated.
+        The images are painted from the built-in atlas. The network needs voxels of 2 mm or less.
 
         Parameters
         ----------

@@ -15,6 +15,7 @@ slicerMacroBuildScriptedModule(
     InfantDBMLib/logic.py
     InfantDBMLib/pair_parameters.py
     InfantDBMLib/pair_section.py
+    InfantDBMLib/pair_views.py
     InfantDBMLib/review_section.py
     InfantDBMLib/sample_cohort.py
     InfantDBMLib/study_scans.py

@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 import slicer
 
 # Installed, the shared packages lie beside this file. In a checkout they lie one folder up.
@@ -34,7 +35,7 @@ class InfantDBM(Module):
         "change and a table of growth by region. For a <b>Cohort</b>, it makes atlases of anatomy, tissue "
         "and growth at each age, tables, plots, and a voxel-wise test between groups. For a segmented "
         "<b>Study</b>, it steps through the scans to rate or correct them, and plots growth curves.",
-        "To try it, press <b>Add sample data</b> and then <b>Measure growth</b>.",
+        "To try it, press <b>Add sample data</b>, which simulates a child, and then <b>Measure growth</b>.",
     )
     CITATION = (
         "Aljabar P, Bhatia KK, Murgasova M, et al. Assessment of brain growth in early childhood using "
@@ -60,6 +61,8 @@ class InfantDBMWidget(Panel):
 
     def outcome(self) -> tuple[slicer.vtkMRMLTextNode | None, list[str]]:
         by_tab = {"cohort": self._result.outcome, "study": self._curves.outcome}
+        if self._pair.runs.chosen() is not None:  # older scenes keep a pair's outcome in the state
+            by_tab["pair"] = self._pair.runs.outcome
         return by_tab.get(self._tabs.current, super().outcome)()
 
     def _keep_saved_tab(self) -> None:
@@ -87,6 +90,7 @@ class InfantDBMTest(SelfTest):
         result = logic.dbm(cohort, atlas_rounds=1, control_spacing=10.0, iterations=10, segmentation="em")
 
         growth = slicer.util.arrayFromVolume(result.atlas("12mo").maps["growth"])
-        self.assertAlmostEqual(growth[growth > 0].mean(), 1.125, delta=0.03)  # the phantom's
+        sizes = [np.count_nonzero(slicer.util.arrayFromVolume(row["t1w"])) for row in cohort.rows()]
+        self.assertAlmostEqual(growth[growth > 0].mean(), sum(sizes[1::2]) / sum(sizes[::2]), delta=0.03)
         self.assertEqual([atlas.measures["subjects"] for atlas in result.atlases], [4, 4])
         self.delayDisplay("Test passed")

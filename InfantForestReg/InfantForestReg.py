@@ -29,10 +29,11 @@ class InfantForestReg(Module):
     HELP = (
         "Registers an infant's scan to a template or to a scan of another age. Random forests predict how "
         "the brain must move and how it will look at the template's age, so that little is left to find. "
-        "Train them once from a library of other children's scans: press <b>Get library</b>, or build one "
-        "in Infant Joint Segmentation and Registration.",
-        "To try it, press <b>Add sample data</b>, choose a folder for the model, press <b>Train</b>, and "
-        "go to the <b>Register</b> tab.",
+        "Choose a scan, type its age, and press <b>Register</b>. <b>Add sample data</b> makes a simulated "
+        "scan to try it on.",
+        "The built-in model was learned from simulated children. On the <b>Train</b> tab you can train one "
+        "from a library of real scans: press <b>Get library</b>, or build one in Infant Joint Segmentation "
+        "and Registration.",
     )
     CITATION = (
         "Hu S, Wei L, Gao Y, Guo Y, Wu G, Shen D. Learning-based deformable image registration for infant "
@@ -45,10 +46,10 @@ class InfantForestRegWidget(ForestPanel):
 
 
 class InfantForestRegTest(SelfTest):
-    def test_a_phantom_is_registered(self) -> None:
+    def test_a_simulated_child_is_registered(self) -> None:
         self.delayDisplay("Training small forests on one child, and registering another with them")
         logic = InfantForestRegLogic()
-        sample = logic.sample_data(children=1, spacing=3.0)
+        sample = logic.sample_data(children=1, spacing=2.0)
         with tempfile.TemporaryDirectory() as folder:
             library = logic.build_library(sample.cohort, out=Path(folder, "library"))
             model = logic.train(

@@ -29,12 +29,13 @@ class InfantJointSegReg(Module):
     TITLE = "Infant Joint Segmentation and Registration"
     NEEDS = ("Colors", "Markups", "SegmentEditor", "Segmentations", "Tables")
     HELP = (
-        "Segments an infant's scan into tissues and named structures, measures their volumes, and registers "
-        "the scan to a template or to a scan of another age. Choose a scan, type its age, and press "
-        "<b>Apply</b>.",
+        "Segments an infant's scan into tissues and named structures, and measures their volumes and the "
+        "cortex. It can also register the scan to a template or to a scan of another age. Choose a scan, "
+        "type its age, and press <b>Apply</b>. <b>Add sample data</b> makes a simulated scan to try it on.",
+        "If you correct the segmentation, <b>Measure again</b> measures your version.",
         "It can instead learn from a library of your own children's scans: build one from a cohort, with or "
-        "without labels, and add the scans that you have corrected. To try that, press <b>Add sample "
-        "data</b>, build the library, and go to the <b>Segment</b> tab.",
+        "without labels, and add the scans that you have corrected. The <b>Build library</b> tab has sample "
+        "data for that.",
     )
     CITATION = (
         "Dong P, Wang L, Lin W, Shen D, Wu G. Scalable joint segmentation and registration framework for "
@@ -47,10 +48,10 @@ class InfantJointSegRegWidget(JointPanel):
 
 
 class InfantJointSegRegTest(SelfTest):
-    def test_a_phantom_is_segmented_and_registered(self) -> None:
+    def test_a_simulated_child_is_segmented_and_registered(self) -> None:
         self.delayDisplay("Building a small library, and segmenting another child with it")
         logic = InfantJointSegRegLogic()
-        sample = logic.sample_data(children=1, spacing=3.0)
+        sample = logic.sample_data(children=1, spacing=2.0)
         with tempfile.TemporaryDirectory() as folder:
             library = logic.build_library(sample.cohort, out=folder)
             result = logic.joint(

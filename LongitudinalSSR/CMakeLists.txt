@@ -12,6 +12,7 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     Resources/Icons/LongitudinalSSR.png
     Resources/UI/LongitudinalSSR.ui
+    Resources/UI/LongitudinalSSRResult.ui
   WITH_GENERIC_TESTS
   )
 

@@ -35,7 +35,7 @@ class LongitudinalSSR(Module):
         "Registers one child's scans to each other while a model follows the white matter's changing "
         "intensity. It makes transforms, sequences that play over age, maps of when and how fast "
         "myelination happens, and a point that plots its intensity over age.",
-        "To try it, press <b>Add sample data</b> and then <b>Register</b>.",
+        "To try it, press <b>Add sample data</b>, which simulates a child, and then <b>Register</b>.",
     )
     CITATION = (
         "Csapo I, Davis B, Shi Y, Sanchez M, Styner M, Niethammer M. Longitudinal image registration with "
@@ -55,7 +55,7 @@ class LongitudinalSSRWidget(Panel):
         self.bind_job(self.ui.registerButton, self._inputs.start, self._result.show, keep=False)
 
     def outcome(self) -> tuple[slicer.vtkMRMLTextNode | None, list[str]]:
-        return self._result.outcome()
+        return self._result.runs.outcome()
 
 
 class LongitudinalSSRTest(SelfTest):
@@ -68,6 +68,6 @@ class LongitudinalSSRTest(SelfTest):
         white = slicer.util.arrayFromVolume(result.white_matter) > 0
         self.assertGreater((slicer.util.arrayFromVolume(child.labels[-1])[white] == 2).mean(), 0.8)
         onset = slicer.util.arrayFromVolume(result.onset)[white].mean()
-        self.assertAlmostEqual(onset, 5.6, delta=1.0)  # the phantom's
+        self.assertAlmostEqual(onset, 5.0, delta=1.0)  # as it was painted
         self.assertEqual(result.registered.GetNumberOfDataNodes(), len(child.ages))
         self.delayDisplay("Test passed")

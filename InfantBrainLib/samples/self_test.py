@@ -8,7 +8,7 @@ from InfantBrainLib.worker.process import MissingPackages
 
 
 class SelfTest(ScriptedLoadableModuleTest):
-    """Runs the worker on the phantom. It adds nodes to the scene and removes none."""
+    """Runs the worker on simulated children. It adds nodes to the scene and removes none."""
 
     def runTest(self) -> None:
         try:

@@ -11,6 +11,7 @@ import vtk
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
 from InfantBrainLib.scene.folder import RESULT
+from InfantBrainLib.scene.known_ages import known_age
 from InfantBrainLib.scene.nodes import nodes_of
 from InfantBrainLib.scene.volume_names import Visit, column_of, owner_of
 
@@ -82,8 +83,9 @@ class CohortTable:
         """Add the scene's scans that are not listed yet, and give the number of new or completed rows.
 
         Names such as `sub-01_ses-12mo_T2w` give the subject, the age and the contrast, and put the
-        two contrasts of a visit into one row. Whatever a name does not say is left empty. Labels and
-        masks, such as `sub-01_ses-12mo_dseg`, go into the one row whose scan is named alike.
+        two contrasts of a visit into one row. A scan from a BIDS folder gets the age in its tables. The
+        rest is left empty. Labels and masks, such as `sub-01_ses-12mo_dseg`, go into the one row whose
+        scan is named alike.
         """
         listed = {node for text in self._node_cells() for node in self._nodes_named(text)}
         nodes = [node for node in self._images() if not node.GetAttribute(RESULT) and node not in listed]
@@ -99,7 +101,8 @@ class CohortTable:
         before = self.node.GetNumberOfRows()
         with slicer.util.NodeModify(self.node):
             for visit, cells in rows:
-                self.add_scan(visit.subject, visit.age, **cells)
+                age = known_age(next(iter(cells.values())))
+                self.add_scan(visit.subject, age.text if age else "", **cells)
             completed = {
                 self._attach(node, kind) for node, kind in columns.items() if kind in ("labels", "mask")
             }

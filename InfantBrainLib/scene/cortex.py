@@ -49,6 +49,8 @@ _SCALES = {
     "Onset": ("Onset (months)", display.VIRIDIS),
     "Distance": ("Distance (mm)", None),
 }
+_GAP_MM = 2.0
+_INFLATED = "InfantBrain.Inflated"
 _TYPES = {"NIFTI_TYPE_FLOAT32": "f4", "NIFTI_TYPE_INT32": "i4"}
 
 
@@ -102,19 +104,31 @@ def cortical_models(
     models = {}
     for role in SURFACES:
         yield
-        models[role] = _model(joined(role.removesuffix("_surface")), faces, arrays, active)
+        points = joined(role.removesuffix("_surface"))
+        if role == "inflated_surface":
+            points = _side_by_side(
+                np.split(points, firsts[1 : len(sides)]), np.split(joined("white"), firsts[1 : len(sides)])
+            )
+        models[role] = _model(points, faces, arrays, active)
+    models["inflated_surface"].SetAttribute(_INFLATED, "true")
     return models
 
 
 def add_surfaces(
     folder: Folder, outputs: Mapping[str, slicer.vtkMRMLNode], like: slicer.vtkMRMLScalarVolumeNode
-) -> dict[str, slicer.vtkMRMLModelNode]:
+) -> Generator[None, None, dict[str, slicer.vtkMRMLModelNode]]:
     """Put any surfaces among the `outputs` into the folder, hidden, with the colours of the volume `like`."""
-    added = {role: folder.add(title, outputs[role]) for role, title in SURFACES.items() if role in outputs}
+    added = {role: outputs[role] for role in SURFACES if role in outputs}
     for role, model in added.items():
-        display.show_surface_like(model, like)
-        model.GetDisplayNode().SetVisibility2D(role != "inflated_surface")  # which does not lie on the scan
+        yield
+        display.show_surface_like(folder.add(SURFACES[role], model), like)
+        outline(model, True)
     return added
+
+
+def outline(model: slicer.vtkMRMLModelNode, wanted: bool) -> None:
+    """On the slices. An inflated surface does not lie on the scan, and never is."""
+    model.GetDisplayNode().SetVisibility2D(wanted and not model.GetAttribute(_INFLATED))
 
 
 def maps_on(model: slicer.vtkMRMLNode | None) -> list[str]:
@@ -124,6 +138,11 @@ def maps_on(model: slicer.vtkMRMLNode | None) -> list[str]:
     data = model.GetPolyData().GetPointData()
     names = [name for name in (*_SCALES, "Parcel") if data.HasArray(name)]
     return sorted(names, key=lambda name: name != model.GetAttribute("InfantBrain.Map"))
+
+
+def has_scale(model: slicer.vtkMRMLModelNode) -> bool:
+    """Whether a legend would say anything. The parcels' numbers are only names."""
+    return model.GetDisplayNode().GetActiveScalarName() != "Parcel"
 
 
 def colour_by(model: slicer.vtkMRMLModelNode, name: str) -> None:
@@ -146,6 +165,21 @@ def colour_by(model: slicer.vtkMRMLModelNode, name: str) -> None:
     display.recolour_surface(
         model, name, title, np.linspace(low, max(high, low + 0.01), len(colours)), colours
     )
+
+
+def _side_by_side(inflated: list[np.ndarray], white: list[np.ndarray]) -> np.ndarray:
+    """Inflated hemispheres are larger than the brain, and overlap. These have its length, and do not."""
+    placed = []
+    for big, real in zip(inflated, white, strict=True):
+        big, middle = big - big.mean(axis=0), real.mean(axis=0)
+        lengths = [np.linalg.norm(each, axis=1).max() for each in (real - middle, big)]
+        placed.append(middle + big * np.float32(lengths[0] / lengths[1]))
+    if len(placed) == 2:
+        across = placed[1].mean(axis=0) - placed[0].mean(axis=0)
+        across /= np.linalg.norm(across)
+        overlap = max((placed[0] @ across).max() - (placed[1] @ across).min() + _GAP_MM, 0)
+        placed = [placed[0] - across * overlap / 2, placed[1] + across * overlap / 2]
+    return np.concatenate(placed)
 
 
 def _values_at(points: np.ndarray, volume: slicer.vtkMRMLScalarVolumeNode) -> np.ndarray:

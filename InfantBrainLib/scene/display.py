@@ -6,6 +6,8 @@ import numpy as np
 import slicer
 import vtk
 
+from InfantBrainLib.scene.folder import keep_under
+
 Colour = tuple[float, float, float]
 
 # Those with red-green colour blindness can read all three.
@@ -27,6 +29,7 @@ MASK_LABELS: dict[int, tuple[str, Colour]] = {1: ("brain", (0.5, 0.68, 0.5))}
 _NARROWEST = 1.1  # so that noise around no growth stays pale
 _ENOUGH_VOXELS = 250_000  # to choose a scale from
 _SHADES = 256
+LEGEND_WIDTH = 0.1  # of a view. Slicer makes the letters as large as fit, whatever size is asked for
 
 
 def show_as_ratio(volume: slicer.vtkMRMLScalarVolumeNode, title: str, *, centre: float = 1.0) -> None:
@@ -86,6 +89,7 @@ def show_surface_as_signed(model: slicer.vtkMRMLModelNode, array: str, title: st
     limit = max(float(np.nanpercentile(np.abs(slicer.util.arrayFromModelPointData(model, array)), 99)), 0.1)
     stops = np.linspace(-limit, limit, len(BLUE_WHITE_RED))
     _show_surface(model, title, _scale(stops, BLUE_WHITE_RED), -limit, limit)
+    model.SetDisplayVisibility(True)
 
 
 def show_surface_like(model: slicer.vtkMRMLModelNode, volume: slicer.vtkMRMLScalarVolumeNode) -> None:
@@ -106,18 +110,24 @@ def recolour_surface(
         scale = slicer.vtkMRMLProceduralColorNode()  # the user chose one that other nodes may share
         _add_colours(model, scale)
         display.SetAndObserveColorNodeID(scale.GetID())
+        grey_where_unknown(model)
     scale.GetColorTransferFunction().DeepCopy(_scale(stops, colours).GetColorTransferFunction())
-    scale.GetColorTransferFunction().SetNanColor(0.6, 0.6, 0.6)
     display.SetActiveScalar(array, vtk.vtkAssignAttribute.POINT_DATA)
     display.SetScalarRange(stops[0], stops[-1])
     if legend := slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(model):
         legend.SetTitleText(title)
 
 
+def grey_where_unknown(model: slicer.vtkMRMLModelNode) -> None:
+    """Slicer draws a surface through a table in which NaN is dark red, and does not save another choice."""
+    colours = model.GetDisplayNode() and model.GetDisplayNode().GetColorNode()
+    if colours and colours.GetAttribute("Category") == "InfantBrain":
+        colours.GetLookupTable().SetNanColor(0.6, 0.6, 0.6, 1)
+
+
 def _show_surface(
     model: slicer.vtkMRMLModelNode, title: str, scale: slicer.vtkMRMLColorNode, low: float, high: float
 ) -> None:
-    scale.GetColorTransferFunction().SetNanColor(0.6, 0.6, 0.6)
     display = _add_display(model, "vtkMRMLModelDisplayNode", scale)
     array = model.GetPolyData().GetPointData().GetScalars().GetName()
     display.SetActiveScalar(array, vtk.vtkAssignAttribute.POINT_DATA)
@@ -125,14 +135,26 @@ def _show_surface(
     display.SetScalarRange(low, high)
     display.SetScalarVisibility(True)
     display.SetVisibility2D(True)
+    display.SetAmbient(0.15)  # or the folds' shadows would pass for low values
+    grey_where_unknown(model)
     _add_legend(model, title)
 
 
-def show_in_grey(volume: slicer.vtkMRMLScalarVolumeNode, white: float) -> None:
-    """From black at 0 to `white`, whatever the volume holds, so that images can be compared."""
-    volume.CreateDefaultDisplayNodes()
-    volume.GetDisplayNode().SetAutoWindowLevel(False)
-    volume.GetDisplayNode().SetWindowLevelMinMax(0, white)
+def show_in_grey(volume: slicer.vtkMRMLScalarVolumeNode, white: float | None = None) -> None:
+    """From black at 0 to `white`, so that images can be compared, or else over nearly all of its values."""
+    low, high = np.nanpercentile(_some_voxels(volume), [0.1, 99.9]) if white is None else (0, white)
+    display = volume.GetScene().AddNewNodeByClass("vtkMRMLScalarVolumeDisplayNode")
+    display.SetDefaultColorMap()
+    display.SetAutoWindowLevel(False)  # Slicer's own window takes half a second for a large volume
+    display.SetWindowLevelMinMax(low, high)
+    volume.SetAndObserveDisplayNodeID(display.GetID())
+
+
+def add_hidden_display(segmentation: slicer.vtkMRMLSegmentationNode) -> None:
+    """Slicer's own is visible at first, so that every view draws every segment."""
+    display = segmentation.GetScene().AddNewNodeByClass("vtkMRMLSegmentationDisplayNode")
+    display.SetVisibility(False)
+    segmentation.SetAndObserveDisplayNodeID(display.GetID())
 
 
 def show_as_labels(
@@ -186,6 +208,9 @@ def _add_legend(node: slicer.vtkMRMLDisplayableNode, title: str) -> slicer.vtkMR
     legend.SetTitleText(title)
     legend.SetUseColorNamesForLabels(False)
     legend.SetLabelFormat("%.2f")
+    legend.SetSize(LEGEND_WIDTH, 0.55)
+    legend.SetPosition(0.99, 0.75)  # the title is wider than the scale, and has room only in the corner
+    legend.GetLabelTextProperty().SetFontFamilyToArial()
     return legend
 
 
@@ -203,6 +228,8 @@ def _add_display(
     display.SetAndObserveColorNodeID(colours.GetID())
     if display.IsA("vtkMRMLScalarVolumeDisplayNode"):
         display.SetAutoWindowLevel(False)  # before it has the volume, or Slicer first computes a window
+    if display.IsA("vtkMRMLModelDisplayNode"):
+        display.SetVisibility(False)  # or every view works through the mesh at each change that follows
     node.SetAndObserveDisplayNodeID(display.GetID())
     return display
 
@@ -212,6 +239,6 @@ def _add_colours(node: slicer.vtkMRMLDisplayableNode, colours: slicer.vtkMRMLCol
     colours.SetName(scene.GenerateUniqueName(f"{node.GetName()} colours"))
     colours.SetAttribute("Category", "InfantBrain")
     colours.SetHideFromEditors(False)  # a hidden colour node is left out of the save dialog
-    scene.AddNode(colours)
+    keep_under(node, scene.AddNode(colours))
     if node.IsA("vtkMRMLModelNode"):
         node.SetNodeReferenceID("colours", colours.GetID())

@@ -5,10 +5,13 @@ import slicer
 import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
+from InfantBrainLib.scene.display import LEGEND_WIDTH
 from InfantBrainLib.scene.nodes import nodes_of
 
 _ENOUGH_POINTS, _SAMPLES_ACROSS = 3000, 60
-_ROOM = np.array([1.5, 1.15])  # across and up. A legend stands beside the brain
+_ROOM = 1.15  # a view's size over the brain's
+_BESIDE = LEGEND_WIDTH + 0.04  # the share of a view, on its right, that is kept clear for a legend
+_OBLIQUE = np.array([-0.75, 0.55, 0.37])  # from the left, in front and above
 _SIGNAL = 0.1  # of an image's bright end: anything less is the noise of air
 
 
@@ -39,11 +42,17 @@ def brain_points(node: slicer.vtkMRMLNode) -> np.ndarray:
 
 
 def frame(scene: slicer.vtkMRMLScene, points: np.ndarray) -> None:
-    """Each view keeps its direction."""
+    """Each view keeps its direction, unless it is the 3D view's first, in which two slices are edge on."""
     for view in nodes_of(scene, "vtkMRMLSliceNode"):
         _frame_slice(view, points)
     for camera in nodes_of(scene, "vtkMRMLCameraNode"):
         _frame_camera(camera, points)
+    for view in nodes_of(scene, "vtkMRMLViewNode"):
+        if view.GetBoxVisible():  # it does not follow the brain, and its letters would be out of sight
+            view.SetBoxVisible(False)
+            view.SetAxisLabelsVisible(False)
+            view.SetOrientationMarkerType(view.GetOrientationMarkerType() or view.OrientationMarkerTypeCube)
+            view.SetOrientationMarkerSize(view.OrientationMarkerSizeSmall)
 
 
 def _frame_slice(view: slicer.vtkMRMLSliceNode, points: np.ndarray) -> None:
@@ -51,7 +60,8 @@ def _frame_slice(view: slicer.vtkMRMLSliceNode, points: np.ndarray) -> None:
     along, pixels = points @ axes, np.maximum(view.GetDimensions()[:2], 1)
     centre = (along.min(axis=0) + along.max(axis=0)) / 2
     centre[2] = np.median(along[:, 2])  # the middle of the extent may lie in the neck or the brainstem
-    millimetres = max(np.max(_ROOM * np.ptp(along[:, :2], axis=0) / pixels), 0.01)
+    millimetres = max(np.max(_ROOM * np.ptp(along[:, :2], axis=0) / (pixels * (1 - _BESIDE, 1))), 0.01)
+    centre[0] += millimetres * pixels[0] * _BESIDE / 2
     with slicer.util.NodeModify(view):
         view.SetXYZOrigin(0, 0, 0)
         view.SetFieldOfView(*(millimetres * pixels).tolist(), view.GetFieldOfView()[2])
@@ -60,8 +70,9 @@ def _frame_slice(view: slicer.vtkMRMLSliceNode, points: np.ndarray) -> None:
 
 def _frame_camera(node: slicer.vtkMRMLCameraNode, points: np.ndarray) -> None:
     camera, centre = node.GetCamera(), (points.min(axis=0) + points.max(axis=0)) / 2
-    radius = max(_ROOM[1] * float(np.linalg.norm(points - centre, axis=1).max()), 1.0)
+    radius = max(_ROOM * float(np.linalg.norm(points - centre, axis=1).max()), 1.0)
     away = -np.array(camera.GetDirectionOfProjection())
+    away = _OBLIQUE / np.linalg.norm(_OBLIQUE) if np.allclose(away, (0, 1, 0), atol=1e-3) else away
     with slicer.util.NodeModify(node):
         camera.SetFocalPoint(*centre)
         camera.SetPosition(*(centre + away * radius / np.sin(np.radians(camera.GetViewAngle() / 2))))

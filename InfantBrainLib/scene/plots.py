@@ -16,6 +16,8 @@ def add_chart(folder: Folder, name: str, *, x_title: str, y_title: str) -> slice
     chart.SetXAxisTitle(x_title)
     chart.SetYAxisTitle(y_title)
     chart.SetTitleFontSize(14)
+    chart.SetAxisTitleFontSize(13)
+    chart.SetLegendFontSize(11)
     chart.SetEnablePointMoveAlongX(False)
     chart.SetEnablePointMoveAlongY(False)
     return folder.add(name, chart)

@@ -38,6 +38,10 @@ class ResultNodes:
         return cls(folder.add("result", node))
 
     @classmethod
+    def by_node(cls, scene: slicer.vtkMRMLScene) -> dict[slicer.vtkMRMLNode, Self]:
+        return {result.node: result for result in cls.all_in(scene)}
+
+    @classmethod
     def of(cls, node: slicer.vtkMRMLNode | None) -> Self | None:
         return cls(node) if node is not None and node.GetAttribute(cls.FACTS) else None
 
@@ -46,12 +50,6 @@ class ResultNodes:
         """Every result of this kind in a scene, oldest first."""
         nodes = nodes_of(scene, "vtkMRMLScriptedModuleNode")
         return [cls(node) for node in nodes if node.GetAttribute(cls.FACTS)]
-
-    @property
-    def made(self) -> list[slicer.vtkMRMLNode]:
-        """The run's own nodes, without its inputs."""
-        groups = (nodes for group, nodes in self._groups().items() if not group.endswith(_INPUT))
-        return [node for nodes in groups for node in nodes.values()]
 
     def keep(self, group: str, role: str, node: slicer.vtkMRMLNode) -> None:
         self.node.SetNodeReferenceID(f"{group}.{role}", node.GetID())

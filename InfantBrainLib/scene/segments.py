@@ -35,10 +35,15 @@ def read_segmentation(
     path: Path, *, labels: Mapping[int, tuple[str, Colour]]
 ) -> Generator[None, None, slicer.vtkMRMLSegmentationNode]:
     """With surfaces. It yields before each, since that is slow."""
-    node, surfaces = (
-        segmentation_of(read_labels(path), labels),
-        slicer.vtkBinaryLabelmapToClosedSurfaceConversionRule(),
-    )
+    node = segmentation_of(read_labels(path), labels)
+    surfaces = slicer.vtkBinaryLabelmapToClosedSurfaceConversionRule()
+    # Surface nets are six times as fast as Slicer's default. The node keeps that for when it is edited.
+    for name in (
+        surfaces.GetConversionMethodParameterName(),
+        surfaces.GetSurfaceNetInternalSmoothingParameterName(),
+    ):
+        for owner in (surfaces, node.GetSegmentation()):
+            owner.SetConversionParameter(name, "1")
     for key in node.GetSegmentation().GetSegmentIDs():
         yield
         surfaces.Convert(node.GetSegmentation().GetSegment(key))

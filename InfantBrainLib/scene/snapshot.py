@@ -1,5 +1,6 @@
 """An image as the views showed it at one moment, and its way into a file."""
 
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -58,6 +59,13 @@ class Snapshot:
         if abs(factor - 1) > _VOLUME_TOLERANCE:
             return f"a transform that multiplies its volume by {factor:.3g}"
         return ""
+
+    def fingerprint(self) -> str | None:
+        """The same while the voxels and their place in the world are. None under a non-linear transform."""
+        if self._moved_grid is None:
+            return None
+        place = (self._moved_grid.ijk_to_ras.round(2) + 0.0).tobytes()
+        return f"{self._voxels.shape} {zlib.crc32(self._voxels.tobytes(), zlib.crc32(place)):08x}"
 
     def renumber(self, numbers: dict[str, int]) -> None:
         """Give each label the number that its name has in `numbers`, to which new names are added."""

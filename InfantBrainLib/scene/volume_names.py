@@ -56,6 +56,13 @@ def column_of(node: slicer.vtkMRMLNode) -> str | None:
     return "t2w" if _T2W.search(name) else "t1w"
 
 
+def modality_of(node: slicer.vtkMRMLNode) -> str | None:
+    """`t1w` or `t2w`, only if the node is a scan whose name says one of them."""
+    name, column = _ABOUT_OTHER_THINGS.sub("", node.GetName() or ""), column_of(node)
+    said = {match[0][:2].lower() for match in _CONTRAST.finditer(name)}
+    return column if column in ("t1w", "t2w") and len(said) == 1 else None
+
+
 def owner_of(name: str) -> tuple[Visit | str, str | None]:
     """What a scan's name shares with its labels' and its mask's: the visit, and any template's space."""
     visit, space = Visit.of(name), entities_of(name).get("space")

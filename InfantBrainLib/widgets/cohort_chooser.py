@@ -31,7 +31,7 @@ class CohortChooser:
         if self._source() == "bids":
             return state.required_path("bidsFolder", "BIDS folder")
         if (table := state.get_node("cohortTable")) is None:
-            raise InputError("Add the scans to a table, or add the sample cohort.")
+            raise InputError("Add the scans to a table, or add the sample data.")
         return table
 
     def choose(self, table: CohortTable) -> None:

@@ -3,9 +3,11 @@
 import slicer
 
 from infantbrain.domain.ages import parse_age
+from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.errors import InputError
 from InfantBrainLib.scene.cohort_table import COHORT, CohortTable
 from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.proposals import ScanProposals
 
 _NODES = {"t1w": "scanT1w", "t2w": "scanT2w", "labels": "scanLabels", "mask": "scanMask"}
 
@@ -16,7 +18,11 @@ class CohortEditor:
     def __init__(self, panel: Panel) -> None:
         self._panel, ui = panel, panel.ui
         ui.cohortTableSelector.addAttribute("vtkMRMLTableNode", COHORT)
-        for role in ("cohortTable", *_NODES.values()):
+        images = {key: _NODES[key] for key in MODALITY_NAMES}
+        ScanProposals(panel, images, "scanAge").bind(
+            {k: getattr(ui, f"{r}Selector") for k, r in images.items()}
+        )
+        for role in ("cohortTable", _NODES["labels"], _NODES["mask"]):
             panel.bind_node(role, getattr(ui, f"{role}Selector"))
         for key in ("scanSubject", "scanAge", "scanGroup", "newColumn"):
             panel.bind_text(key, getattr(ui, f"{key}Edit"))

@@ -15,6 +15,6 @@ _TIP = "The scans in the library. Automatic labels were made when it was built, 
 
 
 class LibraryChooser(StoredChooser):
-    def __init__(self, panel: Panel, area: qt.QWidget, hint: str = _HINT) -> None:
-        super().__init__(panel, area, "library", Library.read, hint=hint, tip=_TIP)
+    def __init__(self, panel: Panel, area: qt.QWidget, hint: str = _HINT, without: str | None = None) -> None:
+        super().__init__(panel, area, "library", Library.read, hint=hint, tip=_TIP, without=without)
         panel.ui.libraryFolderLayout.addWidget(library_button(panel, "library", self.choose))

@@ -1,7 +1,7 @@
 """Widgets for a method's preset and parameters, made from its dataclass."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -66,6 +66,11 @@ class ParameterForm:
                 editor.blockSignals(True)
                 setattr(editor, key, value)
                 editor.blockSignals(False)
+
+    def offer(self, names: Collection[str] | None) -> None:
+        """Grey out all the others. None offers all."""
+        for name, editor in self._editors.items():
+            editor.enabled = names is None or name in names
 
     def _edited(self, name: str, value: Any) -> None:
         kept = {key: old for key, old in self.changes.items() if name != "preset" or key in self._kept}

@@ -13,11 +13,15 @@ class SurfaceColours:
     """It is hidden unless the node that is `shown` has several maps."""
 
     def __init__(
-        self, panel: Panel, box: qt.QComboBox, shown: Callable[[], slicer.vtkMRMLNode | None]
+        self,
+        panel: Panel,
+        box: qt.QComboBox,
+        shown: Callable[[], slicer.vtkMRMLNode | None],
+        picked: Callable[[], None],
     ) -> None:
         self._shown = shown
         self._name = panel.bind_list(
-            "surfaceMap", box, lambda: {name: f"By {name.lower()}" for name in maps_on(shown())}, self.apply
+            "surfaceMap", box, lambda: {name: f"By {name.lower()}" for name in maps_on(shown())}, picked
         )
         panel.bind_view(lambda: box.setVisible(len(maps_on(shown())) > 1))
 

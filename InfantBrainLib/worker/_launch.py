@@ -12,7 +12,7 @@ from pathlib import Path
 
 PACKAGES_UNUSABLE = 86  # the exit status; the last line of standard error then says why
 SITE = "site-packages"  # in PACKAGES: an installation replaces it whole, and touches nothing beside it
-PHANTOM, INSTALL = "phantom", "install"  # the functions that are not the core's, but scripts in this folder
+SAMPLES, INSTALL = "samples", "install"  # the functions that are not the core's, but scripts in this folder
 
 
 def _main(packages: str, core: str, job: str, *modules: str) -> None:
@@ -24,7 +24,7 @@ def _main(packages: str, core: str, job: str, *modules: str) -> None:
         # Some are first imported to draw the report, after all the long work.
         if function != INSTALL and (missing := [name for name in modules if find_spec(name) is None]):
             raise ImportError(f"missing {', '.join(missing)}")
-        if function in (PHANTOM, INSTALL):
+        if function in (SAMPLES, INSTALL):
             runpy.run_path(str(here / f"_{function}.py"), run_name="__main__")
         else:
             runpy.run_module("infantbrain.cli.worker", run_name="__main__")

@@ -15,13 +15,14 @@ import slicer
 
 from infantbrain.errors import Cancelled, InputError
 from infantbrain.progress import Progress
+from InfantBrainLib.scene.anatomies import EarlierAnatomies
 from InfantBrainLib.scene.result_folder import Readers, ReadResult, load_folder
 from InfantBrainLib.scene.snapshot import Snapshot
 from InfantBrainLib.worker.process import Worker, WorkerError, WorkerProcess
 
 Result = TypeVar("Result")
 _Value = TypeVar("_Value")
-_Steps = Generator[None, None, _Value]
+Steps = Generator[None, None, _Value]  # work that yields now and then, so that the window stays alive
 
 SCENE_CLOSED = "The run was cancelled, because the scene was closed."
 
@@ -40,6 +41,7 @@ class Job(Generic[Result]):
     """A run in progress. Call `poll` from a timer until it gives the result, or call `wait`.
 
     `fraction` and `message` say how far it is, and `warnings` what is known to be doubtful so far.
+    `notes` names the earlier runs whose anatomy was used.
     The inputs are already copied, so their nodes may be changed or deleted. Closing the scene
     cancels the job. The scene gains nodes only on success, and no file is left behind
     except in an output folder that was asked for.
@@ -53,7 +55,7 @@ class Job(Generic[Result]):
         arguments: Mapping[str, Any],
         *,
         readers: Readers,
-        finish: Callable[[ReadResult], Result],
+        finish: Callable[[ReadResult], Steps[Result]] | Callable[[ReadResult], Result],
         derive: Callable[[ReadResult], Iterable[None]] = lambda _: (),
         warnings: Sequence[str] = (),
         out: Path | None = None,
@@ -61,12 +63,18 @@ class Job(Generic[Result]):
         """Run a public `function` of the core; each `Snapshot` and `TableFile` it is given becomes a file.
 
         `readers` are as for `load_folder`. `derive` may add outputs that are made from several others,
-        and yields between its steps. `finish` gets them all, and adds them to the scene.
+        and yields between its steps. `finish` gets them all, and adds them to the scene. It may
+        yield too, and must then take its nodes out again if it is closed.
 
         The result is saved in `out`, which is kept, or else in a temporary folder. Without a
         `function`, the result that is already in `out` is read.
         """
         self.fraction, self.message, self.warnings = 0.0, "Preparing", list(warnings)
+        self.notes: list[str] = []
+        self._earlier: EarlierAnatomies | None = None
+        if isinstance(source := arguments.get("derivatives"), slicer.vtkMRMLScene):
+            arguments = {name: value for name, value in arguments.items() if name != "derivatives"}
+            self._earlier = EarlierAnatomies(source, _snapshots(arguments), arguments)
         self._scene, self._derive, self._finish, self._out = scene, derive, finish, out
         self._node_names: dict[Path, str] = {}
         self._inputs = {one.node: one.name for one in _snapshots(arguments) if one.node.GetScene() is scene}
@@ -120,12 +128,8 @@ class Job(Generic[Result]):
             while not self._waiting and time.monotonic() < deadline:
                 next(self._steps)
         except StopIteration as end:
-            loaded = end.value
-        else:
-            return
-        self._release()
-        self._result = self._finish(loaded)
-        self.fraction, self.message = 1.0, "Done"
+            self._result, self.fraction, self.message = end.value, 1.0, "Done"
+            self._release()
 
     def _release(self) -> None:
         self._steps.close()
@@ -134,7 +138,7 @@ class Job(Generic[Result]):
 
     def _run(
         self, worker: Worker, function: str | None, arguments: Mapping[str, Any], readers: Readers
-    ) -> _Steps[ReadResult]:
+    ) -> Steps[Result]:
         with ExitStack() as stack:
             inputs = folder = _temporary_folder(stack, "InfantBrain-")
             out = self._out or folder / "out"
@@ -143,11 +147,22 @@ class Job(Generic[Result]):
                 inputs = _temporary_folder(stack, ".inputs-", out)
             if function is not None:
                 arguments = yield from self._as_files(arguments, inputs)
+                if self._earlier:
+                    yield from self._earlier.write(inputs / "anatomies")
+                    arguments = {**arguments, "derivatives": str(inputs / "anatomies")}
                 yield from self._follow(WorkerProcess(worker, function, dict(arguments), folder, out))
             self.message = "Loading the results"
             loaded = yield from load_folder(out, readers)
         yield from self._derive(loaded)
-        self.warnings += map(self._with_node_names, loaded.record.warnings)
+        made = self._finish(self._with_warnings(loaded))
+        return (yield from made) if isinstance(made, Generator) else made
+
+    def _with_warnings(self, loaded: ReadResult) -> ReadResult:
+        """All of the job's, in the user's words."""
+        warnings = loaded.record.warnings
+        if self._earlier:
+            warnings, self.notes = self._earlier.sorted_out(warnings)
+        self.warnings += map(self._with_node_names, warnings)
         self.warnings += (
             f'"{name}" was deleted during the run, which used a copy of it.'
             for node, name in self._inputs.items()
@@ -157,7 +172,7 @@ class Job(Generic[Result]):
         failed.update({subject: self._with_node_names(cause) for subject, cause in failed.items()})
         return replace(loaded, record=replace(loaded.record, warnings=list(self.warnings)))
 
-    def _follow(self, process: WorkerProcess) -> _Steps[None]:
+    def _follow(self, process: WorkerProcess) -> Steps[None]:
         try:
             self._waiting = True
             while not process.poll():
@@ -173,7 +188,7 @@ class Job(Generic[Result]):
         self._node_names[path] = name
         return path
 
-    def _as_files(self, value: Any, folder: Path) -> _Steps[Any]:
+    def _as_files(self, value: Any, folder: Path) -> Steps[Any]:
         if isinstance(value, Snapshot):
             path = self._new_file(folder, value.name, ".nrrd")
             yield from value.write(path)

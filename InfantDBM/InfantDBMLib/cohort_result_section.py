@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterator, Mapping
 
 import slicer
 
-from InfantBrainLib.scene.view import View
-from InfantBrainLib.widgets.panel import Panel, set_lines
+from InfantBrainLib.scene.view import View, show_chart
+from InfantBrainLib.widgets.fitting import set_lines
+from InfantBrainLib.widgets.panel import Panel
 from InfantDBMLib.dbm_nodes import AtlasNodes, DBMNodes
 from InfantDBMLib.dbm_titles import CHARTS, MAPS, TABLES
 
@@ -15,7 +16,7 @@ class CohortResultSection:
         self._panel, ui = panel, panel.ui
         panel.load_part("InfantDBMCohortResult", ui.cohortResultArea)
         ui.cohortResultSelector.addAttribute("vtkMRMLScriptedModuleNode", DBMNodes.FACTS)
-        panel.bind_node("cohortResult", ui.cohortResultSelector)
+        panel.bind_node("cohortResult", ui.cohortResultSelector, lambda _: self._show_map(fit=True))
         self._point = panel.bind_list(
             "timePoint", ui.timePointBox, lambda: {name: name for name in self._atlases()}, self._show_map
         )
@@ -38,6 +39,7 @@ class CohortResultSection:
             for key in ("timePoint", "map"):
                 state.set(key, "")
         self._show_map(fit=True)
+        self._panel.reveal_result()
 
     def outcome(self) -> tuple[slicer.vtkMRMLTextNode | None, list[str]]:
         return (result.report, result.warnings) if (result := self._result()) else (None, [])
@@ -66,6 +68,7 @@ class CohortResultSection:
 
     def _draw(self) -> None:
         ui, result, atlas = self._panel.ui, self._result(), self._atlas()
+        ui.cohortResultSection.visible = bool(DBMNodes.all_in(slicer.mrmlScene))
         ui.cohortResultControls.visible = result is not None
         ui.mapButton.enabled, ui.chartButton.enabled = bool(self._maps()), bool(self._charts())
         ui.atlasReportButton.enabled = self._atlas_report() is not None
@@ -84,7 +87,7 @@ class CohortResultSection:
         View(MAPS[role], maps[role], anatomy[0] if anatomy else None).show(fit=fit)
 
     def _plot(self) -> None:
-        slicer.modules.plots.logic().ShowChartInLayout(self._charts()[self._chart()])
+        show_chart(self._charts()[self._chart()])
 
 
 def _titles(titles: Mapping[str, str], roles: Collection[str]) -> dict[str, str]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import slicer
+
 from infantbrain.parameters import DBMParameters
 from InfantBrainLib import CohortTable, Job
 from InfantBrainLib.scene.inputs import LABEL_SCHEMES
@@ -14,7 +16,7 @@ from InfantDBMLib.dbm_nodes import DBMNodes
 
 _SAMPLE = (
     "Make ten simulated children at 12 and 24 months, in a new table. "
-    "Five of them grow faster at one spot, which the test finds."
+    "Five of them grow faster at one spot, which the test finds. Their atlases take some minutes."
 )
 
 
@@ -63,6 +65,9 @@ class CohortSection:
         return self._panel.logic.start_load_dbm(out)
 
     def _use_sample(self, table: CohortTable) -> None:
+        # One scan's true tissues beside the network's at its next visit would pass for growth.
+        slicer.mrmlScene.RemoveNode(table.rows()[0]["labels"])
+        table.node.SetCellText(0, table.columns.index("labels"), "")
         self._cohort.choose(table)
         self._panel.state.set("test", "group")
         show_layers(table.rows()[0]["t1w"])

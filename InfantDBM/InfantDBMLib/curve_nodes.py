@@ -10,6 +10,7 @@ from InfantBrainLib.scene.outputs import read_report, read_table, rows_of
 from InfantBrainLib.scene.plots import add_chart, add_dots, add_series, set_points
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
 from InfantBrainLib.scene.result_nodes import ResultNodes, fact
+from InfantDBMLib.dbm_titles import COLUMNS
 
 _TEXT = ("subject", "session", "region", "measure", "term", "group")
 _TABLES = ("tests", "curves", "centiles")
@@ -40,7 +41,9 @@ class CurveNodes(ResultNodes):
         if (chart := self._groups()["chart"].get(str(number))) is not None:
             return chart
         (region, measure), folder = self.models[number], Folder.around(self.node)
-        chart = add_chart(folder, f"{region} {measure}", x_title="Age (months)", y_title=measure)
+        chart = add_chart(
+            folder, f"{region} {measure}", x_title="Age (months)", y_title=COLUMNS.get(measure, measure)
+        )
         chart.SetTitle(region)
         curves, scans = (
             rows_of(self.nodes[role], region=region, measure=measure) if role in self.nodes else []

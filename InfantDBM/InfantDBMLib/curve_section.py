@@ -6,8 +6,10 @@ import slicer
 
 from InfantBrainLib import Job
 from InfantBrainLib.arguments import whole_path
+from InfantBrainLib.scene.view import show_chart
 from InfantBrainLib.widgets.panel import Panel
 from InfantDBMLib.curve_nodes import CURVE_READERS, CurveNodes, add_curve_nodes
+from InfantDBMLib.dbm_titles import COLUMNS
 
 
 class CurveSection:
@@ -29,7 +31,10 @@ class CurveSection:
 
     def _titles(self) -> dict[str, str]:
         models = result.models if (result := self._result()) else []
-        return {str(number): ", ".join(model) for number, model in enumerate(models)}
+        return {
+            str(number): f"{region}: {COLUMNS.get(measure, measure)}"
+            for number, (region, measure) in enumerate(models)
+        }
 
     def _start(self) -> Job[CurveNodes]:
         state, logic = self._panel.state, self._panel.logic
@@ -49,4 +54,4 @@ class CurveSection:
 
     def _plot(self) -> None:
         if result := self._result():
-            slicer.modules.plots.logic().ShowChartInLayout(result.chart(int(self._model())))
+            show_chart(result.chart(int(self._model())))

@@ -1,6 +1,6 @@
 """The plots of a cohort's tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -23,10 +23,11 @@ _REGIONS = {
 }
 
 
-def add_charts(result: DBMNodes, folder: Folder) -> None:
+def add_charts(result: DBMNodes, folder: Folder) -> Iterator[None]:
     tables = result.tables
     for role, add in (("volumes", _add_volumes), ("growth", _add_growth)):
         if role in tables:
+            yield
             chart = add(folder, folder.subfolder(f"{role} series", in_names=True), rows_of(tables[role]))
             chart.SetTitle(CHARTS[role])
             result.keep("chart", role, chart)
@@ -35,6 +36,9 @@ def add_charts(result: DBMNodes, folder: Folder) -> None:
 def _add_volumes(folder: Folder, parts: Folder, rows: _Rows) -> slicer.vtkMRMLPlotChartNode:
     """A dot for each scan, and a line through the means of the time points."""
     chart = add_chart(folder, CHARTS["volumes"], x_title="Age (months)", y_title="Volume (ml)")
+    ages = [row["age_months"] for row in rows]
+    chart.SetXAxisRangeAuto(False)  # or the first and the last dots would lie on the axes
+    chart.SetXAxisRange(min(ages) - 1, max(ages) + 1)
     for region, colour in _REGIONS.items():
         scans = [row for row in rows if row["region"] == region]
         add_dots(

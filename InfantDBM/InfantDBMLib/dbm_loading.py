@@ -1,5 +1,6 @@
 """From the folder of a cohort run to the nodes of its result."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from InfantBrainLib.scene.outputs import (
     rows_of,
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
+from InfantBrainLib.worker.job import Steps
 from InfantDBMLib.dbm_charts import add_charts
 from InfantDBMLib.dbm_nodes import DBMNodes
 from InfantDBMLib.dbm_titles import COLUMNS, MAPS, MODES, TABLES
@@ -29,7 +31,7 @@ _LABELS = {
     "significant": {1: ("significant", (1.0, 0.85, 0.1))},
     "mask": display.MASK_LABELS,
 }
-_SIGNED = {"t_statistic": "t", "effect": "Log growth per year", "divergence": "Divergence"}
+_SIGNED = {"t_statistic": "t statistic", "effect": "Log growth per year", "divergence": "Divergence"}
 _TEXT_COLUMNS = ("subject", "session", "time_point", "from", "to", "region", "label", "transform", "measure")
 
 
@@ -52,7 +54,7 @@ _ATLAS_READERS: Readers = {
 DBM_READERS: Readers = {**_SHARED_READERS, **{f"atlas/*/{key}": read for key, read in _ATLAS_READERS.items()}}
 
 
-def add_dbm_nodes(loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str) -> DBMNodes:
+def add_dbm_nodes(loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str) -> Steps[DBMNodes]:
     measures, atlases = loaded.record.measures, {}
     for point, listed in sorted(measures["atlases"].items(), key=lambda item: item[1]["age_months"]):
         if listed["folder"] not in loaded.folders:
@@ -65,13 +67,14 @@ def add_dbm_nodes(loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str) 
         "summary": measures["summary"],
         "atlases": {point: atlas.record.measures for point, atlas in atlases.items()},
     }
-    folder = Folder.new(scene, name)
-    result = DBMNodes.new(folder, facts)
-    result.keep("text", "report", folder.add("report", loaded.outputs["report"]))
-    for number, (point, atlas) in enumerate(atlases.items()):
-        _add_atlas(result, f"atlas{number}", folder.subfolder(point, in_names=True), atlas)
-    _add_tables(result, "table", folder.subfolder("Tables"), loaded)
-    add_charts(result, folder.subfolder("Plots"))
+    with Folder.filling(scene, name) as folder:
+        result = DBMNodes.new(folder, facts)
+        result.keep("text", "report", folder.add("report", loaded.outputs["report"]))
+        for number, (point, atlas) in enumerate(atlases.items()):
+            yield from _add_atlas(result, f"atlas{number}", folder.subfolder(point, in_names=True), atlas)
+        yield
+        _add_tables(result, "table", folder.subfolder("Tables"), loaded)
+        yield from add_charts(result, folder.subfolder("Plots"))
     return result
 
 
@@ -91,10 +94,11 @@ def _add_tables(result: DBMNodes, group: str, folder: Folder, loaded: ReadResult
             result.keep(group, role, folder.add(title, table))
 
 
-def _add_atlas(result: DBMNodes, group: str, folder: Folder, atlas: ReadResult) -> None:
+def _add_atlas(result: DBMNodes, group: str, folder: Folder, atlas: ReadResult) -> Iterator[None]:
     for role, title in MAPS.items():
         if (volume := atlas.outputs.get(role)) is None:
             continue
+        yield
         if role in _MOTIONS:
             motion, volume = volume
             result.keep(f"{group}.transform", role, folder.add(title, motion))
@@ -113,13 +117,13 @@ def _show(volume: slicer.vtkMRMLVolumeNode, role: str, atlas: ReadResult) -> Non
     elif role == "growth":
         # Around 1, a young brain would be red all over.
         centre = atlas.record.measures["growth_per_year"]["brain"]
-        display.show_as_ratio(volume, "Volume ratio per year", centre=centre)
+        display.show_as_ratio(volume, "Ratio per year", centre=centre)
     elif role == "p_corrected":
         display.show_in_range(volume, "Corrected p", display.PLASMA[::-1], 0, _ALPHA, clear_below=-1)
     elif role.startswith("probability"):
-        display.show_in_range(volume, MAPS[role], display.VIRIDIS, 0, 1, clear_below=0.01)
+        display.show_in_range(volume, "Probability", display.VIRIDIS, 0, 1, clear_below=0.01)
     elif role.startswith("anatomy"):
-        volume.CreateDefaultDisplayNodes()
+        display.show_in_grey(volume)
     else:
         title = "Length (mm)" if role in _MOTIONS else MAPS[role]
         display.show_as_scale(volume, title, display.VIRIDIS, clear_below=1e-6)

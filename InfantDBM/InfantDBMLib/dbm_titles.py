@@ -45,6 +45,7 @@ COLUMNS = {
     "volume_ml": "Volume (ml)",
     "thickness_mm": "Thickness (mm)",
     "thickness_sd_mm": "SD (mm)",
+    "area_mm2": "Area (mm²)",
     "earlier_ml": "Earlier (ml)",
     "registration": "Registration",
     "registration_sd": "Registration SD",

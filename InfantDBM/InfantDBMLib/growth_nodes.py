@@ -1,14 +1,20 @@
 """The nodes that a growth run leaves in the scene."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import slicer
 import vtk
 
 from InfantBrainLib.scene.cortex import READERS, add_surfaces, cortical_models
-from InfantBrainLib.scene.display import MASK_LABELS, TISSUE_LABELS, show_as_labels, show_as_ratio
+from InfantBrainLib.scene.display import (
+    MASK_LABELS,
+    TISSUE_LABELS,
+    show_as_labels,
+    show_as_ratio,
+    show_in_grey,
+)
 from InfantBrainLib.scene.folder import Folder
 from InfantBrainLib.scene.outputs import (
     fill_outside,
@@ -19,7 +25,22 @@ from InfantBrainLib.scene.outputs import (
     read_volume,
 )
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
+from InfantBrainLib.scene.result_nodes import ScanNodes, fact
+from InfantBrainLib.worker.job import Steps
 
+_TITLES = {
+    "transform": "transform",
+    "growth": "growth",
+    "growth_per_year": "growth per year",
+    "warped": "registered scan",
+    "labels": "tissues",
+    "earlier_mask": "earlier brain mask",
+    "later_mask": "later brain mask",
+    "table": "growth by region",
+    "parcel_growth": "growth by parcel",
+    "report": "report",
+}
+_LEGENDS = {"growth": "Volume ratio", "growth_per_year": "Ratio per year"}
 _COLUMN_TITLES = {
     "region": "Region",
     "label": "Label",
@@ -57,6 +78,16 @@ class GrowthNodes:
     pial_surface: slicer.vtkMRMLModelNode | None = None
     inflated_surface: slicer.vtkMRMLModelNode | None = None
     parcel_growth: slicer.vtkMRMLTableNode | None = None  # in area and thickness
+    node: slicer.vtkMRMLScriptedModuleNode | None = None  # by which the panel finds the run
+
+
+class PairRun(ScanNodes):
+    """A growth run in the scene. Its `nodes` are by the names of the fields of `GrowthNodes`."""
+
+    FACTS = "InfantBrain.Growth"
+    GROUP = "pair"
+
+    growth_factor = fact("growth_factor")
 
 
 def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> Readers:
@@ -79,39 +110,39 @@ def derive_surfaces(loaded: ReadResult) -> Iterator[None]:
 
 
 def add_growth_nodes(
-    loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str, label_names: Mapping[int, str]
-) -> GrowthNodes:
+    loaded: ReadResult,
+    *,
+    scene: slicer.vtkMRMLScene,
+    name: str,
+    earlier: slicer.vtkMRMLScalarVolumeNode,
+    label_names: Mapping[int, str],
+) -> Steps[GrowthNodes]:
     outputs, record = loaded.outputs, loaded.record
-    result = GrowthNodes(
-        transform=outputs["transform"],
-        growth=outputs["jacobian"],
-        growth_per_year=outputs["jacobian_per_year"],
-        warped=outputs["warped"],
-        table=outputs["table"],
-        report=outputs["report"],
-        growth_factor=record.measures["growth_factor"],
-        warnings=record.warnings,
-        earlier_mask=outputs.get("earlier_mask"),
-        later_mask=outputs.get("later_mask"),
-        labels=outputs.get("labels"),
-        parcel_growth=outputs.get("parcel_growth"),
-    )
-    for volume in (result.growth, result.growth_per_year):
-        fill_outside(volume, outputs["mask"], 0)
-    _name_cells(result.table, label_names)
+    outputs |= {"growth": outputs["jacobian"], "growth_per_year": outputs["jacobian_per_year"]}
+    for role in _LEGENDS:
+        fill_outside(outputs[role], outputs["mask"], 0)
+    _name_cells(outputs["table"], label_names)
+    factors = record.measures["growth_factor"]
+    with Folder.filling(scene, name) as folder:
+        run = PairRun.new(folder, {"warnings": record.warnings, "growth_factor": factors})
+        run.keep_inputs({"earlier": earlier})
+        for role, title in _TITLES.items():
+            if role in outputs:
+                yield
+                run.keep(run.GROUP, role, folder.add(title, outputs[role]))
+                _show(outputs[role], role)
+        for role, model in (yield from add_surfaces(folder, outputs, outputs["growth"])).items():
+            run.keep(run.GROUP, role, model)
+    return GrowthNodes(**run.nodes, growth_factor=factors, warnings=record.warnings, node=run.node)
 
-    folder = Folder.new(scene, name)
-    for key, value in vars(result).items():
-        if isinstance(value, slicer.vtkMRMLNode):
-            folder.add(key.replace("_", " "), value)
-    show_as_ratio(result.growth, "Volume ratio")
-    show_as_ratio(result.growth_per_year, "Volume ratio per year")
-    result.warped.CreateDefaultDisplayNodes()
-    for mask in filter(None, (result.earlier_mask, result.later_mask)):
-        show_as_labels(mask, MASK_LABELS)
-    if result.labels is not None:
-        show_as_labels(result.labels, TISSUE_LABELS)
-    return replace(result, **add_surfaces(folder, outputs, result.growth))
+
+def _show(node: slicer.vtkMRMLNode, role: str) -> None:
+    if role in _LEGENDS:
+        show_as_ratio(node, _LEGENDS[role])
+    elif role == "warped":
+        show_in_grey(node)
+    elif node.IsA("vtkMRMLLabelMapVolumeNode"):
+        show_as_labels(node, TISSUE_LABELS if role == "labels" else MASK_LABELS)
 
 
 def _name_cells(table: slicer.vtkMRMLTableNode, label_names: Mapping[int, str]) -> None:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import slicer
+
 from infantbrain.domain.ages import Age, parse_ages, parse_interval
 from infantbrain.errors import InputError
 from infantbrain.io.results.record import read_record
@@ -112,8 +114,9 @@ class InfantDBMLogic(Logic):
             Your own brain masks.
         brain_reference : library, or stripped images, optional
             Brains whose masks are registered to a whole head, in place of the built-in network's outline.
-        derivatives : path or list of paths, optional
-            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
+        derivatives : path, list of paths or scene, optional
+            A folder that `infantbrain segment` wrote, or a scene in which the scans were segmented. A scan's
+            stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -141,6 +144,8 @@ class InfantDBMLogic(Logic):
                 "give the same contrasts for both, in the same order."
             )
         months = parse_interval(ages)
+        if labels is not None and isinstance(derivatives, slicer.vtkMRMLScene):
+            derivatives = None  # with regions of the user's, nothing is segmented
         checked = surface_arguments(
             PairParameters, preset, parameters, segmented=labels is None or bool(derivatives)
         )
@@ -175,6 +180,7 @@ class InfantDBMLogic(Logic):
                 add_growth_nodes,
                 scene=self.scene,
                 name=f"{before[0].name} to {after[0].name}",
+                earlier=before[0].node,
                 label_names=regions["labels"].label_names if "labels" in regions else {},
             ),
             warnings=warnings,
@@ -400,10 +406,10 @@ class InfantDBMLogic(Logic):
         """
         return self.start_sample_cohort(**options).wait()
 
-    def start_sample_cohort(self, *, children: int = 10, spacing: float = 3.0) -> Job[CohortTable]:
+    def start_sample_cohort(self, *, children: int = 10, spacing: float = 2.0) -> Job[CohortTable]:
         """Add simulated children at 12 and 24 months to the scene in the background.
 
-        The images are simulated.
+        The images are painted from the built-in atlas. The network needs voxels of 2 mm or less.
 
         Parameters
         ----------

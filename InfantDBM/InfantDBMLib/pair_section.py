@@ -5,48 +5,57 @@ import slicer
 from infantbrain.errors import InputError
 from InfantBrainLib import Job
 from InfantBrainLib.samples.scans import SampleChild
-from InfantBrainLib.scene.cortex import SURFACES
 from InfantBrainLib.scene.view import show_layers
 from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.proposals import ScanProposals
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
-from InfantBrainLib.widgets.surface_colours import SurfaceColours
-from InfantDBMLib.growth_nodes import GrowthNodes
+from InfantBrainLib.widgets.result_chooser import ResultChooser, Tables
+from InfantDBMLib.growth_nodes import GrowthNodes, PairRun
 from InfantDBMLib.pair_parameters import PairParameters
+from InfantDBMLib.pair_views import TABLES, summary_of, views_of
 
 _ROLES = ("earlier", "later", "earlierSecond", "laterSecond", "earlierMask", "laterMask", "labels")
 
-_SAMPLE = "Make a simulated child's scans at 12 and 24 months, with tissues as regions, and choose them."
+_SAMPLE = "Make a simulated child's scans at 12 and 24 months, and choose them."
 
 
 class PairSection:
     def __init__(self, panel: Panel) -> None:
         self._panel, ui = panel, panel.ui
-        for role in _ROLES:
+        for time in _ROLES[:2]:
+            ScanProposals(panel, {time: time}, f"{time}Age").bind({time: getattr(ui, f"{time}Selector")})
+        for role in _ROLES[2:]:
             panel.bind_node(role, getattr(ui, f"{role}Selector"))
         panel.bind_text("earlierAge", ui.earlierAgeEdit)
         panel.bind_text("laterAge", ui.laterAgeEdit)
         self._reference = ReferenceChooser(panel, ui.optionalSection.layout(), "pairReference")
-        self._derivatives = DerivativesChooser(panel, ui.optionalSection.layout(), "pairDerivatives")
+        self._derivatives = DerivativesChooser(
+            panel, ui.advancedSection.layout(), "pairDerivatives", scene=True
+        )
         self._form = panel.bind_parameters(
             "parameters", PairParameters, ui.advancedSection.layout(), {"method": ui.scansSection.layout()}
         )
-        panel.bind_job(ui.growthButton, self._start, self._show)
+        panel.bind_job(ui.growthButton, self._start, self._show, keep=False)
         ui.samplePairButton.toolTip = _SAMPLE
         panel.bind_job(
             ui.samplePairButton,
-            lambda: panel.logic.start_sample_child(ages=(12, 24)),
+            lambda: panel.logic.start_sample_child(ages=(12, 24), spacing=1.5),
             self._use_sample,
             keep=False,
         )
-        self._surface = panel.bind_list("surface", ui.surfaceBox, self._surfaces, self._show_surface)
-        panel.bind_view(lambda: ui.surfaceBox.setVisible(len(self._surfaces()) > 1))
-        self._colours = SurfaceColours(panel, ui.surfaceMapBox, lambda: panel.state.get_node(self._surface()))
-        panel.bind_table(ui.tableView, lambda: panel.state.get_node("table"))
+        self.runs = ResultChooser(
+            panel,
+            ui.pairResultArea,
+            PairRun.by_node,
+            views_of=views_of,
+            tables=self._tables,
+            scores_of=summary_of,
+        )
 
     def _use_sample(self, child: SampleChild) -> None:
         state = self._panel.state
-        nodes = {"earlier": child.t1w[0], "later": child.t1w[1], "labels": child.labels[0]}
+        nodes = {"earlier": child.t1w[0], "later": child.t1w[1]}
         with slicer.util.NodeModify(state.node):
             for role in _ROLES:
                 state.set_node(role, nodes.get(role))
@@ -67,7 +76,6 @@ class PairSection:
             ages.append(age)
         if scans[0][0] is scans[1][0]:
             raise InputError(f'"{scans[0][0].GetName()}" is both the earlier and the later scan: choose two.')
-        self._background = scans[0][0]
         return self._panel.logic.start_growth(
             *scans,
             ages=tuple(ages),
@@ -79,22 +87,11 @@ class PairSection:
             **self._form.changes,
         )
 
-    def _surfaces(self) -> dict[str, str]:
-        present = [role for role in SURFACES if self._panel.state.get_node(role)]
-        return {
-            "none": "No surface",
-            **{role: SURFACES[role].capitalize() for role in present},
-        }
-
-    def _show_surface(self) -> None:
-        self._colours.apply()
-        for role in SURFACES:
-            if model := self._panel.state.get_node(role):
-                model.SetDisplayVisibility(role == self._surface())
+    def _tables(self) -> Tables:
+        if (run := self.runs.chosen()) is None:  # a scene of version 0.3.0 or before has only its last table
+            return {TABLES["table"]: self._panel.state.get_node("table")}
+        return {title: run.nodes.get(role) for role, title in TABLES.items()}
 
     def _show(self, result: GrowthNodes) -> None:
-        for role in ("table", *SURFACES):
-            self._panel.state.set_node(role, getattr(result, role))
-        background = self._background if slicer.mrmlScene.IsNodePresent(self._background) else result.warped
-        show_layers(background, [result.growth])
-        self._show_surface()
+        self._panel.state.set("tab", "pair")
+        self.runs.choose(result.node)

@@ -13,7 +13,8 @@ from infantbrain.errors import InputError
 from infantbrain.io.cohorts.exclusions import RATINGS
 from InfantBrainLib.arguments import whole_path
 from InfantBrainLib.scene.view import open_in_editor, show_layers
-from InfantBrainLib.widgets.panel import Panel, set_lines
+from InfantBrainLib.widgets.fitting import set_lines
+from InfantBrainLib.widgets.panel import Panel
 from InfantDBMLib.study_scans import StudyScan, add_scan, rate, ratings_of, save_correction, scans_in
 
 _ROLES = ("reviewImage", "reviewStructures")
@@ -91,6 +92,7 @@ class ReviewSection:
         for node in nodes:
             node.SetDisplayVisibility(False) if unsaved else slicer.mrmlScene.RemoveNode(node)
         self._shown = None
+        self._panel.say()
         image, structures = add_scan(slicer.mrmlScene, scan)
         for role, node in zip(_ROLES, (image, structures), strict=True):
             self._panel.state.set_node(role, node)
@@ -110,6 +112,7 @@ class ReviewSection:
         image, structures = self._nodes()
         save_correction(self._scans[self._key()], image, structures)
         self._saved = _checksum(structures)
+        self._panel.say("The correction is saved. Run the study's command again to measure it.")
 
 
 def _checksum(node: slicer.vtkMRMLSegmentationNode) -> int:

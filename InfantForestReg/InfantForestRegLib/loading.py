@@ -13,6 +13,7 @@ from InfantBrainLib.scene.outputs import read_labels, read_report, read_transfor
 from InfantBrainLib.scene.result_folder import Readers, ReadResult
 from InfantBrainLib.scene.surfaces import surface_of
 from InfantBrainLib.scene.visits import CopiedPair, Visit
+from InfantBrainLib.worker.job import Steps
 from InfantForestRegLib.forest_nodes import FixedNodes, ForestNodes
 from InfantForestRegLib.model import ForestModel
 
@@ -22,11 +23,11 @@ _TITLES = {
     "transform": "transform",
     "initial_transform": "initial transform",
     "inverse_transform": "inverse transform",
-    "warped": "warped",
-    "template_like": "scan made template-like",
-    "warped_template_like": "warped template-like",
+    "warped": "registered scan",
+    "template_like": "template-like scan",
+    "warped_template_like": "registered template-like scan",
     "confidence": "confidence",
-    "warped_labels": "warped tissues",
+    "warped_labels": "registered tissues",
     "surface": "white matter distance",
     "template": "fixed image",
     "template_labels": "fixed tissues",
@@ -43,8 +44,8 @@ def forest_readers(pair: CopiedPair) -> Readers:
     return {
         **dict.fromkeys(("transform", "initial_transform"), to_scan),
         "inverse_transform": partial(read_transform, then=pair.fixed_from_world),
-        **dict.fromkeys(volumes, read_volume),
-        **dict.fromkeys(("warped_labels", "mask", "fixed_mask"), read_labels),
+        **dict.fromkeys((*volumes, "template"), read_volume),
+        **dict.fromkeys(("warped_labels", "template_labels", "mask", "fixed_mask"), read_labels),
         **READERS,
         "report": read_report,
     }
@@ -66,22 +67,23 @@ def add_forest_nodes(
     *,
     scene: slicer.vtkMRMLScene,
     name: str,
-    model: ForestModel,
+    model: ForestModel | None,
     scan: Visit,
     fixed: Visit,
-) -> ForestNodes:
+) -> Steps[ForestNodes]:
     outputs, record = dict(loaded.outputs), loaded.record
-    if fixed.is_empty:
+    if fixed.is_empty and model is not None:
         outputs["template"], outputs["template_labels"] = model.read_template(record.measures["modalities"])
 
-    folder = Folder.new(scene, name)
-    result = ForestNodes.new(folder, {"warnings": record.warnings, "measures": record.measures})
-    result.keep_inputs(scan.nodes)
-    FixedNodes(result.node).keep_inputs(fixed.nodes)
-    for role, title in _TITLES.items():
-        if role in outputs:
-            result.keep(result.GROUP, role, folder.add(title, outputs[role]))
-            _show(outputs[role], role)
+    with Folder.filling(scene, name) as folder:
+        result = ForestNodes.new(folder, {"warnings": record.warnings, "measures": record.measures})
+        result.keep_inputs(scan.nodes)
+        FixedNodes(result.node).keep_inputs(fixed.nodes)
+        for role, title in _TITLES.items():
+            if role in outputs:
+                yield
+                result.keep(result.GROUP, role, folder.add(title, outputs[role]))
+                _show(outputs[role], role)
     return result
 
 
@@ -93,4 +95,4 @@ def _show(node: slicer.vtkMRMLNode, role: str) -> None:
     elif node.IsA("vtkMRMLLabelMapVolumeNode"):
         display.show_as_labels(node, display.MASK_LABELS if role.endswith("mask") else display.TISSUE_LABELS)
     elif node.IsA("vtkMRMLVolumeNode"):
-        node.CreateDefaultDisplayNodes()
+        display.show_in_grey(node)

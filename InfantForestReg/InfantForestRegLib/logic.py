@@ -144,14 +144,14 @@ class InfantForestRegLogic(LibraryLogic):
         )
 
     def register(
-        self, model: ModelSource, *, progress: Progress | None = None, **options: Any
+        self, model: ModelSource | None = None, *, progress: Progress | None = None, **options: Any
     ) -> ForestNodes:
         """Register a scan to a model's template or a fixed scan, and wait for the result.
 
         Parameters
         ----------
-        model : path
-            The folder of a trained model.
+        model : path, optional
+            The folder of a trained model. Without one, the built-in model and its template are used.
         progress : infantbrain.Progress, optional
             It hears how far the work has come, and can cancel it.
         **options
@@ -184,7 +184,7 @@ class InfantForestRegLogic(LibraryLogic):
 
     def start_register(
         self,
-        model: ModelSource,
+        model: ModelSource | None = None,
         *,
         t1w: slicer.vtkMRMLScalarVolumeNode | None = None,
         t2w: slicer.vtkMRMLScalarVolumeNode | None = None,
@@ -207,8 +207,8 @@ class InfantForestRegLogic(LibraryLogic):
 
         Parameters
         ----------
-        model : path
-            The folder of a trained model.
+        model : path, optional
+            The folder of a trained model. Without one, the built-in model and its template are used.
         t1w, t2w : volume node, optional
             The images of one visit. Give either or both.
         age : str or float, optional
@@ -221,8 +221,9 @@ class InfantForestRegLogic(LibraryLogic):
             The same for a fixed scan, which takes the template's place.
         label_scheme : str or path, optional
             The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-        derivatives : path or list of paths, optional
-            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
+        derivatives : path, list of paths or scene, optional
+            A folder that `infantbrain segment` wrote, or a scene in which the scans were segmented. A scan's
+            stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -243,7 +244,8 @@ class InfantForestRegLogic(LibraryLogic):
         >>> job = logic.start_register(model, t1w=scan, age="6mo")
         >>> job.cancel()
         """
-        checked, opened = parameter_arguments(ForestParameters, preset, parameters), ForestModel.read(model)
+        checked = parameter_arguments(ForestParameters, preset, parameters)
+        opened = None if model is None else ForestModel.read(model)
         scan = Visit(t1w, t2w, age, mask, labels)
         fixed = Visit(fixed_t1w, fixed_t2w, fixed_age, fixed_mask, fixed_labels)
         pair = copy_pair(scan, fixed, label_scheme)
@@ -255,7 +257,7 @@ class InfantForestRegLogic(LibraryLogic):
             self.worker,
             "forest_register",
             given_only(
-                model=os.fspath(opened),
+                model=opened and os.fspath(opened),
                 derivatives=derivative_folders(derivatives),
                 **pair.arguments,
                 **checked,

@@ -19,7 +19,11 @@ def views_of(result: ForestNodes) -> dict[str, View]:
         "mask": ("Brain mask", result.image),
         "fixed_mask": ("Fixed scan's brain mask", fixed),
     }
-    return {role: View(title, nodes[role], image) for role, (title, image) in views.items() if role in nodes}
+    return {
+        role: View(title, nodes[role], image, [result.surface] if role == "warped" else [])
+        for role, (title, image) in views.items()
+        if role in nodes
+    }
 
 
 def scores_of(result: ForestNodes) -> list[str]:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import slicer
 
-from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.domain.parcels import PARCELS
 from infantbrain.domain.structures import OUTER_CSF
 from infantbrain.domain.tissues import TISSUES
 from InfantBrainLib import Library
 from InfantBrainLib.scene import display
+from InfantBrainLib.scene.anatomies import add_anatomy, read_anatomy
 from InfantBrainLib.scene.cortex import READERS, add_surfaces, cortical_models
 from InfantBrainLib.scene.folder import Folder
 from InfantBrainLib.scene.grid import to_ras
@@ -34,6 +34,7 @@ from InfantBrainLib.scene.segments import (
     set_reference,
 )
 from InfantBrainLib.scene.visits import CopiedPair, Visit
+from InfantBrainLib.worker.job import Steps
 from InfantJointSegRegLib.joint_nodes import JointNodes, SegmentNodes, TissueNodes
 from InfantJointSegRegLib.titles import COLUMNS, OF_A_SCAN, OF_THE_REGISTRATION, TABLES
 
@@ -50,6 +51,7 @@ def scan_readers(library: Library | None) -> Readers:
         **dict.fromkeys(TABLES, _read_table),
         **READERS,
         "report": read_report,
+        "anatomy": read_anatomy,
     }
 
 
@@ -73,13 +75,15 @@ def derive_surfaces(loaded: ReadResult) -> Iterator[None]:
 
 
 def add_segment_nodes(
-    loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str, scan: Visit
-) -> SegmentNodes:
-    folder, measures = Folder.new(scene, name), loaded.record.measures
+    loaded: ReadResult, *, scene: slicer.vtkMRMLScene, name: str, scan: Visit, origin: Mapping[str, Any]
+) -> Steps[SegmentNodes]:
+    measures = loaded.record.measures
     facts = {"warnings": loaded.record.warnings, "measures": measures, SegmentNodes.GROUP: measures}
-    result = SegmentNodes.new(folder, facts)
-    _add_tissues(result, folder, loaded.outputs, scan, None)
-    _add(result, folder, {"report": "report"}, loaded.outputs)
+    with Folder.filling(scene, name) as folder:
+        result = SegmentNodes.new(folder, facts)
+        yield from _add_tissues(result, folder, loaded.outputs, scan, None)
+        yield from _add(result, folder, {"report": "report"}, loaded.outputs)
+        add_anatomy(folder, loaded.outputs["anatomy"], origin)
     result.structures.SetDisplayVisibility(True)
     return result
 
@@ -92,40 +96,41 @@ def add_joint_nodes(
     library: Library | None,
     scan: Visit,
     fixed: Visit,
-) -> JointNodes:
+) -> Steps[JointNodes]:
     outputs, measures = dict(loaded.outputs), loaded.record.measures
     facts = {"warnings": loaded.record.warnings, "measures": measures, JointNodes.GROUP: measures}
     points = rows_of(outputs["key_points"])
     outputs |= {"key_points": _points(points, ""), "fixed_key_points": _points(points, "fixed_")}
     fill_outside(outputs["jacobian"], outputs["warped_labels"], 0)
+    yield
     if not fixed.is_empty:
         facts[TissueNodes.GROUP] = measures["fixed"]
     elif library is not None:
         outputs["template"], outputs["template_labels"] = library.read_template(measures["modalities"])
 
-    folder = Folder.new(scene, name)
-    result = JointNodes.new(folder, facts)
-    _add_tissues(result, folder, outputs, scan, library)
-    _add(result, folder.subfolder("Registration"), OF_THE_REGISTRATION, outputs)
-    if (theirs := result.fixed) is not None:
-        own = {role: outputs[f"fixed_{role}"] for role in OF_A_SCAN if f"fixed_{role}" in outputs}
-        _add_tissues(theirs, folder.subfolder("fixed scan", in_names=True), own, fixed, library)
+    with Folder.filling(scene, name) as folder:
+        result = JointNodes.new(folder, facts)
+        yield from _add_tissues(result, folder, outputs, scan, library)
+        yield from _add(result, folder.subfolder("Registration"), OF_THE_REGISTRATION, outputs)
+        if (theirs := result.fixed) is not None:
+            own = {role: outputs[f"fixed_{role}"] for role in OF_A_SCAN if f"fixed_{role}" in outputs}
+            yield from _add_tissues(
+                theirs, folder.subfolder("fixed scan", in_names=True), own, fixed, library
+            )
     (result.structures if library is None else result.segmentation).SetDisplayVisibility(True)
     return result
 
 
 def _add_tissues(
     result: TissueNodes, folder: Folder, outputs: Mapping[str, Any], given: Visit, library: Library | None
-) -> None:
+) -> Iterator[None]:
     _name_regions(outputs["volumes"], library)
-    image = next((given.nodes[key] for key in MODALITY_NAMES if key in given.nodes), None)
-    if image is not None and folder.scene.IsNodePresent(image):
-        for role in {"labels", "structures"} & outputs.keys():
-            set_reference(outputs[role], image)
-    _add(result, folder, OF_A_SCAN, outputs)
-    result.keep_inputs(given.nodes)
-    for role, model in add_surfaces(folder, outputs, result.thickness).items():
+    yield from _add(result, folder, OF_A_SCAN, outputs)
+    for role, model in (yield from add_surfaces(folder, outputs, result.thickness)).items():
         result.keep(result.GROUP, role, model)
+    result.keep_inputs(given.nodes)
+    for segmentation in filter(None, (result.segmentation, result.structures) if result.image else ()):
+        set_reference(segmentation, result.image)
     # CSF lies around the brain, and would hide it.
     result.segmentation.GetDisplayNode().SetSegmentVisibility3D(segment_id(TISSUES["CSF"]), False)
     if library is None:
@@ -136,9 +141,14 @@ def _structures(library: Library | None) -> dict[int, tuple[str, display.Colour]
     return BUILTIN_STRUCTURES if library is None else coloured(library.structures)
 
 
-def _add(result: TissueNodes, folder: Folder, titles: Mapping[str, str], outputs: Mapping[str, Any]) -> None:
+def _add(
+    result: TissueNodes, folder: Folder, titles: Mapping[str, str], outputs: Mapping[str, Any]
+) -> Iterator[None]:
     for role, title in titles.items():
         if role in outputs:
+            yield
+            if role in _POINT_COLOURS:
+                _hide_points(outputs[role], folder.scene, _POINT_COLOURS[role])
             result.keep(result.GROUP, role, folder.add(title, outputs[role]))
             _show(outputs[role], role)
 
@@ -159,14 +169,21 @@ def _show(node: slicer.vtkMRMLNode, role: str) -> None:
         inside = ratios[ratios > 0]
         display.show_as_ratio(node, "Volume ratio", centre=float(inside.mean()) if inside.size else 1.0)
     elif node.IsA("vtkMRMLVolumeNode"):
-        node.CreateDefaultDisplayNodes()
-    elif node.IsA("vtkMRMLSegmentationNode") or role in _POINT_COLOURS:
-        node.CreateDefaultDisplayNodes()
-        node.SetDisplayVisibility(False)
-    if role in _POINT_COLOURS:
-        node.GetDisplayNode().SetSelectedColor(_POINT_COLOURS[role])
-        node.GetDisplayNode().SetPointLabelsVisibility(False)
-        node.GetDisplayNode().SetGlyphScale(1.5)
+        display.show_in_grey(node)
+    elif node.IsA("vtkMRMLSegmentationNode"):
+        display.add_hidden_display(node)
+
+
+def _hide_points(
+    points: slicer.vtkMRMLMarkupsNode, scene: slicer.vtkMRMLScene, colour: display.Colour
+) -> None:
+    """Before they are in the scene, or every view would first draw them with their names."""
+    look = slicer.vtkMRMLMarkupsFiducialDisplayNode()
+    look.SetVisibility(False)
+    look.SetSelectedColor(colour)
+    look.SetPointLabelsVisibility(False)
+    look.SetGlyphScale(1.5)
+    points.SetAndObserveDisplayNodeID(scene.AddNode(look).GetID())
 
 
 def _points(rows: Sequence[Mapping[str, Any]], prefix: str) -> slicer.vtkMRMLMarkupsFiducialNode:

@@ -21,6 +21,7 @@ from InfantBrainLib.arguments import (
 )
 from InfantBrainLib.library import LibrarySource
 from InfantBrainLib.library_logic import LibraryLogic
+from InfantBrainLib.scene.anatomies import origin_of
 from InfantBrainLib.scene.cohort_rows import SchemeSource
 from InfantBrainLib.scene.inputs import Regions, label_scheme_of
 from InfantBrainLib.scene.visits import Visit, copy_pair
@@ -84,6 +85,7 @@ class InfantJointSegRegLogic(LibraryLogic):
         labels: Regions | None = None,
         label_scheme: SchemeSource = None,
         derivatives: Derivatives = None,
+        surfaces: bool = True,
         preset: str = "default",
         **parameters: Any,
     ) -> Job[SegmentNodes]:
@@ -103,8 +105,11 @@ class InfantJointSegRegLogic(LibraryLogic):
             Your own structures or tissues, such as corrected ones. Everything is then measured from them.
         label_scheme : str or path, optional
             The coding of a label map, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-        derivatives : path or list of paths, optional
-            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
+        derivatives : path, list of paths or scene, optional
+            A folder that `infantbrain segment` wrote, or a scene in which the scans were segmented. A scan's
+            stored anatomy and corrections are used.
+        surfaces : bool, optional
+            Also make the cortical surfaces.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters
@@ -129,20 +134,19 @@ class InfantJointSegRegLogic(LibraryLogic):
         scan = Visit(t1w, t2w, age, mask, labels)
         copied = scan.copy("scan")
         scheme = None if labels is None else label_scheme_of(labels, copied.images["labels"], label_scheme)
+        arguments = given_only(
+            label_scheme=scheme, derivatives=derivative_folders(derivatives), **copied.arguments(), **checked
+        )
+        name = f"{copied.first.name} {'segmented' if labels is None else 'corrected'}"
         return Job(
             self.scene,
             self.worker,
-            "surfaces",
-            given_only(
-                label_scheme=scheme,
-                derivatives=derivative_folders(derivatives),
-                **copied.arguments(),
-                **checked,
-            ),
+            "surfaces" if surfaces else "segment",
+            arguments,
             readers=scan_readers(None),
             derive=derive_surfaces,
             finish=partial(
-                add_segment_nodes, scene=self.scene, name=f"{copied.first.name} segmented", scan=scan
+                add_segment_nodes, scene=self.scene, name=name, scan=scan, origin=origin_of(arguments)
             ),
             warnings=copied.warnings,
         )
@@ -225,8 +229,9 @@ class InfantJointSegRegLogic(LibraryLogic):
             The same for a fixed scan, which takes the template's place.
         label_scheme : str or path, optional
             The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
-        derivatives : path or list of paths, optional
-            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
+        derivatives : path, list of paths or scene, optional
+            A folder that `infantbrain segment` wrote, or a scene in which the scans were segmented. A scan's
+            stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters

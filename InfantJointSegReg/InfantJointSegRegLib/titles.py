@@ -16,8 +16,8 @@ OF_A_SCAN = {
 OF_THE_REGISTRATION = {
     "transform": "transform",
     "inverse_transform": "inverse transform",
-    "warped": "warped",
-    "warped_labels": "warped tissues",
+    "warped": "registered scan",
+    "warped_labels": "registered tissues",
     "jacobian": "volume ratio",
     "key_points": "key points",
     "fixed_key_points": "fixed key points",

@@ -6,8 +6,10 @@ from InfantJointSegRegLib.joint_nodes import JointNodes, TissueNodes
 from InfantJointSegRegLib.titles import OF_A_SCAN
 
 
-def views_of(result: JointNodes) -> dict[str, View]:
+def views_of(result: TissueNodes) -> dict[str, View]:
     """The views whose node is in the scene, the tissues first, or without a library the structures."""
+    if not isinstance(result, JointNodes):
+        return _tissue_views(result, "")
     fixed = result.fixed
     behind = result.template if fixed is None else fixed.image
     across = {
@@ -32,5 +34,6 @@ def _tissue_views(scan: TissueNodes, whose: str) -> dict[str, View]:
     for role, name in (first | OF_A_SCAN | SURFACES).items():
         if role in nodes and not nodes[role].IsA("vtkMRMLTableNode"):
             title = whose + name
-            views[f"{scan.GROUP}.{role}"] = View(title[0].upper() + title[1:], nodes[role], image)
+            beside = [scan.pial_surface] if role == "thickness" else []
+            views[f"{scan.GROUP}.{role}"] = View(title[0].upper() + title[1:], nodes[role], image, beside)
     return views

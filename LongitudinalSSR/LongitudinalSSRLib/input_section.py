@@ -19,6 +19,7 @@ from InfantBrainLib.scene.sequences import ages_of
 from InfantBrainLib.scene.view import show_layers
 from InfantBrainLib.widgets.derivatives_chooser import DerivativesChooser
 from InfantBrainLib.widgets.panel import Panel
+from InfantBrainLib.widgets.proposals import ScanProposals
 from InfantBrainLib.widgets.reference_chooser import ReferenceChooser
 from LongitudinalSSRLib.ssr_nodes import SSRNodes
 
@@ -57,7 +58,7 @@ class InputSection:
         for key in ("targetAge", "labelsAge"):
             panel.bind_text(key, getattr(ui, f"{key}Edit"))
         self._reference = ReferenceChooser(panel, ui.optionalSection.layout(), "reference")
-        self._derivatives = DerivativesChooser(panel, ui.optionalSection.layout(), "derivatives")
+        self._derivatives = DerivativesChooser(panel, ui.advancedSection.layout(), "derivatives", scene=True)
         self._form = panel.bind_parameters(
             "parameters",
             with_surfaces(SSRParameters),
@@ -162,7 +163,10 @@ class InputSection:
             selector.objectName, selector.toolTip = f"{key}{number}Selector", tip
             selector.nodeTypes, selector.noneEnabled = node_types, True
             selector.showChildNodeTypes = selector.addEnabled = selector.removeEnabled = False
-            self._panel.bind_node(f"{key}{number}", selector)
+            if key not in MODALITY_NAMES:
+                self._panel.bind_node(f"{key}{number}", selector)
+        roles = {key: f"{key}{number}" for key in MODALITY_NAMES}
+        ScanProposals(self._panel, roles, f"age{number}").bind({key: row[key] for key in roles})
         ui = self._panel.ui
         for rows, keys in (
             (ui.scanRows, ("age", "t1w", "t2w")),

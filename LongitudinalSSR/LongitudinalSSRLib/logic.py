@@ -111,8 +111,9 @@ class LongitudinalSSRLogic(Logic):
             The coding of the label maps, such as ``"bids"`` or ``"freesurfer"``, or a lookup table.
         brain_reference : library, or stripped images, optional
             Brains whose masks are registered to a whole head, in place of the built-in network's outline.
-        derivatives : path or list of paths, optional
-            A folder that `infantbrain segment` wrote. A scan's stored anatomy and corrections are used.
+        derivatives : path, list of paths or scene, optional
+            A folder that `infantbrain segment` wrote, or a scene in which the scans were segmented. A scan's
+            stored anatomy and corrections are used.
         preset : {"default", "paper"}, optional
             The best measured values, or the published ones.
         **parameters

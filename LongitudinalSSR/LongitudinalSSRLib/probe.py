@@ -16,6 +16,7 @@ from LongitudinalSSRLib.ssr_nodes import SSRNodes
 
 _COLOURS = {"t1w": (0.84, 0.37, 0.0), "t2w": (0.0, 0.45, 0.70)}
 _CURVE_POINTS = 100
+_DEPTH_MM = 5.0  # nearer its edge, a voxel is partly another tissue
 
 
 def add_probe(result: SSRNodes, folder: Folder) -> None:
@@ -117,8 +118,13 @@ def _voxel_at(result: SSRNodes, volume: slicer.vtkMRMLVolumeNode) -> tuple[int, 
 
 
 def _middle_of(mask: slicer.vtkMRMLLabelMapVolumeNode) -> tuple[float, ...]:
-    """The RAS centre of the mask's voxel that is nearest to its centroid."""
-    ijk, ijk_to_ras = np.argwhere(slicer.util.arrayFromVolume(mask))[:, ::-1], vtk.vtkMatrix4x4()
+    """The RAS centre of the voxel nearest to the mask's centroid, of those well inside it."""
+    inside = slicer.util.arrayFromVolume(mask) > 0
+    deep = inside.copy()
+    for axis, spacing in enumerate(mask.GetSpacing()[::-1]):
+        for step in (-1, 1):
+            deep &= np.roll(inside, step * int(np.ceil(_DEPTH_MM / spacing)), axis)
+    ijk, ijk_to_ras = np.argwhere(deep if deep.any() else inside)[:, ::-1], vtk.vtkMatrix4x4()
     mask.GetIJKToRASMatrix(ijk_to_ras)
     middle = ijk[np.linalg.norm(ijk - ijk.mean(axis=0), axis=1).argmin()] if len(ijk) else (0, 0, 0)
     return ijk_to_ras.MultiplyPoint([*middle, 1])[:3]

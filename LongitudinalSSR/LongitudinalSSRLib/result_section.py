@@ -1,73 +1,77 @@
 """The part of the panel that shows a result."""
 
-from functools import partial
-
 import slicer
 
 from infantbrain.errors import InputError
-from InfantBrainLib.scene.view import show_layers
+from InfantBrainLib.scene.cortex import SURFACES
+from InfantBrainLib.scene.view import View, show_chart, show_layers
 from InfantBrainLib.widgets.panel import Panel
-from LongitudinalSSRLib.ssr_nodes import FACTS, SSRNodes
+from InfantBrainLib.widgets.result_chooser import ResultChooser, Tables
+from LongitudinalSSRLib.ssr_nodes import SSRNodes
+
+_TABLES = {"landmark_errors": "Landmark errors", "lobes": "Onset by region", "curves": "Tissues by age"}
 
 
 class ResultSection:
     def __init__(self, panel: Panel) -> None:
         self._panel, ui = panel, panel.ui
-        ui.resultSelector.addAttribute("vtkMRMLSequenceBrowserNode", FACTS)
-        panel.bind_node("result", ui.resultSelector)
+        self.runs = ResultChooser(
+            panel,
+            ui.resultArea,
+            lambda scene: {result.browser: result for result in SSRNodes.all_in(scene)},
+            views_of=_views_of,
+            tables=self._tables,
+            shown=lambda result: slicer.modules.sequences.showSequenceBrowser(result.browser),
+        )
+        panel.load_part("LongitudinalSSRResult", ui.resultControls)
         panel.bind_text("predictAge", ui.predictAgeEdit)
-        for name in ("scans", "model", "onset", "rate"):
-            panel.bind_action(getattr(ui, f"{name}Button"), partial(self._show_layers, name))
         panel.bind_action(ui.plotButton, self._show_plot)
         panel.bind_action(ui.predictButton, self._predict)
-        panel.bind_table(ui.errorsView, lambda: self._chosen().landmark_errors if self._exists() else None)
         panel.bind_view(self._draw)
 
     def show(self, result: SSRNodes) -> None:
-        self._panel.state.set_node("result", result.browser)
-        self._show_layers("onset", fit=True)
+        self.runs.choose(result.browser)
 
-    def outcome(self) -> tuple[slicer.vtkMRMLTextNode | None, list[str]]:
-        return (self._chosen().report, self._chosen().warnings) if self._exists() else (None, [])
-
-    def _exists(self) -> bool:
-        browser = self._panel.state.get_node("result")
-        return browser is not None and bool(browser.GetAttribute(FACTS))
-
-    def _chosen(self) -> SSRNodes:
-        return SSRNodes(self._panel.state.get_node("result"))
+    def _tables(self) -> Tables:
+        result = self.runs.chosen()
+        return {title: result.node(role) for role, title in _TABLES.items()} if result else {}
 
     def _draw(self) -> None:
-        ui = self._panel.ui
-        ui.resultControls.enabled = self._exists()
-        if self._exists():
-            result = self._chosen()
-            ui.scansButton.enabled = result.registered is not None
-            ui.modelButton.enabled = bool(result.fitted)
-            ui.onsetButton.enabled = result.onset is not None
-            ui.rateButton.enabled = result.rate is not None
-            ui.plotButton.enabled = None not in (result.chart, result.point)
-
-    def _show_layers(self, name: str, *, fit: bool = False) -> None:
-        result = self._chosen()
-        sequence = next(iter(result.fitted.values())) if name == "model" else result.registered
-        over = {"onset": [result.onset, result.white_surface], "rate": [result.rate]}.get(name, [])
-        show_layers(
-            result.browser.GetProxyNode(sequence) if sequence else None, [*over, result.point], fit=fit
-        )
-        slicer.modules.sequences.showSequenceBrowser(result.browser)
+        result = self.runs.chosen()
+        self._panel.ui.plotButton.enabled = result is not None and None not in (result.chart, result.point)
 
     def _show_plot(self) -> None:
-        result = self._chosen()
-        slicer.modules.plots.logic().ShowChartInLayout(result.chart)
+        if (result := self.runs.chosen()) is None:
+            return
+        show_chart(result.chart)
         result.point.SetDisplayVisibility(True)
         if result.point.GetNumberOfControlPoints():
             position = result.point.GetNthControlPointPositionWorld(0)
-            slicer.modules.markups.logic().JumpSlicesToLocation(*position, True)
+            slicer.modules.markups.logic().JumpSlicesToLocation(*position, False)
 
     def _predict(self) -> None:
         if (age := self._panel.state.text("predictAge")) is None:
             raise InputError("Type the age to predict, such as 2wk, 6mo or 1.5y.")
-        result = self._chosen()
-        volumes = [result.predict(age, key) for key in result.terms or [None]]
-        show_layers(volumes[0], [result.point], fit=False)
+        if (result := self.runs.chosen()) is not None:
+            volumes = [result.predict(age, key) for key in result.terms or [None]]
+            show_layers(volumes[0], [result.point], fit=False)
+
+
+def _views_of(result: SSRNodes) -> dict[str, View]:
+    """The views whose node is in the scene. Each has the point whose intensity is plotted."""
+    scans, model = (
+        sequence and result.browser.GetProxyNode(sequence)
+        for sequence in (result.registered, next(iter(result.fitted.values()), None))
+    )
+    views = {
+        "onset": View("Onset", result.onset, scans, [result.point, result.white_surface]),
+        "rate": View("Rate", result.rate, scans, [result.point]),
+        "onset_t2w": View("Onset on T2w", result.onset_t2w, scans, [result.point]),
+        "rate_t2w": View("Rate on T2w", result.rate_t2w, scans, [result.point]),
+        "scans": View("Registered scans", scans, scans, [result.point]),
+        "model": View("Model", model, model, [result.point]),
+        "onset_unknown": View("Where the onset is unknown", result.onset_unknown, scans, [result.point]),
+        "labels": View("Tissues", result.labels, scans, [result.point]),
+        **{role: View(title.capitalize(), result.node(role), scans) for role, title in SURFACES.items()},
+    }
+    return {key: view for key, view in views.items() if view.node is not None}

@@ -56,8 +56,10 @@ class SSRNodes:
     terms = _by_modality("terms")  # the model itself, as sequences of its six terms
     onset = _node("onset")  # months; -100 outside white matter
     rate = _node("rate")  # per month; 0 outside white matter
+    onset_t2w = _node("onset_t2w")  # with both modalities: the same on T2w, where myelin shows later
+    rate_t2w = _node("rate_t2w")
     onset_unknown = _node("onset_unknown")  # a label map of where the visits cannot tell the onset
-    lobes = _node("lobes")  # a table of the onset in each lobe
+    lobes = _node("lobes")  # a table of the onset in each lobe and deep region
     white_surface = _node("white_surface")  # a model, coloured by onset
     pial_surface = _node("pial_surface")  # likewise, if the network segmented the target
     inflated_surface = _node("inflated_surface")

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import slicer
+import vtk
 
 from Testing.slicer_side.pythonqt import make_qt, wrapped_class
 from Testing.slicer_side.widgets import STAND_INS, ctkMessageBox
@@ -60,10 +61,43 @@ class ScriptedLoadableModuleTest(unittest.TestCase):
                 getattr(self, name)()
 
 
+def _layout_manager():
+    """It has one plot view, and Slicer's own chart in that."""
+    chart = vtk.vtkChartXY()
+    widget = SimpleNamespace(plotView=lambda: SimpleNamespace(chart=lambda: chart))
+    return SimpleNamespace(plotViewCount=1, plotWidget=[widget].__getitem__)
+
+
+def _select_module(scene, opened, name):
+    """Segment Editor moves its segmentation to beside its source volume, at the first edit."""
+    opened.append(name)
+    if name == "SegmentEditor":
+        editor, hierarchy = (
+            scene.GetSingletonNode(name, "vtkMRMLSegmentEditorNode"),
+            scene.GetSubjectHierarchyNode(),
+        )
+        ours, theirs = map(
+            hierarchy.GetItemByDataNode, (editor.GetSegmentationNode(), editor.GetSourceVolumeNode())
+        )
+        if ours:
+            hierarchy.SetItemParent(
+                ours, hierarchy.GetItemParent(theirs) if theirs else hierarchy.GetSceneItemID()
+            )
+
+
+@vtk.calldata_type(vtk.VTK_OBJECT)
+def _remove_item(scene, _event, node):
+    """The application takes a deleted node out of the hierarchy. Deleting a folder relies on that."""
+    hierarchy = None if scene.IsClosing() else scene.GetSubjectHierarchyNode()
+    if hierarchy and hierarchy is not node and (item := hierarchy.GetItemByDataNode(node)):
+        hierarchy.RemoveItem(item, False, False)
+
+
 def install(monkeypatch, scene):
     """Add `qt`, `ctk`, `slicer.ScriptedLoadableModule`, `slicer.modules` and a windowless `slicer.app`.
 
-    `slicer.app.slots` holds what was connected, and `slicer.modules.sequences.shown` the toolbar's browsers.
+    `slicer.app.slots` holds what was connected, `slicer.app.opened` the modules that were switched to, and
+    `slicer.modules.sequences.shown` the toolbar's browsers.
     """
     ctk, qmrml = (
         {kind.__name__: wrapped_class(kind) for kind in STAND_INS if kind.__name__.startswith(start)}
@@ -74,7 +108,9 @@ def install(monkeypatch, scene):
     for name in ("answers", "asked"):
         monkeypatch.setattr(ctkMessageBox, name, [])
     monkeypatch.setitem(sys.modules, "slicer.ScriptedLoadableModule", sys.modules[__name__])
-    slots, shown = {}, []
+    scene.AddObserver(scene.NodeAboutToBeRemovedEvent, _remove_item)
+    slots, shown, opened, layout = {}, [], [], _layout_manager()
+    monkeypatch.setattr(slicer.util, "selectModule", lambda name: _select_module(scene, opened, name))
     modules = {
         name.lower(): SimpleNamespace(logic=lambda logic=logic: logic) for name, logic in scene.logics.items()
     }
@@ -82,7 +118,8 @@ def install(monkeypatch, scene):
     additions = {
         "mrmlScene": scene,
         "app": SimpleNamespace(
-            layoutManager=lambda: None,
+            layoutManager=lambda: layout,
+            opened=opened,
             topLevelWidgets=list,
             testingEnabled=lambda: False,
             connect=slots.__setitem__,

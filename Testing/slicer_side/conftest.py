@@ -190,7 +190,9 @@ def dbm_run(tmp_path_factory):
     from infantbrain import Cancelled, Progress
 
     folder, scene = tmp_path_factory.mktemp("dbm"), scenes.make_scene(tmp_path_factory.mktemp("cache"))
-    table = InfantDBMLogic(scene, workers.recording(folder / "sample")).sample_cohort(children=4, spacing=4.0)
+    table = InfantDBMLogic(scene, workers.of_phantoms(folder / "sample")).sample_cohort(
+        children=4, spacing=4.0
+    )
     scenes.put_under(table.rows()[3]["t1w"], scenes.add_linear(scene, scale=(1.02, 1.02, 1.02)))
     scenes.shear(table.rows()[1]["t1w"])
     blank = scenes.add_volume(scene, sitk.Image(20, 20, 20, sitk.sitkInt16), "blank <scan>")
@@ -227,7 +229,7 @@ def dbm_run(tmp_path_factory):
         result=logic.dbm(table, out=out, **options),
         out=out,
         cancelled=cancelled,
-        worker=workers.replaying_by_function(dbm=out, phantom=folder / "sample/out"),
+        worker=workers.replaying_by_function(dbm=out, samples=folder / "sample/out"),
     )
 
 
@@ -241,7 +243,7 @@ def joint_run(tmp_path_factory):
     from InfantJointSegRegLib import InfantJointSegRegLogic
 
     folder, scene = tmp_path_factory.mktemp("joint"), scenes.make_scene(tmp_path_factory.mktemp("cache"))
-    logic = InfantJointSegRegLogic(scene, workers.recording(folder / "sample"))
+    logic = InfantJointSegRegLogic(scene, workers.of_phantoms(folder / "sample"))
     sample = logic.sample_data(children=1, spacing=3.0)
     sample.cohort.node.RemoveRow(0)
     for row in sample.cohort.rows():
@@ -263,7 +265,7 @@ def joint_run(tmp_path_factory):
         result=logic.joint(library, t1w=sample.t1w, t2w=sample.t2w, age="6mo", labels=sample.labels),
         out=folder / "run/out",
         worker=workers.replaying_by_function(
-            phantom=folder / "sample/out", build_library=library.folder, joint=folder / "run/out"
+            samples=folder / "sample/out", build_library=library.folder, joint=folder / "run/out"
         ),
     )
 
@@ -291,7 +293,7 @@ def forest_run(joint_run, tmp_path_factory):
         result=logic.register(model, t1w=sample.t1w, age="6mo", labels=sample.labels),
         out=out,
         worker=workers.replaying_by_function(
-            phantom=joint_run.out.parents[1] / "sample/out",
+            samples=joint_run.out.parents[1] / "sample/out",
             build_library=joint_run.library.folder,
             train_forest=model.folder,
             forest_register=out,

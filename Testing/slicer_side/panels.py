@@ -8,7 +8,7 @@ import pytest
 from PySide6 import QtWidgets
 
 from Testing.slicer_side.pythonqt import unwrap, wrap
-from Testing.slicer_side.widgets import ctkMessageBox
+from Testing.slicer_side.widgets import ctkMessageBox, qSlicerModulePanel
 from Testing.slicer_side.workers import echoing, stalling
 
 
@@ -19,10 +19,41 @@ def opened(widget_class):
     qt.QVBoxLayout(parent)
     panel = widget_class(parent)
     panel.setup()
-    parent.show()
+    area = qSlicerModulePanel(unwrap(parent))
+    area.show()
+    panel.enter()
     yield panel
     panel.cleanup()
-    parent.close()
+    parent.setParent(None)  # its stand-ins still observe the scene, and must outlast the area
+    area.close()
+
+
+def settle():
+    """Let the layouts and the panel's own timers run."""
+    until = time.monotonic() + 0.15
+    spin_until(lambda: time.monotonic() > until)
+    for _ in range(3):
+        QtWidgets.QApplication.processEvents()
+
+
+def in_sight(widget):
+    """The share of its height that the scroll area shows."""
+    return unwrap(widget).visibleRegion().boundingRect().height() / widget.height
+
+
+def items(box):
+    return [box.itemText(index) for index in range(box.count)]
+
+
+def shown_cells(view, row):
+    """As they are drawn."""
+    view = unwrap(view)
+    cells = [
+        view.model().index(row, column)
+        for column in range(view.model().columnCount())
+        if not view.isColumnHidden(column)
+    ]
+    return [view.itemDelegateForIndex(cell).displayText(cell.data(), view.locale()) for cell in cells]
 
 
 def find(panel, name):

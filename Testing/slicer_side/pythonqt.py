@@ -99,11 +99,19 @@ class Proxy:
 
 
 def wrapped_class(kind):
-    """Its instances are proxies. The class has the values of its enums, and its static methods."""
+    """Its instances are proxies. The class has the values of its enums, and its static methods.
+
+    A subclass may override virtual methods, and no more.
+    """
+
+    def overriding(method):
+        return lambda self, *arguments: method(wrap(self), *map(wrap, arguments))
 
     class Wrapper(type):
         def __call__(cls, *arguments):
-            return _calling(kind)(*arguments)
+            own = {name: overriding(each) for name, each in vars(cls).items() if inspect.isfunction(each)}
+            assert all(hasattr(kind, name) and name != "__init__" for name in own)
+            return _calling(type(cls.__name__, (kind,), own) if own else kind)(*arguments)
 
         def __getattr__(cls, name):
             return getattr(kind, name)

@@ -50,7 +50,7 @@ def test_growth_is_the_phantoms_and_a_parent_transform_counts(dbm_run):
     true = support.child().true_transform(12, 24).jacobian_at(points).mean()
     assert found["sub-01"] == pytest.approx(true, rel=0.02)
     assert found["sub-02"] / found["sub-04"] == pytest.approx(1.02**3, rel=0.02)
-    assert '"Sample sub-02 24mo T1w" is under a transform' in dbm_run.result.warnings[0]
+    assert '"Simulated sub-02 24mo T1w" is under a transform' in dbm_run.result.warnings[0]
     regions = {row["region"] for row in rows_of(dbm_run.result.tables["region_growth"])}
     assert regions == {"grey matter", "white matter", "CSF"}
 
@@ -149,9 +149,9 @@ def test_the_nodes_lie_in_one_folder_with_one_inside_for_each_time_point(dbm_run
 
     for atlas in result.atlases:
         nodes = [*atlas.maps.values(), *atlas.transforms.values(), atlas.report]
-        assert set(map(place, nodes)) == {f"Sample cohort DBM/{atlas.name}"}
-    assert set(map(place, result.tables.values())) == {"Sample cohort DBM/Tables"}
-    assert set(map(place, result.charts.values())) == {"Sample cohort DBM/Plots"}
+        assert set(map(place, nodes)) == {f"Simulated cohort DBM/{atlas.name}"}
+    assert set(map(place, result.tables.values())) == {"Simulated cohort DBM/Tables"}
+    assert set(map(place, result.charts.values())) == {"Simulated cohort DBM/Plots"}
 
 
 def test_a_finished_folder_loads_without_a_worker_and_outlives_it_in_a_saved_scene(scene, dbm_run, tmp_path):

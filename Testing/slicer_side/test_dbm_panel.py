@@ -5,16 +5,17 @@ import shutil
 from pathlib import Path
 
 import pytest
+import slicer
 from InfantDBMLib import CohortTable, DBMNodes, InfantDBMLogic
 from PySide6 import QtCore, QtGui
 
 from InfantBrainLib import logic
-from Testing.slicer_side.panels import find, opened, press, stall, warnings_shown
+from Testing.slicer_side.panels import find, items, opened, press, stall, warnings_shown
 from Testing.slicer_side.pythonqt import unwrap
 from Testing.slicer_side.scenes import cells, save_and_load
 from Testing.slicer_side.workers import Scripted, echoed
 
-SAMPLE = "Sample cohort DBM"
+SAMPLE = "Simulated cohort DBM"
 
 
 @pytest.fixture
@@ -29,10 +30,6 @@ def loaded(panel, dbm_run):
     panel.ui.outFolderEdit.currentPath = str(dbm_run.out)
     assert press(panel, "load") == ""
     return panel
-
-
-def items(box):
-    return [box.itemText(index) for index in range(box.count)]
 
 
 def test_each_tab_and_each_source_shows_only_its_own(panel):
@@ -169,6 +166,7 @@ def test_the_sample_runs_and_each_part_of_the_result_is_shown(scene, panel, dbm_
     assert ui.resultTableView.mrmlTableNode() is result.atlas().tables["mode_scores"]
     ui.chartButton.click()
     assert plot.GetPlotChartNode() is result.charts["volumes"]
+    assert not slicer.app.layoutManager().plotWidget(0).plotView().chart().GetLegend().GetInline()
     ui.chartBox.currentIndex = 1
     assert plot.GetPlotChartNode() is result.charts["growth"]
 

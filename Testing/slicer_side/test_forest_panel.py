@@ -6,7 +6,7 @@ from PySide6 import QtCore
 
 from InfantBrainLib import logic
 from Testing.slicer_side.application import started
-from Testing.slicer_side.panels import find, press, stall
+from Testing.slicer_side.panels import find, press, stall, warnings_shown
 from Testing.slicer_side.pythonqt import unwrap
 from Testing.slicer_side.scenes import add_linear, layers, put_under, save_and_load
 from Testing.slicer_side.workers import echoed
@@ -27,7 +27,7 @@ def filled(panel, pair, forest_run):
 
 def test_each_tab_shows_its_own(panel):
     ui = panel.ui
-    widgets = ui.modelFolderEdit, ui.registerButton, ui.resultSelector, ui.libraryFolderEdit, ui.trainButton
+    widgets = ui.modelFolderEdit, ui.registerButton, ui.movingAgeEdit, ui.libraryFolderEdit, ui.trainButton
     assert [widget.visible for widget in widgets] == [True, True, True, False, False]
     find(panel, "modeTabs").currentIndex = 1
     assert [widget.visible for widget in widgets] == [True, False, False, True, True]
@@ -78,6 +78,14 @@ def test_every_choice_reaches_the_worker(filled, pair, joint_run, forest_run, tm
     }
 
 
+def test_without_a_model_the_built_in_one_is_asked_for(panel, pair):
+    ui = panel.ui
+    assert (ui.modelFolderSection.collapsed, ui.modelFolderSection.text) == (True, "Model: built-in")
+    ui.movingT2wSelector.setCurrentNode(pair[0])
+    ui.movingAgeEdit.text = "2mo"
+    assert echoed(press(panel, "register")) == {"t2w": "one", "age": 2, "preset": "default"}
+
+
 def test_a_run_shows_progress_and_can_be_cancelled(scene, filled):
     stall(filled, "register")
     assert not filled.ui.trainButton.enabled
@@ -89,10 +97,11 @@ def test_a_run_shows_progress_and_can_be_cancelled(scene, filled):
 def test_from_sample_data_to_a_registered_scan(scene, panel, forest_run, tmp_path):
     ui, start = panel.ui, panel.logic.start_sample_data
     scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")
-    panel.logic.start_sample_data = lambda: start(children=1)
-    assert press(panel, "register") == "Choose the model."
-    assert press(panel, "sample", forest_run.worker) == ""
-    assert ui.trainButton.visible
+    panel.logic.start_sample_data = lambda children: start(children=1)
+    find(panel, "modeTabs").currentIndex = 1
+    assert press(panel, "trainSample", forest_run.worker) == ""
+    quick = echoed(press(panel, "train"))
+    assert (quick["ages"], quick["trees"], quick["modalities"]) == ([6], 4, "both")
     assert ui.librarySummaryLabel.text.startswith("Subjects: 1.")
     ui.trainFolderEdit.currentPath = str(tmp_path / "model")
     assert press(panel, "train", forest_run.worker) == ""
@@ -114,7 +123,12 @@ def test_from_sample_data_to_a_registered_scan(scene, panel, forest_run, tmp_pat
         ui.viewBox.currentText = title
         assert layers(scene) == expected
         shown = [result.surface.GetNthDisplayNode(index).GetVisibility() for index in range(2)]
-        assert shown == [title == "White matter distance"] * 2  # the surface, and its legend
+        assert (
+            shown == [title in ("Registered scan", "White matter distance")] * 2
+        )  # the surface, and its legend
+
+    ui.libraryFolderEdit.currentPath = str(tmp_path / "real scans")
+    assert (ui.trainAgesEdit.text, find(panel, "train_treesParameter").value) == ("", 12)
 
 
 def test_choices_warnings_and_the_result_come_back_with_the_scene(scene, filled, pair, forest_run, tmp_path):
@@ -127,7 +141,7 @@ def test_choices_warnings_and_the_result_come_back_with_the_scene(scene, filled,
     assert (ui.movingT1wSelector.currentNode().GetName(), ui.movingAgeEdit.text) == ("one", "6mo")
     assert (ui.viewBox.currentText, ui.trainAgesEdit.text, ui.jobsBox.value) == ("Confidence", "2wk", 3)
     assert ui.modelSummaryLabel.text.startswith("Ages: 6, 12")
-    assert '"one" is under a transform' in filled.status.warningLabel.text
+    assert '"one" is under a transform' in warnings_shown(filled)[0]
 
     scene.RemoveNode(result.confidence)
     assert ui.viewBox.currentText == "Registered scan"

@@ -7,7 +7,7 @@ from PySide6 import QtCore
 
 from InfantBrainLib import logic
 from Testing.slicer_side.application import started
-from Testing.slicer_side.panels import find, press, stall
+from Testing.slicer_side.panels import find, press, stall, warnings_shown
 from Testing.slicer_side.pythonqt import unwrap
 from Testing.slicer_side.scenes import add_linear, layers, put_under, save_and_load
 from Testing.slicer_side.workers import echoed
@@ -101,12 +101,12 @@ def test_a_run_shows_progress_and_can_be_cancelled(scene, filled):
     assert not JointNodes.all_in(scene)
 
 
-def test_from_sample_data_to_a_corrected_scan_in_a_library(scene, panel, joint_run, tmp_path, monkeypatch):
-    ui, opened_modules, start = panel.ui, [], panel.logic.start_sample_data
+def test_from_sample_data_to_a_corrected_scan_in_a_library(scene, panel, joint_run, tmp_path):
+    ui, start = panel.ui, panel.logic.start_sample_data
     scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")
-    monkeypatch.setattr(slicer.util, "selectModule", opened_modules.append)
     panel.logic.start_sample_data = lambda: start(children=1)
-    assert press(panel, "sampleData", joint_run.worker) == ""
+    find(panel, "modeTabs").currentIndex = 1
+    assert press(panel, "sample", joint_run.worker) == ""
     assert ui.cohortTableView.visible
     ui.buildFolderEdit.currentPath = str(tmp_path / "first")
     assert press(panel, "build", joint_run.worker) == ""
@@ -131,7 +131,7 @@ def test_from_sample_data_to_a_corrected_scan_in_a_library(scene, panel, joint_r
     assert press(panel, "correct") == ""
     editor = scene.GetSingletonNode("SegmentEditor", "vtkMRMLSegmentEditorNode")
     assert (editor.GetSegmentationNode(), editor.GetSourceVolumeNode()) == (result.structures, scan)
-    assert (opened_modules, ui.addButton.visible) == (["SegmentEditor"], True)
+    assert (slicer.app.opened, ui.measureButton.visible) == (["SegmentEditor"], True)
     ui.addFolderEdit.currentPath = str(tmp_path / "second")
     assert "has no subject" in press(panel, "add")
     ui.addSubjectEdit.text = "new"
@@ -151,13 +151,13 @@ def test_choices_warnings_and_the_result_come_back_with_the_scene(scene, filled,
     ui = filled.ui
     put_under(pair[0], add_linear(scene, scale=(1.1, 1.1, 1.1)))
     assert press(filled, "joint", joint_run.worker) == ""
-    ui.tableBox.currentText = "Scan: Dice by stage"
+    ui.tableBox.currentText = "Dice by stage"
     save_and_load(scene, tmp_path)
     (result,) = JointNodes.all_in(scene)
     assert (ui.movingT1wSelector.currentNode().GetName(), ui.movingAgeEdit.text) == ("one", "6mo")
     assert ui.librarySummaryLabel.text.startswith("Subjects: 1.")
     assert ui.tableView.mrmlTableNode() is result.stages
-    assert '"one" is under a transform' in filled.status.warningLabel.text
+    assert '"one" is under a transform' in warnings_shown(filled)[0]
     assert filled.status.reportButton.enabled
 
     for node in (result.segmentation, result.structures):

@@ -137,8 +137,8 @@ def test_results_survive_saving_and_loading(scene, pair, real_run, tmp_path, tem
     assert np.abs(through(loaded("transform").GetTransformFromParent(), points) - moved).mean() < 0.1
     assert np.array_equal(array(loaded("growth")), growth)
     assert np.abs(displayed(loaded("growth")) - colours).max() <= 4
-    assert cells(loaded("table")) == table
-    assert loaded("table").GetTable().GetColumnByName("growth_factor").IsA("vtkDoubleArray")
+    assert cells(loaded("growth by region")) == table
+    assert loaded("growth by region").GetTable().GetColumnByName("growth_factor").IsA("vtkDoubleArray")
     assert loaded("report").GetText() == report
 
 

@@ -35,6 +35,6 @@ def test_it_cites_its_paper_its_help_names_real_controls_and_each_control_has_a_
 
 
 @pytest.mark.parametrize("options", [{"ages": []}, {"ages": ["12mo", "9y"]}, {"spacing": 0.1}])
-def test_a_sample_that_the_phantom_cannot_give_is_refused(scene, options):
+def test_a_sample_that_cannot_be_simulated_is_refused(scene, options):
     with pytest.raises(InputError, match="A sample"):
         InfantDBMLogic(scene).start_sample_child(**options)

@@ -22,6 +22,7 @@ LIGHT_CORE = {
         ".progress",
         ".io.integrity",
         ".domain.ages",
+        ".io.cohorts.bids",
         ".io.cohorts.bids_names",
         ".io.cohorts.reading",
         ".io.results.intensity_model",
@@ -65,7 +66,7 @@ def test_the_root_adds_every_folder_and_globs_the_whole_core():
 def test_only_what_slicer_bundles_and_the_light_core_are_imported():
     imported = set()
     for path in (path for folder in FOLDERS for path in folder.rglob("*.py")):
-        if path.name == "_phantom.py":  # only the worker runs it
+        if path.name == "_samples.py":  # only the worker runs it
             continue
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):

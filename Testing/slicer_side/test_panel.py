@@ -64,7 +64,7 @@ def test_a_run_shows_its_map_table_and_report(scene, filled, pair, real_run, mon
     assert view.GetBackgroundVolumeID() == pair[0].GetID()
     assert scene.GetNodeByID(view.GetForegroundVolumeID()).GetName() == "one to two growth"
     assert filled.ui.tableView.visible
-    assert filled.ui.tableView.mrmlTableNode().GetName() == "one to two table"
+    assert filled.ui.tableView.mrmlTableNode().GetName() == "one to two growth by region"
 
     urls = []
     monkeypatch.setattr(QtGui.QDesktopServices, "openUrl", lambda url: not urls.append(url.toLocalFile()))
@@ -165,7 +165,7 @@ def test_deleting_an_input_mid_run_empties_its_selector_and_the_run_finishes(sce
     scene.RemoveNode(pair[0])
     assert filled.ui.earlierSelector.currentNode() is None
     spin_until(lambda: filled.ui.growthButton.enabled)
-    assert scene.GetNodeByID(view.GetBackgroundVolumeID()).GetName() == "one to two warped"
+    assert scene.GetNodeByID(view.GetBackgroundVolumeID()).GetName() == "one to two registered scan"
     assert filled.ui.laterSelector.currentNode() is pair[1]
 
 
@@ -239,16 +239,18 @@ def test_the_sample_fills_the_tab_and_the_self_test_passes_on_it(
     scene, filled, load_module, tmp_path, monkeypatch
 ):
     filled.ui.laterSecondSelector.setCurrentNode(filled.ui.laterSelector.currentNode())
+    start = filled.logic.start_sample_child
+    filled.logic.start_sample_child = lambda ages, spacing: start(ages=ages, spacing=4.0)  # as the self-test
     assert press(filled, "samplePair", recording(tmp_path)) == ""
-    scan = "Sample sub-01 {}mo {}".format
+    scan = "Simulated sub-01 {}mo {}".format
     assert echoed(press(filled, "growth")) == {
         "earlier": scan(12, "T1w"),
         "later": scan(24, "T1w"),
-        "labels": scan(12, "tissues"),
         "ages": [12, 24],
         "preset": "default",
+        "surfaces": True,
     }
-    monkeypatch.setattr(logic, "Worker", lambda: replaying_by_function(phantom=tmp_path / "out"))
+    monkeypatch.setattr(logic, "Worker", lambda: replaying_by_function(samples=tmp_path / "out"))
     load_module("InfantDBM").InfantDBMTest().test_known_growth_is_measured()
     assert scene.GetNumberOfNodesByClass("vtkMRMLLinearTransformNode") == 1
 

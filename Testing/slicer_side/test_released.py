@@ -9,6 +9,9 @@ from InfantJointSegRegLib import JointNodes, SegmentNodes
 from LongitudinalSSRLib import SSRNodes
 
 from InfantBrainLib.scene.outputs import rows_of
+from Testing.slicer_side.panels import warnings_shown
+from Testing.slicer_side.pythonqt import unwrap
+from Testing.slicer_side.scenes import layers
 from Testing.support import ROOT
 
 
@@ -37,3 +40,23 @@ def test_a_released_scene_has_its_segmented_scan(scene):
     assert volumes["white matter"] == pytest.approx(result.volume_ml["WM"], rel=1e-3)
     assert "ctx-lh-precentral" in {row["region"] for row in rows_of(result.parcel_table)}
     assert 1.5 < np.nanmedian(slicer.util.arrayFromModelPointData(result.white_surface, "Thickness")) < 5
+
+
+@pytest.mark.parametrize(
+    ("number", "name"), [(1, "LongitudinalSSR"), (1, "InfantForestReg"), (2, "InfantJointSegReg")]
+)
+def test_a_panel_shows_the_run_of_a_released_scene(scene, open_panel, number, name):
+    scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")
+    panel = open_panel(name)
+    assert scene.ReadFromMRB(str(ROOT / f"Testing/released/scene-{number}.mrb"), False)
+    unwrap(panel.ui.runBox).activated.emit(0)
+    assert panel.ui.viewBox.count > 1
+    assert layers(scene)[0] is not None
+
+
+def test_the_table_and_warnings_of_a_released_scenes_pair_are_shown(scene, open_panel):
+    panel, table = open_panel("InfantDBM"), scene.AddNewNodeByClass("vtkMRMLTableNode")
+    panel.state.set_node("table", table)  # where those versions kept them
+    panel.state.set("warnings", ["An old doubt."])
+    assert (panel.ui.tableView.visible, panel.ui.tableView.mrmlTableNode()) == (True, table)
+    assert warnings_shown(panel) == ["An old doubt."]

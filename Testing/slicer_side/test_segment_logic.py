@@ -9,11 +9,13 @@ from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes, SegmentNode
 import infantbrain
 from infantbrain.domain.parcels import PARCELS
 from InfantBrainLib import Worker
+from InfantBrainLib.scene.folder import Folder
 from InfantBrainLib.scene.outputs import rows_of
 from InfantBrainLib.scene.segments import coloured, segment_id
 from Testing.docstrings import example_of
 from Testing.slicer_side import scenes
-from Testing.slicer_side.panels import press
+from Testing.slicer_side.panels import find, items, press
+from Testing.slicer_side.workers import echoed
 from Testing.support import sample
 
 
@@ -74,17 +76,55 @@ def test_ssr_has_a_white_surface_coloured_by_onset(ssr_run):
     assert onset.min() <= on_surface.min() < on_surface.max() <= onset.max()
 
 
-def test_the_panel_opens_ready(scene, newborn, open_panel):
+def test_apply_segments_and_a_correction_is_measured_again_and_reused(scene, newborn, open_panel, tmp_path):
     panel = open_panel("InfantJointSegReg")
-    panel.ui.movingT2wSelector.setCurrentNode(newborn)
-    panel.ui.movingAgeEdit.text = "2wk"
-    assert panel.ui.jointButton.text == "Apply"
+    ui = panel.ui
+    assert (ui.libraryFolderSection.collapsed, ui.fixedKindBox.currentText) == (True, "Nothing")
+    ui.movingT2wSelector.setCurrentNode(newborn)
+    ui.movingAgeEdit.text = "2wk"
+    assert ui.jointButton.text == "Apply"
     assert press(panel, "joint", Worker()) == ""
-    (result,) = JointNodes.all_in(scene)
+    (result,) = SegmentNodes.all_in(scene)
     assert_named_and_coloured(result)
-    assert panel.ui.viewBox.currentText == "Structures"
-    assert slicer.util.arrayFromVolume(result.template).any()
+    assert ui.viewBox.currentText == "Structures"
     assert_cortical_surfaces(panel, result)
+
+    ui.viewBox.currentText = "Structures"
+    assert press(panel, "correct") == ""
+    result.structures.GetSegmentation().RemoveSegment(segment_id(18))
+    panel.enter()
+    assert Folder.around(result.structures).prefix == "newborn segmented"
+    assert "Measure again" in panel.status.messageLabel.text
+    for model in (result.white_surface, result.pial_surface, result.inflated_surface):
+        scene.RemoveNode(model)  # so that none is made again
+    assert press(panel, "measure", Worker()) == ""
+    assert panel.status.messageLabel.text == 'Done. The anatomy was taken from "newborn segmented".'
+    before, after = map(volumes_of, SegmentNodes.all_in(scene))
+    assert set(before) - set(after) == {"Left-Amygdala"} and after["Right-Putamen"] == before["Right-Putamen"]
+    assert items(ui.runBox) == ["newborn segmented", "newborn corrected"]
+
+    scenes.save_and_load(scene, tmp_path)
+    ui.fixedKindBox.currentText = "The template"
+    find(panel, "surfacesParameter").checked = find(panel, "polishParameter").checked = False
+    assert press(panel, "joint", Worker()) == ""
+    assert panel.status.messageLabel.text == 'Done. The anatomy was taken from "newborn corrected".'
+    (joint,) = JointNodes.all_in(scene)
+    assert slicer.util.arrayFromVolume(joint.template).any()
+    assert volumes_of(joint).items() <= after.items() and "Left-Amygdala" not in volumes_of(joint)
+
+    assert "derivatives" in echoed(press(panel, "joint"))
+    find(panel, "derivativesReuseBox").click()
+    assert "derivatives" not in echoed(press(panel, "joint"))
+    find(panel, "derivativesReuseBox").click()
+    find(panel, "bias_correctionParameter").currentText = "yes"
+    assert "derivatives" not in echoed(press(panel, "joint"))
+    find(panel, "bias_correctionParameter").currentText = "auto"
+    slicer.util.arrayFromVolume(joint.image)[0, 0, 0] += 1
+    assert "derivatives" not in echoed(press(panel, "joint"))
+
+
+def volumes_of(result):
+    return {row["region"]: row["volume_ml"] for row in rows_of(result.volumes)}
 
 
 def assert_cortical_surfaces(panel, result):
@@ -98,6 +138,9 @@ def assert_cortical_surfaces(panel, result):
     assert points.max(axis=0)[:2] == pytest.approx(bounds[1:4:2], abs=6)
     assert [each.GetDisplayNode().GetVisibility2D() for each in (white, pial, smooth)] == [True, True, False]
     assert panel.ui.surfaceMapBox.isHidden()
+    inflated = slicer.util.arrayFromModelPoints(smooth)
+    assert np.diff(np.sort(inflated[:, 0])).max() > 0.5  # a gap between the hemispheres
+    assert np.ptp(inflated[:, 1]) == pytest.approx(np.ptp(points[:, 1]), rel=0.15)
 
     panel.ui.viewBox.currentText = "Inflated surface"
     assert [each.GetDisplayVisibility() for each in (white, pial, smooth)] == [False, False, True]
@@ -109,25 +152,23 @@ def assert_cortical_surfaces(panel, result):
     panel.ui.surfaceMapBox.currentText = "By parcel"
     panel.ui.viewBox.currentText = "Pial surface"
     assert pial.GetDisplayNode().GetActiveScalarName() == "Parcel"
+    assert not slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(pial).GetVisibility()
     colour = pial.GetDisplayNode().GetColorNode().GetColorTransferFunction().GetColor(24)
     assert colour == pytest.approx(coloured(PARCELS)[1024][1])
     assert white.GetDisplayNode().GetActiveScalarName() == "Thickness"
+    drawn_through = pial.GetDisplayNode().GetColorNode().CreateLookupTableCopy()  # as the views do
+    drawn_through.UnRegister(None)
+    assert drawn_through.GetNanColor() == (0.6, 0.6, 0.6, 1)
 
 
-def test_a_stored_anatomy_is_found_for_a_node_and_its_segments_can_be_corrected(scene, tmp_path):
+def test_a_stored_anatomy_is_found_for_a_node(scene, tmp_path):
     image = sample(6, (3.0, 3.0, 3.0))[0]["t1w"]
     stored = infantbrain.segment(t1w=image, age=6, passes=1)  # the panel's own run would have two passes
     stored.save(tmp_path)
-    logic, scan = InfantJointSegRegLogic(scene), {"t1w": scenes.add_volume(scene, image, "infant"), "age": 6}
-    first = logic.segment(**scan, derivatives=tmp_path)
-    assert first.volume_ml["WM"] == pytest.approx(stored.volume_ml["WM"], rel=1e-5)
-    segments = first.structures.GetSegmentation()
-    segments.RemoveSegment(segments.GetSegmentIdBySegmentName("Left-Amygdala"))
-    second = logic.segment(**scan, labels=first.structures, derivatives=tmp_path)
-    before, after = (
-        {row["region"]: row["volume_ml"] for row in rows_of(each.volumes)} for each in (first, second)
-    )
-    assert set(before) - set(after) == {"Left-Amygdala"} and after["Right-Putamen"] == before["Right-Putamen"]
+    scan = {"t1w": scenes.add_volume(scene, image, "infant"), "age": 6}
+    found = InfantJointSegRegLogic(scene).segment(**scan, derivatives=tmp_path, surfaces=False)
+    assert volumes_of(found)["white matter"] == pytest.approx(stored.volume_ml["WM"], rel=1e-5)
+    assert found.white_surface is None
 
 
 def test_a_panel_passes_on_its_derivatives(scene, newborn, open_panel, tmp_path):

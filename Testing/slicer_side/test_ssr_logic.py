@@ -88,7 +88,7 @@ def test_segments_are_known_by_name_and_the_maps_are_clear_outside_white_matter(
     assert result.labels.GetDisplayNode().GetColorNode().GetColorName(2) == "white matter"
     truth = child.onset(FLIP * voxel_centres(result.onset, white))
     assert np.corrcoef(array(result.onset)[white], truth)[0, 1] > 0.7
-    for role in ("onset", "rate"):
+    for role in ("onset", "rate", "onset_t2w", "rate_t2w"):
         values, colours = array(result.node(role)), displayed(result.node(role))
         assert np.array_equal(values[white], written(ssr_run, ".", role)[white])
         assert np.array_equal(colours[:, 3] > 0, white.ravel())

@@ -7,7 +7,7 @@ from PySide6 import QtCore, QtWidgets
 
 from InfantBrainLib import logic
 from Testing.slicer_side.application import started
-from Testing.slicer_side.panels import find, opened, press
+from Testing.slicer_side.panels import find, items, opened, press, spin_until
 from Testing.slicer_side.pythonqt import unwrap
 from Testing.slicer_side.scenes import FLIP, add_points, add_sequence, add_volume, save_and_load
 from Testing.slicer_side.workers import echoed, recording, replaying, replaying_by_function
@@ -30,7 +30,7 @@ def filled(panel, series, child):
 def test_a_new_panel_has_three_rows(scene, panel):
     scene.AddNewNodeByClass("vtkMRMLSequenceBrowserNode")
     assert (find(panel, "age2Edit").visible, find(panel, "age3Edit")) == (True, None)
-    assert (panel.ui.resultSelector.nodeCount(), panel.ui.plotButton.enabled) == (0, False)
+    assert (panel.ui.runBox.count, panel.ui.plotButton.enabled) == (0, False)
     assert not panel.ui.sequenceInputs.visible
 
 
@@ -96,16 +96,20 @@ def test_a_run_is_shown_and_each_button_shows_its_part(scene, filled, ssr_run):
 
     assert press(filled, "register", replaying(ssr_run.folder)) == ""
     (result,) = SSRNodes.all_in(scene)
-    assert layers() == ["registered", "onset"]
+    assert layers() == ["registered scans", "onset"]
     assert slicer.modules.sequences.shown == [result.browser]
-    assert filled.ui.errorsView.mrmlTableNode() is result.landmark_errors
+    assert filled.ui.tableView.mrmlTableNode() is result.landmark_errors
     filled.ui.predictButton.click()
     assert "Type the age to predict" in filled.status.errorLabel.text
     filled.ui.predictAgeEdit.text = "0.75y"
+    for title, expected in [
+        ("Rate", ["registered scans", "rate"]),
+        ("Model", ["T1w model", None]),
+        ("Registered scans", ["registered scans", None]),
+    ]:
+        filled.ui.viewBox.currentText = title
+        assert layers() == expected
     for name, expected in [
-        ("rate", ["registered", "rate"]),
-        ("model", ["T1w model", None]),
-        ("scans", ["registered", None]),
         ("predict", ["T1w predicted at 9mo", None]),
         ("plot", ["T1w predicted at 9mo", None]),
     ]:
@@ -115,14 +119,16 @@ def test_a_run_is_shown_and_each_button_shows_its_part(scene, filled, ssr_run):
     assert scene.GetFirstNodeByName("T1 12 SSR T2w predicted at 9mo") is not None
 
     scene.RemoveNode(result.onset)
-    assert (filled.ui.onsetButton.enabled, filled.ui.rateButton.enabled) == (False, True)
+    assert items(filled.ui.viewBox)[0] == "Rate"
     scene.RemoveNode(result.browser)
-    assert (filled.ui.rateButton.enabled, filled.ui.errorsView.visible) == (False, False)
+    assert (filled.ui.viewBox.visible, filled.ui.tableView.visible) == (False, False)
 
 
 def test_the_panel_comes_back_from_a_saved_scene(scene, filled, series, child, ssr_run, tmp_path):
     result = LongitudinalSSRLogic(scene, replaying(ssr_run.folder)).ssr(series, ages=child.ages)
-    filled.ui.resultSelector.setCurrentNode(result.browser)
+    spin_until(lambda: filled.ui.runBox.count)
+    unwrap(filled.ui.runBox).activated.emit(0)
+    assert filled.state.get_node("result") is result.browser
     filled.ui.labelSchemeBox.currentText = "iSeg"
 
     save_and_load(scene, tmp_path)
@@ -132,7 +138,7 @@ def test_the_panel_comes_back_from_a_saved_scene(scene, filled, series, child, s
             assert (panel.ui.countBox.value, panel.ui.labelSchemeBox.currentText) == (5, "iSeg")
             assert find(panel, "age3Edit").text == "12mo"
             assert find(panel, "t1w3Selector").currentNode().GetName() == "T1 12"
-            assert panel.ui.errorsView.mrmlTableNode().GetScene() is scene
+            assert panel.ui.tableView.mrmlTableNode().GetScene() is scene
             assert (panel.ui.plotButton.enabled, panel.status.reportButton.enabled) == (True, True)
     scene.Clear()
     assert (filled.ui.countBox.value, find(filled, "age0Edit").text) == (3, "")
@@ -151,8 +157,8 @@ def test_the_sample_fills_the_panel_and_the_self_test_passes_on_it(
     filled.ui.sourceBox.currentText = "Sequences"
     assert press(filled, "sample", recording(tmp_path)) == ""
     assert [(row["t1w"], row["t2w"]) for row in echoed(press(filled, "register"))["cohort"]] == [
-        (f"Sample sub-01 {age}mo T1w", f"Sample sub-01 {age}mo T2w") for age in (0.5, 4, 8, 12)
+        (f"Simulated sub-01 {age}mo T1w", f"Simulated sub-01 {age}mo T2w") for age in (0.5, 4, 8, 12)
     ]
-    monkeypatch.setattr(logic, "Worker", lambda: replaying_by_function(phantom=tmp_path / "out"))
+    monkeypatch.setattr(logic, "Worker", lambda: replaying_by_function(samples=tmp_path / "out"))
     started(load_module("LongitudinalSSR")).runTest()
     assert len(SSRNodes.all_in(scene)) == 1

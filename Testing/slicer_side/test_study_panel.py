@@ -59,15 +59,13 @@ def test_a_reviewer_steps_through_the_scans_worst_first_and_rates_them(panel, sc
     assert "blurred" in (out / "ratings.tsv").read_text()
 
 
-def test_a_correction_is_saved_where_the_next_run_finds_it_and_an_unsaved_one_is_not_lost(
-    panel, scene, out, monkeypatch
-):
-    monkeypatch.setattr(slicer.util, "selectModule", lambda _: None)
+def test_a_correction_is_saved_where_the_next_run_finds_it_and_an_unsaved_one_is_not_lost(panel, scene, out):
     before = read_volume(next((out / "sub-02").rglob("*structures_dseg.nii.gz")))
     assert [press(panel, name) for name in ("review", "editScan")] == [""] * 2
     node = scene.GetSingletonNode("SegmentEditor", "vtkMRMLSegmentEditorNode").GetSegmentationNode()
     node.GetSegmentation().RemoveSegment("Label_18")
     assert press(panel, "saveScan") == ""
+    assert panel.status.messageLabel.text.startswith("The correction is saved.")
     after = read_volume(edits_in(out / "sub-02/ses-1")["structures"])
     assert after.grid.matches(before.grid) and np.array_equal(
         after.values, before.values * (before.values != 18)
@@ -86,7 +84,7 @@ def test_trajectories_are_fitted_and_plotted(panel, scene, out):
     (result,) = CurveNodes.all_in(scene)
     assert panel.ui.curveTestsView.mrmlTableNode() is result.nodes["tests"]
     assert all(row["q"] < 0.001 for row in rows_of(result.nodes["tests"], term="group"))
-    panel.ui.curveBox.currentText = "region 1, volume_ml"
+    panel.ui.curveBox.currentText = "region 1: Volume (ml)"
     assert len(names(scene, "vtkMRMLPlotChartNode")) == 2
     chart = result.chart(1)
     series = {

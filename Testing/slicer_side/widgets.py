@@ -183,4 +183,25 @@ class ctkMessageBox(QtWidgets.QMessageBox):
         return self.StandardButton.Ok if self.answers.pop(0) else self.StandardButton.Cancel
 
 
+class _IgnoringWrappedText(QtWidgets.QVBoxLayout):
+    def hasHeightForWidth(self):
+        return False
+
+
+class qSlicerModulePanel(QtWidgets.QScrollArea):
+    """Like the real one on a small screen. It never scrolls sideways, nor makes room for wrapped text."""
+
+    def __init__(self, module):
+        super().__init__(widgetResizable=True)
+        self.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarAlwaysOff)
+        self.setFrameShape(QtWidgets.QFrame.NoFrame)
+        contents = QtWidgets.QWidget()
+        layout = _IgnoringWrappedText(contents)
+        for each in (layout, module.layout()):
+            each.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(module)
+        self.setWidget(contents)
+        self.resize(500, 630)
+
+
 STAND_INS = (qMRMLNodeComboBox, qMRMLTableView, ctkCollapsibleButton, ctkMessageBox, ctkPathLineEdit)

@@ -39,6 +39,17 @@ def recording(folder: Path):
     )
 
 
+def of_phantoms(folder: Path):
+    """As `recording`, for samples. They are the core's phantom, whose tissues coarse voxels still resolve."""
+    return Scripted(
+        script="import runpy\n"
+        "from infantbrain.samples import children, phantom\n"
+        "children.SampleChild, sys.argv = phantom.Phantom, sys.argv[3:]\n"
+        "runpy.run_path(sys.argv[0], run_name='__main__')\n"
+        f"shutil.copytree(job_file.parent, {str(folder)!r}, dirs_exist_ok=True)"
+    )
+
+
 def replaying(folder: Path, then=""):
     """Answers any job with the result that was recorded in `folder`."""
     return Scripted(script=f"shutil.copytree({str(folder / 'out')!r}, job['out'])\n{then}")

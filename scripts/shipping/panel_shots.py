@@ -1,75 +1,102 @@
-"""Each module's panel after a real run on its sample data, drawn with the tests' stand-in widgets."""
+"""Runs inside the Slicer application: each module on its sample data, as a new user would try it.
 
-import tempfile
-from collections.abc import Callable
+`Slicer --python-script panel_shots.py FOLDER MODULE...` saves the window's pictures in FOLDER.
+"""
+
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import pytest
-from PIL import Image, ImageQt
-from PySide6 import QtCore, QtWidgets
+import ctk
+import qt
+import slicer
 
-from infantbrain.samples.anatomical import sample_scan
-from Testing.slicer_side import application, panels, scenes
-from Testing.slicer_side.pythonqt import unwrap
-
-ROOT = Path(__file__).resolve().parents[2]
-_WIDTH = 520
-_NOTE = "Drawn with stand-in widgets, not in 3D Slicer"
+_WINDOW, _PANEL_WIDTH = (1400, 824), 500
 
 
-def _press(panel: Any, *buttons: str) -> None:
+def wait(condition: Callable[[], bool]) -> None:
+    while not condition():
+        slicer.app.processEvents()
+        time.sleep(0.01)
+
+
+def press(panel: Any, *buttons: str) -> None:
+    """The samples must give neither an error nor a warning."""
     for button in buttons:
         getattr(panel.ui, f"{button}Button").click()
-        if error := panels.ending(panel):
-            raise RuntimeError(error)
+        wait(lambda: panel.is_idle)
+        if fault := panel.status.errorLabel.text or panel.status.warningLabel.text:
+            raise RuntimeError(f"{fault} {panel.status.warningView.plainText}")
 
 
-def _joint(panel: Any) -> None:
-    scan = scenes.add_volume(panel.logic.scene, sample_scan(3).t2w, "Simulated T2w")
-    panel.ui.movingT2wSelector.setCurrentNode(scan)
-    panel.ui.movingAgeEdit.text = "3mo"
-    _press(panel, "joint")
+def _joint(panel: Any) -> Iterator[str]:
+    press(panel, "sampleData", "joint")
+    yield ""
+    panel.ui.viewBox.currentText = "Cortical thickness"
+    panel.ui.tableBox.currentText = "Thickness by parcel"
+    yield "-thickness"
 
 
-def _forest(panel: Any) -> None:
-    _press(panel, "sample")
-    panel.ui.trainFolderEdit.currentPath, panel.ui.trainAgesEdit.text = "~/model", "6mo"
-    _press(panel, "train")
-    panel.state.set("tab", "register")
-    _press(panel, "register")
+def _forest(panel: Any) -> Iterator[str]:
+    press(panel, "sample", "register")
+    yield ""
 
 
-RUNS: dict[str, Callable[[Any], None]] = {
-    "InfantDBM": lambda panel: _press(panel, "samplePair", "growth"),
-    "InfantForestReg": _forest,
-    "InfantJointSegReg": _joint,
-    "LongitudinalSSR": lambda panel: _press(panel, "sample", "register"),
-}
+def _dbm(panel: Any) -> Iterator[str]:
+    press(panel, "samplePair", "growth")
+    yield ""
+    panel.state.set("tab", "cohort")
+    panel.ui.cohortSourceBox.currentText = "Volumes in the scene"
+    press(panel, "sample", "atlas", "chart")
+    yield "-cohort"
 
 
-def _grab(window: QtWidgets.QWidget, home: str) -> Image.Image:
-    for edit in window.findChildren(QtWidgets.QLineEdit):
-        with QtCore.QSignalBlocker(edit):
-            edit.setText(edit.text().replace(home, "~"))
-    note = QtWidgets.QLabel(f"<i>{_NOTE}</i>", alignment=QtCore.Qt.AlignmentFlag.AlignRight)
-    layout = window.layout()
-    assert layout is not None
-    layout.addWidget(note)
-    window.setFixedWidth(_WIDTH)
-    QtWidgets.QApplication.processEvents()
-    window.resize(_WIDTH, max(window.heightForWidth(_WIDTH), window.minimumSizeHint().height()))
-    QtWidgets.QApplication.processEvents()
-    return ImageQt.fromqpixmap(window.grab()).convert("RGB")
+def _ssr(panel: Any) -> Iterator[str]:
+    press(panel, "sample", "register")
+    yield ""
+    press(panel, "plot")
+    yield "-plot"
 
 
-def panel_shot(name: str) -> Image.Image:
-    with tempfile.TemporaryDirectory() as home, pytest.MonkeyPatch.context() as patch:
-        for variable, value in {"QT_QPA_PLATFORM": "offscreen", "HOME": home, "USERPROFILE": home}.items():
-            patch.setenv(variable, value)
-        QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
-        application.install(patch, scenes.make_scene(Path(home, "cache")))
-        module = application.load_module(ROOT / name / f"{name}.py")
-        with panels.opened(getattr(module, f"{name}Widget")) as panel:
-            RUNS[name](panel)
-            return _grab(unwrap(panel.parent), str(Path(home).resolve()))
+# Each yields the ending of a picture's name whenever the window is ready for it.
+RUNS = {"InfantJointSegReg": _joint, "InfantForestReg": _forest, "InfantDBM": _dbm, "LongitudinalSSR": _ssr}
+
+
+def arrange_window() -> None:
+    window = slicer.util.mainWindow()
+    slicer.util.setPythonConsoleVisible(False)
+    slicer.util.setDataProbeVisible(False)
+    slicer.util.setStatusBarVisible(False)
+    window.showNormal()
+    window.resize(*_WINDOW)
+    window.resizeDocks([slicer.util.findChild(window, "PanelDockWidget")], [_PANEL_WIDTH], qt.Qt.Horizontal)
+
+
+def save_window(path: Path) -> None:
+    settled = time.monotonic() + 1
+    wait(lambda: time.monotonic() > settled)
+    slicer.util.forceRenderAllViews()
+    ctk.ctkWidgetsUtils.grabWidget(slicer.util.mainWindow()).save(str(path))
+
+
+def main(folder: str, *modules: str) -> None:
+    arrange_window()
+    for name in modules:
+        slicer.mrmlScene.Clear()
+        slicer.modules.sequences.setToolBarVisible(False)
+        slicer.util.selectModule(name)
+        for ending in RUNS[name](slicer.util.getModuleWidget(name)):
+            save_window(Path(folder, f"{name}{ending}.png"))
+
+
+if __name__ == "__main__":
+    try:
+        main(*sys.argv[1:])
+    except Exception:
+        traceback.print_exc()
+        slicer.util.exit(1)
+    else:
+        slicer.util.exit(0)

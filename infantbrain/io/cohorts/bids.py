@@ -57,6 +57,18 @@ def read_bids(top: Path) -> tuple[list[Session], list[str], list[Path]]:
     return sessions, [*notes.warnings(), *tables.warnings()], tables.files
 
 
+def age_at(image: Path) -> tuple[float, list[str]] | None:
+    """One image's age in months, and the doubts about it. None if the image is in no BIDS folder."""
+    folder = image.absolute().parent.parent
+    subject = folder.parent if folder.name.startswith("ses-") else folder
+    if image.parent.name != "anat" or not subject.name.startswith("sub-"):
+        return None
+    source = _source_of(subject.parent)
+    tables = Tables(subject.parent, Tables(source) if source else None)
+    label, visits = "" if folder == subject else folder.name, max(len(_visits(subject, Notes())), 1)
+    return tables.describe(subject.name, label, [image], visits)[0], tables.warnings()
+
+
 def _visits(subject: Path, notes: Notes) -> dict[Path, dict[str, Path]]:
     """The images in the subject's own folder and in each session's, where there are any."""
     folders, visits = [subject, *_folders(subject, "ses-")], {}

@@ -1,4 +1,4 @@
-"""Scans the core's phantom, for sample data. It needs the worker's packages, so only the worker runs it.
+"""Scans the core's simulated children. It needs the worker's packages, so only the worker runs it.
 
 The job's arguments are `ages`, with a list for each child, and `spacing`. The outputs are
 `<child>_<age>_t1w`, `…_t2w` and `…_labels`. After 12 months, every second child has grown more
@@ -13,7 +13,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from infantbrain.io.results.record import RECORD_NAME, Record
-from infantbrain.samples.phantom import Phantom
+from infantbrain.samples.children import SampleChild
 
 _SPOT_LPS, _SPOT_SIGMA_MM, _SWELLING = (20.0, -20.0, 5.0), 12.0, 0.25
 _ALIKE_UNTIL_MONTHS = 12
@@ -32,10 +32,11 @@ def _scan(out: Path, *, ages: list[list[float]], spacing: float) -> None:
     out.mkdir()
     outputs = {}
     for child, own_ages in enumerate(ages):
-        print(json.dumps({"progress": child / len(ages), "message": "Making the sample scans"}), flush=True)
-        phantom = Phantom(seed=child)
-        for age in own_ages:
-            scan = phantom.scan(age, spacing=spacing)
+        brain = SampleChild(child)
+        for number, age in enumerate(own_ages):
+            done = (child + number / len(own_ages)) / len(ages)
+            print(json.dumps({"progress": done, "message": "Simulating the sample scans"}), flush=True)
+            scan = brain.scan(age, spacing=spacing)
             t1w, t2w, labels = scan.t1w, scan.t2w, scan.labels
             if child % 2 and age > _ALIKE_UNTIL_MONTHS:
                 labels = _swollen(labels, sitk.sitkNearestNeighbor)
@@ -46,7 +47,7 @@ def _scan(out: Path, *, ages: list[list[float]], spacing: float) -> None:
                 outputs[role] = f"{role}.nrrd"
                 sitk.WriteImage(image, str(out / outputs[role]))
     record = Record(
-        command="phantom", parameters={}, inputs={}, outputs=outputs, measures={}, warnings=[], seconds=0
+        command="samples", parameters={}, inputs={}, outputs=outputs, measures={}, warnings=[], seconds=0
     )
     (out / RECORD_NAME).write_text(record.to_json(), encoding="utf-8")
 
