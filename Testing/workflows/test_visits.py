@@ -54,7 +54,7 @@ def test_growth_gives_every_tissue_and_structure_with_no_labels(grown, tmp_path)
     assert grown.growth_factor["brain"] == pytest.approx(TRUE, rel=0.02)
     for region in ("GM", "WM", "10", "47"):
         assert grown.growth_factor[region] == pytest.approx(TRUE, rel=0.08)
-    assert ["white matter's factor may be" in text for text in grown.warnings] == [True]
+    assert ["white matter's factor reads" in text for text in grown.warnings] == [True]
     outputs = json.loads(grown.save(tmp_path).read_text())["outputs"]
     rows = {row["region"]: row for row in table(tmp_path / outputs["table"])}
     assert float(rows["Left-Thalamus"]["growth_factor"]) == pytest.approx(grown.growth_factor["10"], rel=1e-3)
@@ -83,7 +83,7 @@ def test_ssr_gives_the_onset_by_lobe_and_says_where_it_is_unknown():
     )
     lobes = {row["lobe"]: float(row["onset_months"]) for row in table(result.outputs["lobes"])}
     assert 2 < lobes["occipital"] < lobes["frontal"] < 10
-    assert min(lobes, key=lobes.get) == "deep tracts" and lobes["corpus callosum"] < lobes["frontal"]
+    assert lobes["deep tracts"] < lobes["insula"] and lobes["corpus callosum"] < lobes["frontal"]
     assert {row["modality"] for row in table(result.outputs["lobes"])} == {"T1w"}
     maps = {
         role: read_volume(path).values

@@ -19,7 +19,7 @@ from infantbrain.segmentation.tissues import Tissues
 WHITE_REGIONS = (*LOBES, "deep tracts", "corpus callosum")
 
 _NUCLEI = (Part.THALAMUS, Part.CAUDATE, Part.PUTAMEN, Part.PALLIDUM)
-_NEAR_MM, _AMONG_NUCLEI = 5.0, 0.1  # around the deep tracts, nuclei fill this share of what lies so near
+_NEAR_MM, _AMONG_NUCLEI, _BY_CORTEX = 5.0, 0.1, 0.25  # the shares that they fill of what lies so near
 _CALLOSUM_MM = 10.0  # from the midline
 
 
@@ -45,22 +45,18 @@ class Parcellation:
         for place, parcels in enumerate(LOBES.values()):
             table[list(parcels)] = place
         mantle = priors.values[Part.CORTEX] + priors.values[Part.WHITE_MATTER]
-        nuclei = smooth(priors.values[list(_NUCLEI)].sum(axis=0), _NEAR_MM / priors.grid.spacing)
+        nuclei, cortex = (
+            smooth(priors.values[list(parts)].sum(axis=0), _NEAR_MM / priors.grid.spacing)
+            for parts in (_NUCLEI, [Part.CORTEX])
+        )
         # The only cerebral white matter that crosses the midline is the corpus callosum, with the fornix.
-        crossing = np.broadcast_to(
-            priors.values[Part.WHITE_MATTER, ..., mantle.shape[-1] // 2, None], mantle.shape
-        )
-        places = self.to_atlas.map_points(points)
-        in_mantle, by_nuclei, behind_crossing = sample(
-            Volume(np.array([mantle, nuclei, crossing]), priors.grid), places
-        )
-        callosal = (behind_crossing > 0.5) & (np.abs(places[:, 0]) < _CALLOSUM_MM) & (in_mantle > 0.5)
-        return np.select(
-            [callosal, by_nuclei > _AMONG_NUCLEI, in_mantle > 0.5],
-            [
-                WHITE_REGIONS.index("corpus callosum"),
-                WHITE_REGIONS.index("deep tracts"),
-                table[self.numbers_at(points)],
-            ],
-            -1,
-        )
+        midline = priors.values[Part.WHITE_MATTER, ..., mantle.shape[-1] // 2, None]
+        maps = Volume(np.array([mantle, nuclei, cortex, np.broadcast_to(midline, mantle.shape)]), priors.grid)
+        places, lobes = self.to_atlas.map_points(points), table[self.numbers_at(points)]
+        in_mantle, by_nuclei, by_cortex, crossing = sample(maps, places)
+        callosal = (crossing > 0.5) & (np.abs(places[:, 0]) < _CALLOSUM_MM) & (in_mantle > 0.5)
+        # The insula is the nearest cortex to the capsules and to the corona radiata above them.
+        central = (by_nuclei > _AMONG_NUCLEI) | (lobes == WHITE_REGIONS.index("insula"))
+        deep = central & (by_cortex < _BY_CORTEX)
+        own = [WHITE_REGIONS.index(name) for name in ("corpus callosum", "deep tracts")]
+        return np.select([callosal, deep, in_mantle > 0.5], [*own, lobes], -1)

@@ -55,7 +55,7 @@ def region_rows(
         if not (inside := regions == place).any():
             continue
         months = {key: each.months[white][inside] for key, each in onsets.items()}
-        row = {
+        row: dict[str, str | float] = {
             "lobe": name,
             "modality": MODALITY_NAMES[modality],
             "onset_months": float(np.median(months[modality])),
