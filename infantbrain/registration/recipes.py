@@ -68,16 +68,24 @@ def register_ffd(
     if parameters.bending_weight:
         spacings, given = control_spacings(parameters.control_spacing), thin_plate(parameters, 1.0)
         return fit_spline(pair, parameters, measure, spacings, given, progress=progress), None
-    choosing, approaching, finishing = progress.stages(choosing=2, approaching=2, finishing=5)
-    start, plain = None, Measure(measure.metric)
-    if recipe is None:
-        fits = _coarse_fits(guide or pair, parameters, plain if guide else measure, choosing)
-        recipe, start = _chosen(fits, _judge(pair))
-    # Contrast that is learned from misaligned folds holds them in place, so for two children it waits.
-    if start is None or recipe is TWO_CHILDREN:
-        first = plain if guide or recipe is TWO_CHILDREN else measure
-        fits = _coarse_fits(guide or pair, parameters, first, approaching)
-        start = next(found for each, found in fits if each is recipe)
+    approaching, freeing, finishing = progress.stages(approaching=3, freeing=0.5, finishing=5)
+    plain = Measure(measure.metric)
+    fits = _coarse_fits(guide or pair, parameters, plain if guide else measure, approaching)
+    recipe, start = (
+        next(each for each in fits if each[0] is recipe) if recipe else _chosen(fits, _judge(pair))
+    )
+    if recipe is TWO_CHILDREN:  # contrast that is learned from misaligned folds holds them in place
+        soft = thin_plate(parameters, plain.metric.scale, recipe.coarse)
+        start = fit_spline(
+            guide or pair,
+            parameters,
+            plain,
+            _COARSE_MM[-1:],
+            soft,
+            start=start,
+            finish=False,
+            progress=freeing,
+        )
     lattice = lattice_over(pair.grid(pair.finest_spacing), parameters.control_spacing)
     if parameters.control_spacing not in (_COARSE_MM[-1], _COARSE_MM[-1] / 2):
         start = through_nodes(start, lattice)
