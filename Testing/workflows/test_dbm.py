@@ -68,6 +68,10 @@ def study(tmp_path_factory):
     return rows, infantbrain.dbm(rows, out=folder / "out", test="group", **QUICK)
 
 
+def test_a_child_with_labels_at_one_visit_alone_is_named(study):
+    assert [text.split()[0] for text in study[1].warnings if "your labels at one visit" in text] == ["s1"]
+
+
 def test_each_subjects_growth_is_the_true_one(study):
     for seed in SEEDS[::2]:
         labels, found = read_volume(scan(12, seed=seed).labels), study[1].scan(f"s{seed}", "m12")

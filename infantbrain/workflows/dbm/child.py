@@ -84,6 +84,11 @@ def follow_child(
             )
             outputs, files = outputs | grown, files | file_names(grown, Naming.of(shared, moving="next"))
             known["growth"], warnings = result.measures, warnings + result.warnings
+            if (visit.source == "given") != (later.source == "given"):
+                known["cautions"].append(
+                    f"{session.subject} has your labels at one visit and ours at another. They draw the "
+                    "tissues differently, so use its growth from registration, and not from segmentation."
+                )
             if not visit.source == later.source == "given":
                 known["cautions"] += bias_warnings(
                     result.growth_factor["brain"], segmented=measured.segmented
