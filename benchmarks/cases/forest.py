@@ -1,10 +1,6 @@
 """`forest train` and `forest register`."""
 
 from functools import partial
-from pathlib import Path
-
-import numpy as np
-import SimpleITK as sitk
 
 from benchmarks.bench import Bench, Timed
 from benchmarks.cases.joint import TEMPLATE, library_without
@@ -37,20 +33,10 @@ def builtin(bench: Bench) -> None:
         template, theirs = (runs["forest register"].output(role) for role in ("template", "template_labels"))
         runs["register"] = bench.ours("register", template, image)
         for method, run in runs.items():
-            figures = _overlap(runs["joint"].output("labels"), theirs, run.output("transform"))
+            figures = bench.score(
+                "transform", run.output("transform"), theirs, runs["joint"].output("labels")
+            )
             bench.row(name, method, figures, run)
-
-
-def _overlap(ours: Path, theirs: Path, transform: Path) -> dict[str, float]:
-    fixed = sitk.ReadImage(theirs)
-    carried = sitk.Resample(
-        sitk.ReadImage(ours), fixed, sitk.ReadTransform(transform), sitk.sitkNearestNeighbor
-    )
-    one, other = map(sitk.GetArrayFromImage, (fixed, carried))
-    return {
-        name: round(float(2 * np.sum((one == n) & (other == n)) / (np.sum(one == n) + np.sum(other == n))), 3)
-        for n, name in enumerate(("GM", "WM", "CSF"), 1)
-    }
 
 
 def simulated(bench: Bench) -> None:

@@ -8,7 +8,7 @@ from typing import Literal
 
 from infantbrain.anatomy.correcting import corrected
 from infantbrain.anatomy.network import Method, segmented, with_doubts
-from infantbrain.anatomy.registering import FOLDED_MONTHS, comparable, register_visits
+from infantbrain.anatomy.registering import comparable, register_visits, usual_recipe
 from infantbrain.anatomy.storing import Restored, Unusable, restored
 from infantbrain.anatomy.together import together
 from infantbrain.anatomy.visit import Visit
@@ -28,7 +28,7 @@ from infantbrain.preprocessing.scans import Scan
 from infantbrain.progress import Progress, each_of
 from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.recipes import ONE_CHILD, Recipe
+from infantbrain.registration.recipes import Recipe
 from infantbrain.segmentation.builtin.segmenting import Segmentation
 
 
@@ -190,8 +190,9 @@ def _stored_step(
     with suppress(InputError):
         forward, back = map(read_transform, files.step)
         if isinstance(affine := forward.steps[-1], Affine):
-            recipe = ONE_CHILD if earlier.age > FOLDED_MONTHS else None
-            return Registration(Pair(*comparable(earlier, later), affine), forward, back, recipe)
+            return Registration(
+                Pair(*comparable(earlier, later), affine), forward, back, usual_recipe(earlier)
+            )
     return None
 
 

@@ -34,6 +34,11 @@ def comparable(fixed: Scan, moving: Scan) -> tuple[MaskedImage, MaskedImage]:
     return fixed.only(shared, strip=strip), moving.only(shared, strip=strip)
 
 
+def usual_recipe(earlier: Visit) -> Recipe | None:
+    """One child's. Before term, while the cortex still folds, there is none and the images choose."""
+    return ONE_CHILD if earlier.age > FOLDED_MONTHS else None
+
+
 def register_visits(
     earlier: Visit,
     later: Visit,
@@ -46,14 +51,13 @@ def register_visits(
     """A free-form deformation `by_anatomy` is guided by any tissues that both visits have.
 
     It is then the mean of a registration and the inverse of the opposite one, so neither visit is favoured.
-    Without a `recipe` it is one child's. Before term, while the cortex still folds, the images choose.
     """
     aligning, there, back, inverting = progress.stages(
         aligning=1, there=6, back=6 * by_anatomy + 0.01, inverting=1
     )
     fixed, moving = comparable(earlier, later)
     pair = align(fixed, moving, progress=aligning)
-    recipe = recipe or (ONE_CHILD if earlier.age > FOLDED_MONTHS else None)
+    recipe = recipe or usual_recipe(earlier)
     if parameters.method != "ffd":
         return Registration.of(pair, *deform(pair, parameters, progress=there))
 

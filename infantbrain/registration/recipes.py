@@ -86,8 +86,8 @@ def register_ffd(
             finish=False,
             progress=freeing,
         )
-    lattice = lattice_over(pair.grid(pair.finest_spacing), parameters.control_spacing)
     if parameters.control_spacing not in (_COARSE_MM[-1], _COARSE_MM[-1] / 2):
+        lattice = lattice_over(pair.grid(pair.finest_spacing), parameters.control_spacing)
         start = through_nodes(start, lattice)
     if recipe is TWO_CHILDREN:  # overlap is what counts here, and no volume is read off the result
         pair, measure = replace(pair, even_blur=False), _exact(parameters)
