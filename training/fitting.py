@@ -17,7 +17,7 @@ Batches = Callable[[tuple[int, ...]], tuple[list[dict[str, np.ndarray]], np.ndar
 RATE, _WARM_STEPS, _COOLING_SHARE = 2.5e-3, 40, 0.6
 _SAVE_EVERY, _AVERAGING = 100, 0.995
 _BLOCK = 8
-_VOXELS_AGREE, _VOLUMES_AGREE = 0.1, 3.0  # the weights of a pair's disagreement, beside the cross-entropy
+_AGREEMENT = 6.0  # the weight of a pair's disagreement, beside the cross-entropy
 
 
 class Muon(torch.optim.Optimizer):
@@ -51,6 +51,7 @@ def fit(
     averaged = AveragedModel(network, multi_avg_fn=get_ema_multi_avg_fn(_AVERAGING))
     parts = {"network": network, "averaged": averaged, "muon": optimisers[0], "adam": optimisers[1]}
     first, losses, started = 0, [], time.monotonic()
+    bfloat16 = torch.cpu._is_avx512_bf16_supported()  # without those instructions it is the slower
     if checkpoint.exists():
         saved = torch.load(checkpoint, weights_only=True)
         first = saved["step"]
@@ -58,10 +59,12 @@ def fit(
             part.load_state_dict(saved[name])
     for step in range(first + 1, min(steps, until) + 1):
         views, targets = batches((seed, step))
-        logits = [network(**{name: _tensor(each) for name, each in view.items()}) for view in views]
+        with torch.autocast("cpu", torch.bfloat16, enabled=bfloat16):
+            logits = [network(**{name: _tensor(each) for name, each in view.items()}) for view in views]
         # With the parts last, as they lie in memory.
-        logs = [each.permute(0, 2, 3, 4, 1).log_softmax(-1) for each in logits]
-        errors = [_cross_entropy(each, _tensor(targets).permute(0, 2, 3, 4, 1)) for each in logs]
+        logs = [each.permute(0, 2, 3, 4, 1).float().log_softmax(-1) for each in logits]
+        shares = _tensor(targets).permute(0, 2, 3, 4, 1)
+        errors = [_cross_entropy(each, shares) for each in logs]
         error, discord = torch.stack(errors).mean(), _disagreement(logs, errors)
         loss = error + discord
         network.zero_grad()
@@ -92,23 +95,28 @@ def load_averaged(network: UNet, checkpoint: Path) -> int:
 
 def _cross_entropy(logs: Tensor, shares: Tensor) -> Tensor:
     """Of each example, against partial volumes, so that probabilities sum to volumes."""
-    return -(logs * shares).flatten(1).sum(1) / shares[0, ..., 0].numel()
+    sums = [one.flatten() @ other.flatten() for one, other in zip(logs, shares, strict=True)]
+    return torch.stack(sums) / -shares[0, ..., 0].numel()
 
 
 def _disagreement(logs: list[Tensor], errors: list[Tensor]) -> Tensor:
-    """Between two views of one anatomy. Volumes count most, since voxels could agree by being blunt.
+    """Between two views of one anatomy, in the volumes of blocks. Voxels could agree by being blunt.
 
     Only the worse view learns from it. Otherwise a clear image would be drawn like a faint one.
     """
     if len(logs) < 2:
         return torch.zeros(())
+    first, second = (_block_means(each.exp()) for each in logs)
     first_is_better = (errors[0] < errors[1]).view(-1, 1, 1, 1, 1)
-    better = torch.where(first_is_better, logs[0].detach(), logs[1].detach())
-    difference = torch.where(first_is_better, logs[1], logs[0]).exp() - better.exp_()
-    count, *sides, parts = difference.shape
-    blocks = difference.reshape(count, *(n for side in sides for n in (side // _BLOCK, _BLOCK)), parts)
-    volumes = blocks.mean(2).mean(3).mean(4)
-    return parts * (_VOXELS_AGREE * difference.square().mean() + _VOLUMES_AGREE * volumes.square().mean())
+    difference = torch.where(first_is_better, second - first.detach(), first - second.detach())
+    return _AGREEMENT * difference.square().sum(-1).mean()
+
+
+def _block_means(shares: Tensor) -> Tensor:
+    """An axis at a time, which is several times faster than torch's pooling."""
+    for axis in (1, 2, 3):
+        shares = shares.unflatten(axis, (-1, _BLOCK)).sum(axis + 1)
+    return shares / _BLOCK**3
 
 
 def _tensor(values: np.ndarray) -> Tensor:

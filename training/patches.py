@@ -25,8 +25,10 @@ from training.scanner import acquired, misaligned
 SIZE, MARGIN, BATCH = 48, 4, 2
 _F = np.float32
 _AGES = ((-1.0, 3.0), (4.0, 15.0), (-2.0, 40.0))  # newborns, the months of least contrast, and all
-_RESCANNED, _SAME_VISIT = 0.3, 0.5  # how often a pair differs by the scanner alone, or else not by age
-_RIM_BEFORE_MYELIN = 0.3  # white matter fades into the cortex then too
+_RESCANNED, _SAME_VISIT = 0.35, 0.5  # how often a pair differs by the scanner alone, or else not by age
+_ABRUPT = 0.25  # how often white matter keeps its own intensity right up to the cortex
+# How much of the rim shows, before and after myelination, by the sign of the contrast.
+_RIM = {1: (0.3, 1.0), -1: (0.15, 0.6)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,7 @@ class Visit:
     lead: np.ndarray  # how far myelination is ahead in each place
     vessels: np.ndarray
     rim: np.ndarray
+    lag: float  # how far the fibres just under the cortex are behind the deep ones
 
     @classmethod
     def drawn(cls, cube: Cube, chance: Chance) -> "Visit":
@@ -71,7 +74,10 @@ class Visit:
         )
         months = chance.log_between(youngest, oldest) - since_conception(0)
         lead = _F(chance.between(0.02, 0.1)) * chance.field(7.0)
-        return cls(months, lead, _vessels(cube, chance), _bare_rim(cube, chance))
+        if chance.happens(_ABRUPT):
+            return cls(months, lead, _vessels(cube, chance), np.zeros_like(lead), 0.0)
+        # Those fibres mostly myelinate last, but the deep watershed may be later still.
+        return cls(months, lead, _vessels(cube, chance), _bare_rim(cube, chance), chance.between(-0.08, 0.35))
 
 
 class Patches:
@@ -156,10 +162,7 @@ class Patches:
 
 def painted(cube: Cube, contrast: Contrast, visit: Visit, chance: Chance) -> np.ndarray:
     depth, fluid = cube.distances[stored.INNER], _F(contrast.fluid)
-    # The fibres just under the cortex mostly myelinate last, but the deep watershed may be later still.
-    lag = _F(chance.between(-0.14, 0.18)) * (
-        np.exp(-np.maximum(depth, 0) / _F(chance.between(1, 3))) - _F(0.5)
-    )
+    lag = _F(visit.lag) * (np.exp(-np.maximum(depth, 0) / _F(chance.between(1, 3))) - _F(0.5))
     white = contrast.white(cube.onset, visit.lead - lag)
     white = 1 + (white - 1) * np.exp(_F(chance.between(0.05, 0.3)) * chance.field(5.0))
     white *= 1 + _F(chance.between(0, 0.025)) * chance.field(1.5)
@@ -202,9 +205,8 @@ def painted(cube: Cube, contrast: Contrast, visit: Visit, chance: Chance) -> np.
         + cube.cortex * grey
         + np.maximum(cube.inside - cube.inner - cube.cortex, 0) * outer
     )
-    image -= (
-        visit.rim * (under - 1) * np.where(contrast.sign * (under - 1) > 0, _F(1), _F(_RIM_BEFORE_MYELIN))
-    )
+    before, after = map(_F, _RIM[contrast.sign])
+    image -= visit.rim * (under - 1) * np.where(contrast.sign * (under - 1) > 0, after, before)
     band = np.exp(-np.square(depth - _F(chance.between(-0.6, 0.5)))) * _ramp(cube.distances[stored.PIAL] - 1)
     image += (
         band
@@ -222,14 +224,13 @@ def _surfaces(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Thicken or thin the white matter, and shut the sulci, which in an infant seldom hold fluid."""
     adult = name.startswith("head")
-    least, most = (-0.05, 0.5) if adult else (-0.2, 0.25)
-    if chance.happens(0.5):  # or the network would know the cortex's thickness without looking
-        least, most = least - 0.2, most + 0.3
+    # So widely that the network cannot know the cortex's thickness without looking.
+    least, most = (-0.4, 0.9) if adult else (-0.6, 0.6)
     swelling = chance.between(least, most) + _F(0.15) * chance.field(5.0)
     swelling *= (parts == Part.WHITE_MATTER) & (distances[stored.PIAL] > 0)
     distances[stored.INNER] += swelling
     inner = _ramp(distances[stored.INNER])
-    shutting = chance.between(0.1, 1.5) if adult else chance.between(-0.5, 0.7)
+    shutting = chance.between(-0.2, 1.4) if adult else chance.between(-0.5, 0.7)
     pial = distances[stored.PIAL]
     closed = pial + np.maximum(shutting + _F(0.3) * chance.field(5.0), -0.3) * np.clip(
         distances[stored.OUTLINE] / 5, 0.2, 1
@@ -261,10 +262,10 @@ def _with_other_hippocampus(parts: np.ndarray, chance: Chance) -> np.ndarray:
 def _bare_rim(cube: Cube, chance: Chance) -> np.ndarray:
     """The share of each voxel that is white matter, and yet looks like cortex, for want of myelin.
 
-    That is so just under the cortex, and most of all in the thin blades of the gyri's crowns. It varies
-    little: if the image were a poor guide to the boundary, the network would draw one usual thickness.
+    That is so just under the cortex, and most of all in the thin blades of the gyri's crowns. The gentle
+    edge gives it away, so the network can tell it from a thicker cortex.
     """
-    width = _F(chance.between(0.8, 1.2)) * np.clip(1 + _F(0.15) * chance.field(5.0), 0.2, 1.6)
+    width = _F(chance.between(0.95, 1.35)) * np.clip(1 + _F(0.15) * chance.field(5.0), 0.2, 1.6)
     bare = _F(chance.between(0.5, 0.8)) * np.exp(
         -np.square(np.maximum(cube.distances[stored.INNER], 0) / width)
     )
