@@ -1,5 +1,6 @@
 """Running commands as whole processes, and keeping their figures."""
 
+import copy
 import csv
 import json
 import os
@@ -52,12 +53,13 @@ class Bench:
             self._run(sys.executable, _TOOLS / "make_cohort.py", folder)
         return folder
 
-    @cached_property
-    def rough_cohort(self) -> Path:
-        folder = self.work / "rough"
-        if not (folder / "cohort.tsv").exists():
-            self._run(sys.executable, "-m", "benchmarks.tools.rough_cohort", folder)
-        return folder
+    def with_cohort(self, kind: str) -> "Bench":
+        """The same bench with another simulator's cohort: rough or patchy."""
+        other = copy.copy(self)
+        other.cohort = self.work / kind
+        if not (other.cohort / "cohort.tsv").exists():
+            self._run(sys.executable, "-m", f"benchmarks.tools.{kind}_cohort", other.cohort)
+        return other
 
     def image(self, subject: str, month: int, kind: str = "T1w") -> Path:
         session = f"ses-{month:02d}m"

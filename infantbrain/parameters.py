@@ -264,7 +264,16 @@ _SAME_CHILD = "Whether the fixed scan or template is the same child's. auto deci
 _OWN_MASKS = "Find the brain in a whole head by registering the {}'s masks, and not by the network."
 SURFACE_GROWTH = "Also make the cortical surfaces, with their expansion and change in thickness."
 _CORTICAL_DISTANCE = "Also make the cortical surfaces, and measure how far apart they are left."
+THICKENING = (
+    "Move the white surface until each lobe holds the white matter that the tissues show. "
+    "The registration is then no longer independent of the segmentation."
+)
 _POLISH = "In place of HAMMER's finest level, fit a free-form deformation to every voxel's tissues."
+
+
+def _idle_thickening(method: str) -> Iterator[tuple[str, str]]:
+    if method not in ("ffd", "elastic"):
+        yield "thickening", f"with --method {method}"
 
 
 @_documented
@@ -290,6 +299,7 @@ class RegistrationParameters(SegmentingParameters, InputParameters, EngineParame
     )
     polish: bool = _switch(True, f"hammer: {_POLISH}")
     surfaces: bool = _switch(False, f"growth: {SURFACE_GROWTH}")
+    thickening: bool = _switch(False, f"growth: {THICKENING}")
 
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "polish": False, "segmentation": "em"}
 
@@ -302,6 +312,7 @@ class RegistrationParameters(SegmentingParameters, InputParameters, EngineParame
             )
         if self.method != "hammer":
             yield "polish", f"with --method {self.method}"
+        yield from _idle_thickening(self.method)
 
 
 @_documented
@@ -339,6 +350,7 @@ class SSRParameters(SegmentingParameters, InputParameters, EngineParameters):
     rounds: int = _number(4, 1, 50, "The most alternations of fit and registration.")
     tolerance: float = _number(0.02, 0.0, 1.0, "Stop once a round lowers the energy by less than this share.")
     surfaces: bool = _switch(False, "Also make the target's cortical surfaces, with the onset under them.")
+    thickening: bool = _switch(False, THICKENING)
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
         "segmentation": "em",
@@ -352,6 +364,7 @@ class SSRParameters(SegmentingParameters, InputParameters, EngineParameters):
 
     def _idle(self) -> Iterator[tuple[str, str]]:
         yield from super()._idle()
+        yield from _idle_thickening(self.method)
         if self.rounds == 1:
             yield "tolerance", "with a single round"
 
@@ -375,8 +388,13 @@ class DBMParameters(SegmentingParameters, InputParameters, EngineParameters):
     permutations: int = _number(2000, 19, 1_000_000, "test: how many random permutations.")
     seed: int = _number(0, 0, 2**31 - 1, "test: the seed of the permutations.")
     surfaces: bool = _switch(False, SURFACE_GROWTH)
+    thickening: bool = _switch(False, THICKENING)
 
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "atlas_rounds": 1, "segmentation": "em"}
+
+    def _idle(self) -> Iterator[tuple[str, str]]:
+        yield from super()._idle()
+        yield from _idle_thickening(self.method)
 
 
 @_documented
@@ -413,6 +431,7 @@ class JointParameters(InputParameters):
     )
     candidates: int = _number(32, 0, 1000, "Only so many of the most similar patches are coded. 0 codes all.")
     level_sets: bool = _switch(True, "Refine the fused labels by coupled level sets.")
+    trials: bool = _switch(True, "Trust the level sets only as far as they help the library's own scans.")
     predicted_start: bool = _switch(True, "Start the registration from what the selected patches predict.")
     polish: bool = _switch(True, _POLISH)
     rounds: int = _number(0, 0, 20, "The most rounds with the boosted dictionary.")
@@ -420,11 +439,13 @@ class JointParameters(InputParameters):
         0.01, 0.0, 1.0, "Stop once a round changes less than this share of the labels."
     )
     same_child: str = _choice("auto", ("auto", "yes", "no"), _SAME_CHILD)
+    together: bool = _switch(True, "If both scans are one child's, let each help to segment the other.")
     library_mask: bool = _switch(False, _OWN_MASKS.format("library"))
     surfaces: bool = _switch(False, "Without a library, also make the scan's cortical surfaces.")
 
     _PAPER: ClassVar[Mapping[str, Any]] = {
         "same_child": "no",
+        "trials": False,
         "stride": 1,
         "candidates": 0,
         "polish": False,
@@ -434,6 +455,10 @@ class JointParameters(InputParameters):
     def _idle(self) -> Iterator[tuple[str, str]]:
         if self.candidates:
             yield "sparsity", "unless --candidates is 0, as in the paper's preset"
+        if not self.level_sets:
+            yield "trials", "with --no-level-sets"
+        if self.same_child == "no":
+            yield "together", "with --same-child no"
         if self.rounds < 2:
             yield "tolerance", "unless --rounds is 2 or more"
 
@@ -455,7 +480,7 @@ class ForestTrainingParameters(Parameters):
     trees: int = _number(12, 2, 500, "The trees in each forest.")
     depth: int = _number(50, 1, 100, "The most splits from a tree's root to a leaf.")
     leaf_size: int = _number(8, 1, 1000, "The fewest samples in a leaf.")
-    features_per_split: int = _number(40, 1, 5000, "How many random features each split chooses from.")
+    features_per_split: int = _number(64, 1, 5000, "How many random features each split chooses from.")
     thresholds: str = _choice(
         "random", ("random", "best"), "One random threshold for each feature, or the best, with bagging."
     )
@@ -463,7 +488,7 @@ class ForestTrainingParameters(Parameters):
     haar_features: int = _number(300, 1, 5000, "How many random Haar-like features there are.")
     appearance_reach: int = _number(6, 1, 30, "How many voxels away the appearance forest's boxes lie.")
     displacement_reach: int = _number(16, 1, 30, "The same for the displacement forest.")
-    displacement_share: float = _number(0.3, 0.01, 1.0, "The share of the samples that it learns from.")
+    displacement_share: float = _number(0.2, 0.01, 1.0, "The share of the samples that it learns from.")
     own_anatomy: bool = _switch(
         True, "Learn each child's own tissues and later appearance, rather than the template's intensity."
     )
@@ -501,7 +526,7 @@ class ForestParameters(InputParameters):
         "diffeomorphic demons on the predicted intensities, or nothing.",
     )
     displacement: bool = _switch(
-        True, "Start from the displacement forest's prediction. With no finish, it always runs."
+        False, "Start from the displacement forest's prediction. With no finish, it always runs."
     )
     appearance: bool = _switch(True, "Finish on the predicted appearance, rather than on the scan itself.")
     iterations: int = _number(60, 1, 1000, "The most iterations at each resolution; half that at the finest.")
@@ -509,7 +534,7 @@ class ForestParameters(InputParameters):
     library_mask: bool = _switch(False, _OWN_MASKS.format("template"))
     surfaces: bool = _switch(False, _CORTICAL_DISTANCE)
 
-    _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "same_child": "no"}
+    _PAPER: ClassVar[Mapping[str, Any]] = {"finish": "demons", "displacement": True, "same_child": "no"}
 
     def _idle(self) -> Iterator[tuple[str, str]]:
         if self.finish == "none":

@@ -57,10 +57,16 @@ class Contrast:
             grey[part] = 1 + sign * after * grown * myelin
         return cls(sign, float(age), before, after, pace, haste, fluid, grey)
 
-    def white(self, onset: np.ndarray | float, lead: np.ndarray | float = 0.0) -> np.ndarray:
-        """Where myelination passes the cortex at the month `onset`, or by the logarithm `lead` earlier."""
+    def white(
+        self, onset: np.ndarray | float, lead: np.ndarray | float = 0.0, wait: np.ndarray | float = 0.0
+    ) -> np.ndarray:
+        """Where myelination passes the cortex at the month `onset`, or by the logarithm `lead` earlier.
+
+        It then stays level with the cortex for `wait` times the pace, and catches up.
+        """
         start = np.log(onset + _GESTATION) - self.haste * np.log1p(np.maximum(onset, 0) / _GESTATION)
-        ripeness = np.tanh((self.age + lead - start) / self.pace, dtype=np.float32)
+        since = (self.age + lead - start) / self.pace
+        ripeness = np.tanh(np.minimum(since, 3 * np.maximum(since - wait, 0)), dtype=np.float32)
         return 1 + self.sign * ripeness * np.where(
             ripeness > 0, np.float32(self.after), np.float32(self.before)
         )
@@ -69,6 +75,6 @@ class Contrast:
         """By part, for all but the cerebrum's white matter."""
         table = np.ones(len(Part), np.float32)
         table[list(self.grey)] = list(self.grey.values())
-        table[Part.BRAINSTEM] = 1 + 0.8 * (self.white(chance.between(-3, 0)) - 1)
-        table[Part.CEREBELLAR_WHITE_MATTER] = self.white(chance.between(-2, 1.5))
+        table[Part.BRAINSTEM] = 1 + 0.8 * (self.white(chance.between(-3, 2)) - 1)
+        table[Part.CEREBELLAR_WHITE_MATTER] = self.white(chance.between(-2, 4))
         return table

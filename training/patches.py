@@ -26,9 +26,9 @@ SIZE, MARGIN, BATCH = 48, 4, 2
 _F = np.float32
 _AGES = ((-1.0, 3.0), (4.0, 15.0), (-2.0, 40.0))  # newborns, the months of least contrast, and all
 _RESCANNED, _SAME_VISIT = 0.35, 0.5  # how often a pair differs by the scanner alone, or else not by age
-_ABRUPT = 0.25  # how often white matter keeps its own intensity right up to the cortex
+_ABRUPT = 0.15  # how often white matter keeps its own intensity right up to the cortex
 # How much of the rim shows, before and after myelination, by the sign of the contrast.
-_RIM = {1: (0.3, 1.0), -1: (0.15, 0.6)}
+_RIM = {1: (0.55, 0.85), -1: (0.3, 0.7)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,7 @@ class Visit:
     vessels: np.ndarray
     rim: np.ndarray
     lag: float  # how far the fibres just under the cortex are behind the deep ones
+    wait: float  # and how long they then look like cortex on T1w, when the deep ones are bright already
 
     @classmethod
     def drawn(cls, cube: Cube, chance: Chance) -> "Visit":
@@ -75,9 +76,16 @@ class Visit:
         months = chance.log_between(youngest, oldest) - since_conception(0)
         lead = _F(chance.between(0.02, 0.1)) * chance.field(7.0)
         if chance.happens(_ABRUPT):
-            return cls(months, lead, _vessels(cube, chance), np.zeros_like(lead), 0.0)
+            return cls(months, lead, _vessels(cube, chance), np.zeros_like(lead), 0.0, 0.0)
         # Those fibres mostly myelinate last, but the deep watershed may be later still.
-        return cls(months, lead, _vessels(cube, chance), _bare_rim(cube, chance), chance.between(-0.08, 0.35))
+        return cls(
+            months,
+            lead,
+            _vessels(cube, chance),
+            _bare_rim(cube, chance),
+            chance.between(-0.1, 0.2),
+            chance.between(0.5, 2.0),
+        )
 
 
 class Patches:
@@ -163,7 +171,8 @@ class Patches:
 def painted(cube: Cube, contrast: Contrast, visit: Visit, chance: Chance) -> np.ndarray:
     depth, fluid = cube.distances[stored.INNER], _F(contrast.fluid)
     lag = _F(visit.lag) * (np.exp(-np.maximum(depth, 0) / _F(chance.between(1, 3))) - _F(0.5))
-    white = contrast.white(cube.onset, visit.lead - lag)
+    wait = _F(visit.wait * (contrast.sign > 0)) * np.exp(-np.maximum(depth, 0) / _F(chance.between(2, 4)))
+    white = contrast.white(cube.onset, visit.lead - lag, wait)
     white = 1 + (white - 1) * np.exp(_F(chance.between(0.05, 0.3)) * chance.field(5.0))
     white *= 1 + _F(chance.between(0, 0.025)) * chance.field(1.5)
     parts = cube.inner_parts
@@ -225,7 +234,7 @@ def _surfaces(
     """Thicken or thin the white matter, and shut the sulci, which in an infant seldom hold fluid."""
     adult = name.startswith("head")
     # So widely that the network cannot know the cortex's thickness without looking.
-    least, most = (-0.4, 0.9) if adult else (-0.6, 0.6)
+    least, most = (-0.15, 0.95) if adult else (-0.62, 0.5)
     swelling = chance.between(least, most) + _F(0.15) * chance.field(5.0)
     swelling *= (parts == Part.WHITE_MATTER) & (distances[stored.PIAL] > 0)
     distances[stored.INNER] += swelling
@@ -265,7 +274,7 @@ def _bare_rim(cube: Cube, chance: Chance) -> np.ndarray:
     That is so just under the cortex, and most of all in the thin blades of the gyri's crowns. The gentle
     edge gives it away, so the network can tell it from a thicker cortex.
     """
-    width = _F(chance.between(0.95, 1.35)) * np.clip(1 + _F(0.15) * chance.field(5.0), 0.2, 1.6)
+    width = _F(chance.between(0.8, 1.2)) * np.clip(1 + _F(0.15) * chance.field(5.0), 0.2, 1.6)
     bare = _F(chance.between(0.5, 0.8)) * np.exp(
         -np.square(np.maximum(cube.distances[stored.INNER], 0) / width)
     )

@@ -32,7 +32,18 @@ _LABELS = {
     "mask": display.MASK_LABELS,
 }
 _SIGNED = {"t_statistic": "t statistic", "effect": "Log growth per year", "divergence": "Divergence"}
-_TEXT_COLUMNS = ("subject", "session", "time_point", "from", "to", "region", "label", "transform", "measure")
+_TEXT_COLUMNS = (
+    "subject",
+    "session",
+    "time_point",
+    "from",
+    "to",
+    "region",
+    "label",
+    "transform",
+    "measure",
+    "disagree",
+)
 
 
 def _read_motion(path: Path) -> tuple[slicer.vtkMRMLTransformNode, slicer.vtkMRMLScalarVolumeNode]:

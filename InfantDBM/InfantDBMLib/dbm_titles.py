@@ -53,6 +53,8 @@ COLUMNS = {
     "segmentation": "Segmentation",
     "segmentation_sd": "Segmentation SD",
     "segmentation_per_year": "Segmentation, per year",
+    "images": "Images alone",
+    "disagree": "Disagree",
     "atlas": "Atlas",
     "growth_factor": "Growth",
     "growth_per_year": "Per year",

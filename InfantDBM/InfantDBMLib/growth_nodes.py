@@ -48,6 +48,9 @@ _COLUMN_TITLES = {
     "later_ml": "Later (ml)",
     "growth_factor": "Growth",
     "growth_per_year": "Per year",
+    "images": "Images alone",
+    "segmentation": "Segmentation",
+    "disagree": "Disagree",
     "earlier_area_mm2": "Earlier (mm²)",
     "later_area_mm2": "Later (mm²)",
     "expansion": "Expansion",
@@ -95,7 +98,7 @@ def growth_readers(later_from_world: vtk.vtkAbstractTransform) -> Readers:
         # A node has one parent, so this transform must also do the work of those that it displaces.
         "transform": partial(read_transform, then=later_from_world),
         **dict.fromkeys(("jacobian", "jacobian_per_year", "mask", "warped"), read_volume),
-        "table": partial(read_table, text_columns=("region", "label"), titles=_COLUMN_TITLES),
+        "table": partial(read_table, text_columns=("region", "label", "disagree"), titles=_COLUMN_TITLES),
         **dict.fromkeys(("earlier_mask", "later_mask", "labels"), read_labels),
         "parcel_growth": partial(read_table, text_columns=("region", "label"), titles=_COLUMN_TITLES),
         **READERS,

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from infantbrain.parameters import (
     SURFACE_GROWTH,
+    THICKENING,
     EngineParameters,
     InputParameters,
     RegistrationParameters,
@@ -21,5 +22,6 @@ class PairParameters(SegmentingParameters, InputParameters, EngineParameters):
 
     recipe: str = field(default="auto", metadata=_OF_A_PAIR["recipe"].metadata)
     surfaces: bool = field(default=True, metadata={"help": SURFACE_GROWTH})
+    thickening: bool = field(default=False, metadata={"help": THICKENING})
 
     _PAPER: ClassVar[Mapping[str, Any]] = {**EngineParameters._PAPER, "segmentation": "em"}

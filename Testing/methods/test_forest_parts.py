@@ -9,9 +9,8 @@ from infantbrain.geometry.velocity import exponential, logarithm
 from infantbrain.io.results.manifests import LibraryScan
 from infantbrain.methods.forest.examples import ages_to_train, examples_for
 from infantbrain.methods.forest.features import Integrals, draw_features
+from infantbrain.methods.forest.growing import bagged_trees, grow_forest
 from infantbrain.methods.forest.smoothing import JACOBIAN_BOUNDS, bounded_spline
-from infantbrain.methods.forest.training import grow_trees
-from infantbrain.methods.forest.trees import Forest
 from infantbrain.parameters import ForestTrainingParameters
 from infantbrain.progress import Progress
 from Testing.support import smooth_noise
@@ -34,18 +33,50 @@ def test_features_are_differences_of_box_means(random):
     np.testing.assert_allclose(Integrals(image, features).table(voxels) / 4096, expected, atol=0.06)
 
 
+def answers_at(image, voxels):
+    return np.column_stack([image[0].ravel()[voxels], np.roll(image[1], 2, 0).ravel()[voxels]])
+
+
 def grown(random, thresholds):
+    """scikit-learn's bagged trees, and our forest, from the same samples."""
     image, features = picture(random), draw_features(2, 1, 30, 4, random)
     voxels = random.choice(image[0].size, 3000)
-    answers = np.column_stack([image[0].ravel()[voxels], np.roll(image[1], 2, 0).ravel()[voxels]])
+    table, answers = Integrals(image, features).table(voxels), answers_at(image, voxels)
     parameters = ForestTrainingParameters(trees=5, leaf_size=2, thresholds=thresholds)
-    theirs = grow_trees(Integrals(image, features).table(voxels).T, answers, parameters, progress=Progress())
-    return theirs, Forest.of([tree.tree_ for tree in theirs.estimators_], features)
+    ours = grow_forest(table, answers, features, parameters, progress=Progress())
+    return bagged_trees(table.T, answers, parameters, progress=Progress()), ours
 
 
-@pytest.mark.parametrize("thresholds", ["random", "best"])
-def test_the_kernel_agrees_with_scikit_learn(random, thresholds):
-    (theirs, ours), image = grown(random, thresholds), picture(random)
+def test_random_thresholds_predict_another_image_as_well_as_the_best_ones(random):
+    (theirs, ours), image = grown(random, "random"), picture(random)
+    voxels = np.arange(image[0].size)
+    table, true = Integrals(image, ours.features).table(voxels).T, answers_at(image, voxels)
+    error = np.square(ours.predict(image, voxels, progress=Progress())[0] - true).mean()
+    assert error < 1.15 * np.square(theirs.predict(table) - true).mean()
+    assert error < 0.5 * true.var(axis=0).mean()
+
+
+@pytest.mark.parametrize(("leaf_size", "depth"), [(1, 100), (7, 100), (200, 100), (1, 3)])
+def test_each_leaf_holds_the_mean_of_enough_samples_that_reach_it(random, leaf_size, depth):
+    image, features = picture(random), draw_features(2, 1, 30, 4, random)
+    voxels = random.permutation(image[0].size)[:3000]
+    table, answers = Integrals(image, features).table(voxels), answers_at(image, voxels)
+    parameters = ForestTrainingParameters(trees=2, leaf_size=leaf_size, depth=depth)
+    forest = grow_forest(table, answers, features, parameters, progress=Progress())
+    nodes, at, levels = forest._nodes, np.zeros(len(voxels), int), 0
+    while len(walking := np.flatnonzero(nodes[at, 0] >= 0)):
+        test, threshold, first = nodes[at[walking]].T
+        at[walking], levels = first + (table[test, walking] > threshold), levels + 1
+    leaves = nodes[at, 2]
+    counts = np.bincount(leaves)
+    assert counts.min() >= leaf_size and 1 < levels <= depth
+    np.testing.assert_allclose(
+        forest.values[: len(counts), 0], np.bincount(leaves, answers[:, 0]) / counts, atol=1e-3
+    )
+
+
+def test_the_kernel_agrees_with_scikit_learn(random):
+    (theirs, ours), image = grown(random, "best"), picture(random)
     voxels = np.arange(image[0].size)
     table = Integrals(image, ours.features).table(voxels).T
     means, disagreement = ours.predict(image, voxels, progress=Progress())

@@ -10,19 +10,17 @@ from Testing.workflows.children import row, table
 
 
 def test_every_method_is_scored_having_seen_only_the_other_child(tmp_path, monkeypatch):
-    seen, atlases_for, train = [], Library.atlases_for, fold.train_forests
+    seen, atlases_for, train = [], Library.atlases_for, fold.Trainer
 
     def choosing(library, *arguments):
         seen.append({library.template.subject, *(scan.subject for scan in library.scans)})
         return atlases_for(library, *arguments)
 
-    def quickly(*arguments, progress):
-        return train(
-            *arguments[:-1], infantbrain.ForestTrainingParameters(samples=8000, trees=4), progress=progress
-        )
+    def quickly(library, space, _):
+        return train(library, space, infantbrain.ForestTrainingParameters(samples=8000, trees=4))
 
     monkeypatch.setattr(Library, "atlases_for", choosing)
-    monkeypatch.setattr(fold, "train_forests", quickly)
+    monkeypatch.setattr(fold, "Trainer", quickly)
     rows = [
         row(0, 0.5, ["t1w"]),
         row(0, 12, ["t1w"]),

@@ -61,6 +61,56 @@ def test_growth_gives_every_tissue_and_structure_with_no_labels(grown, tmp_path)
     assert dice(read_volume(tmp_path / outputs["labels"]).values, values(sample(0.5)[1]), (1, 2)) > 0.8
 
 
+def test_growth_sets_each_visits_own_segmentation_beside_the_images(grown):
+    before, after = (infantbrain.segment(t1w=t1w(age), age=age).measures["volume_ml"] for age in (0.5, 12))
+    rows = {row["region"]: row for row in grown.table}
+    for region in ("brain", "GM", "WM"):
+        assert rows[region]["segmentation"] == pytest.approx(after[region] / before[region], rel=1e-3)
+    for row in (*grown.table, *grown.cortex_table):
+        assert row["images"] == row["growth_factor"]
+        apart = max(row["images"] / row["segmentation"], row["segmentation"] / row["images"])
+        assert row["disagree"] == ("yes" if apart > 1.05 else "no")
+    assert rows["brain"]["disagree"] == "no"
+
+
+def test_growth_finds_that_the_front_grew_more_than_the_back():
+    """Each half's own stretch is unlike any affine transform's."""
+    later = t1w(12)
+    points = read_volume(later).grid.points_in(np.ones(values(later).shape, bool))
+    brain = points[values(later).ravel() > 0]
+    centre, length = brain.mean(axis=0), np.ptp(brain[:, 1])
+    offsets = points - centre
+    widths = 1.05 - 0.3 * offsets[:, 1] / length  # the second axis points to the back
+    shifts = offsets * (widths - 1)[:, None] * [1, 0, 1]
+    field = sitk.GetImageFromArray(shifts.reshape(*values(later).shape, 3), isVector=True)
+    field.CopyInformation(later)
+    warp = sitk.DisplacementFieldTransform(field)
+    earlier = sitk.Mask(sitk.Resample(later, warp), sitk.Resample(later > 0, warp, sitk.sitkNearestNeighbor))
+    result, true = infantbrain.growth(earlier, later, ages=("9mo", "12mo")), widths**2
+    inside = values(earlier).ravel() > 0
+    for part in (offsets[:, 1] < -length / 5, np.abs(offsets[:, 1]) < length / 5, offsets[:, 1] > length / 5):
+        found = values(result.jacobian).ravel()[inside & part].mean()
+        assert found == pytest.approx(true[inside & part].mean(), rel=0.03)
+    lobes = {row["region"]: row["growth_factor"] for row in result.cortex_table}
+    assert lobes["left frontal"] > 1.2 * lobes["left occipital"]
+
+
+def test_joint_lets_a_clear_visit_help_a_noisy_one_of_the_same_child(once):
+    image, labels = t1w(6), sample(6)[1]
+    noise = once.normal(0, 45, values(labels).shape)
+    noisy = with_values(
+        image, ((values(labels) > 0) * np.maximum(values(image) + noise, 1)).astype(np.float32)
+    )
+    result = infantbrain.joint(
+        t1w=noisy, age=6, labels=labels, label_scheme="bids", fixed_t1w=t1w(12), fixed_age=12
+    )
+    alone = infantbrain.segment(t1w=noisy, age=6)
+    assert (result.measures["same_child"], result.measures["recipe"]) == (True, "one-child")
+    assert "together" in result.measures["steps"]
+    before, after = (dice(values(each.labels), values(labels), [2]) for each in (alone, result))
+    assert after > before + 0.01
+
+
 def test_growth_gives_the_cortex_by_lobe_and_parcel(grown):
     rows = {row["region"]: row for row in grown.cortex_table}
     assert len(rows) == 12 + 68
@@ -103,14 +153,15 @@ def test_dbm_keeps_given_labels_and_measures_the_other_scans_structures():
     scans = [result.scan("subject", session) for session in ("6mo", "12mo")]
     assert [each.measures["segmentation"] for each in scans] == ["network", "given"]
     assert np.array_equal(read_volume(scans[1].outputs["labels"]).values, values(given))
-    assert ["look much alike" in text for text in result.warnings] == [True]
+    mixed, alike = result.warnings
+    assert "your labels at one visit" in mixed and "look much alike" in alike
     assert "Left-Thalamus" in {row["region"] for row in table(result.outputs["volumes"])}
     assert len(table(result.outputs["parcel_table"])) == 68
     assert "Cortical thickness by age" in result.outputs["report"].read_text()
 
 
-@pytest.mark.long
-def test_given_labels_put_the_cortexs_thickening_into_the_jacobian():
+@pytest.mark.parametrize("thickening", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_only_on_request_do_the_labels_put_the_cortexs_thickening_into_the_jacobian(thickening):
     """The two images differ only in size, so the labels alone know that white matter lost ground."""
     labels, later = sample(12, (1.5, 1.5, 1.5))[1], sample(12, (1.5, 1.5, 1.5))[0]["t1w"]
     white = sitk.GetArrayFromImage(
@@ -123,10 +174,16 @@ def test_given_labels_put_the_cortexs_thickening_into_the_jacobian():
         {"age_months": 12, "t1w": later, "labels": labels},
         {"age_months": 18, "t1w": later, "labels": thinner},
     ]
-    result = infantbrain.dbm(rows, label_scheme="bids", atlas_rounds=1, iterations=10)
-    row = next(row for row in table(result.outputs["growth"]) if row["region"] == "WM")
-    assert float(row["segmentation"]) < 0.93
-    assert float(row["registration"]) == pytest.approx(float(row["segmentation"]), abs=0.04)
+    result = infantbrain.dbm(rows, label_scheme="bids", atlas_rounds=1, iterations=10, thickening=thickening)
+    for role in ("growth", "region_growth"):
+        rows = {row["region"]: row for row in table(result.outputs[role])}
+        row, factor = rows["WM"], "registration" if role == "growth" else "growth_factor"
+        assert float(row["segmentation"]) < 0.93
+        assert float(row["images"]) == pytest.approx(1, abs=0.02)
+        assert (row["disagree"], rows["CSF"]["disagree"]) == ("yes", "no")
+        followed = row["segmentation" if thickening else "images"]
+        assert float(row[factor]) == pytest.approx(float(followed), abs=0.04 if thickening else 1e-6)
+    assert "Where the two estimates disagree" in result.outputs["report"].read_text()
 
 
 @pytest.mark.long

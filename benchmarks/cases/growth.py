@@ -1,6 +1,6 @@
 """`growth`."""
 
-import copy
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -24,10 +24,16 @@ def simulated(bench: Bench) -> None:
 
 def rough(bench: Bench) -> None:
     """On the second simulator, whose cortex keeps folding."""
-    other = copy.copy(bench)
-    other.cohort = bench.rough_cohort
+    other = bench.with_cohort("rough")
     for subject in ("sub-02", "sub-05"):
-        for options in ((), ("--segmentation", "em")):
+        _measured(other, subject, (0, 12))
+
+
+def patchy(bench: Bench) -> None:
+    """On the third simulator, whose cortex thickens in another way: whether `--thickening` pays."""
+    other = bench.with_cohort("patchy")
+    for subject in ("sub-02", "sub-05"):
+        for options in ((), ("--thickening",)):
             _measured(other, subject, (0, 12), *options)
 
 
@@ -36,7 +42,15 @@ def real(bench: Bench) -> None:
     for months, kind in (((0, 12), "T1w"), ((0, 12), "T2w"), ((12, 24), "T1w")):
         earlier, later = (bench.data / f"bcp_templates/month-{month:02d}_{kind}.nii.gz" for month in months)
         run = bench.ours("growth", earlier, later, "--ages", *(f"{month}mo" for month in months))
-        figures = {name: round(_factors(run)[name], 3) for name in ("brain", "GM", "WM", "10", "8")}
+        figures = {name: round(_factors(run)[name], 3) for name in ("brain", "GM", "WM")}
+        with run.output("table").open(encoding="utf-8") as file:
+            rows = list(csv.DictReader(file, delimiter="\t"))
+        for name, codes in (("cerebral WM", ("2", "41")), ("ventricles", ("4", "43"))):
+            before, after = (
+                sum(float(row[key]) for row in rows if row["label"] in codes)
+                for key in ("earlier_ml", "later_ml")
+            )
+            figures[name] = round(after / before, 3)
         figures["volume_ratio"] = round(_volume(later) / _volume(earlier), 3)
         bench.row("BCP month {} to {}".format(*months), f"growth, {kind}", figures, run)
 

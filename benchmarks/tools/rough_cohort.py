@@ -58,18 +58,21 @@ class RoughSubject(Subject):
         return images
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+def chosen_arguments(description: str, seed: int) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("out", type=Path)
     parser.add_argument("--spacing", type=float, default=1.0, help="voxel size in mm")
     parser.add_argument("--subjects", type=int, nargs="+", default=[2, 5], help="their numbers")
     parser.add_argument("--ages", type=float, nargs="+", default=[0.5, 12], help="months")
-    args = parser.parse_args(namespace=argparse.Namespace(seed=1))
+    return parser.parse_args(namespace=argparse.Namespace(seed=seed))
+
+
+def write_cohort(kind: type[Subject], anatomies: Path, args: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         args.anatomies = Path(folder)
-        for path in STRUCTURES.glob("anatomy-?.nii.gz"):
+        for path in anatomies.glob("anatomy-?.nii.gz"):
             (args.anatomies / path.name).write_bytes(path.read_bytes())
-        smooth.Subject = RoughSubject  # type: ignore[misc]
+        smooth.Subject = kind  # type: ignore[misc]
         rows = [row for number in args.subjects for row in smooth.write_subject(args, number - 1)]
     smooth.write_table(
         args.out / "cohort.tsv", ["subject", "session", "age_months", "t1w", "t2w", "labels"], rows
@@ -77,4 +80,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    write_cohort(RoughSubject, STRUCTURES, chosen_arguments(__doc__, seed=1))

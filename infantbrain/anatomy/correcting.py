@@ -99,7 +99,8 @@ def _relabelled(found: Segmentation, codes: np.ndarray) -> Segmentation:
         for code in STRUCTURES
         if new[code]
     }
-    return replace(found, tissues=Tissues(shares, found.grid), structures=codes, millilitres=millilitres)
+    tissues = Tissues(shares, found.grid)
+    return replace(found, tissues=tissues, structures=codes, millilitres=millilitres, alone=None)
 
 
 def _coded(values: np.ndarray, labels: Labels, ours: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from infantbrain.anatomy.thickening import with_thickening
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.tissues import WM
 from infantbrain.geometry.grid import Volume
@@ -64,12 +63,12 @@ def register_visits(
     def one_way(pair: Pair, first: Visit, second: Visit, progress: Progress) -> tuple[BSpline, Recipe | None]:
         """The tissues find which fold is which. The images then place each edge more exactly."""
         tissues = like_tissues(first, second) if by_anatomy else None
-        guide = tissues and with_white_matter(pair, *tissues[:2])
+        guide = tissues and with_white_matter(pair, *tissues)
         fitting, detailing = progress.stages(fitting=4, detailing=1)
         found, used = register_ffd(pair, parameters, recipe=recipe, guide=guide, progress=fitting)
         if used is recipe is ONE_CHILD:
             found = with_detail(pair, parameters, found, detailing)
-        return with_thickening(pair, found, *tissues) if tissues else found, used
+        return found, used
 
     found, recipe = one_way(pair, earlier, later, there)
     if by_anatomy:
@@ -81,13 +80,12 @@ def register_visits(
     return Registration.of(pair, found, recipe)
 
 
-def like_tissues(fixed: Visit, moving: Visit) -> tuple[Tissues, Tissues, float] | None:
-    """Both visits' tissues from one source, since two would disagree, and their squared uncertainty."""
+def like_tissues(fixed: Visit, moving: Visit) -> tuple[Tissues, Tissues] | None:
+    """Both visits' tissues from one source, since two would disagree."""
     if fixed.own_tissues and moving.own_tissues:
-        return fixed.own_tissues, moving.own_tissues, 0.0
-    if (one := fixed.segmentation) and (other := moving.segmentation):
-        doubt = float(np.hypot(one.evidence.uncertainty**2, other.evidence.uncertainty**2))
-        return one.tissues, other.tissues, doubt
+        return fixed.own_tissues, moving.own_tissues
+    if fixed.segmentation and moving.segmentation:
+        return fixed.segmentation.tissues, moving.segmentation.tissues
     return None
 
 

@@ -148,7 +148,9 @@ def _arrays_of(found: Segmentation) -> dict[str, Any]:
         "structures": found.structures,
         "vectors": found.to_atlas.vectors,
         "matrices": [found.grid.to_world, found.to_frame.matrix, found.to_atlas.grid.to_world],
-        "facts": json.dumps([list(found.millilitres.items()), asdict(found.evidence), found.helped]),
+        "facts": json.dumps(
+            [list(found.millilitres.items()), asdict(found.evidence), found.helped, found.alone]
+        ),
         **({} if found.parcels is None else {"parcels": found.parcels}),
     }
 
@@ -157,7 +159,7 @@ def _segmentation_in(stored: Mapping[str, Any]) -> Segmentation:
     structures, vectors, (to_world, to_frame, lattice) = (
         stored[name] for name in ("structures", "vectors", "matrices")
     )
-    millilitres, evidence, helped = json.loads(str(stored["facts"]))
+    millilitres, evidence, helped, alone = json.loads(str(stored["facts"]))
     shares = np.zeros((3, *structures.shape), np.float32)
     shares[:, structures > 0] = stored["shares"]
     return Segmentation(
@@ -168,5 +170,6 @@ def _segmentation_in(stored: Mapping[str, Any]) -> Segmentation:
         BSpline(vectors, Grid(vectors.shape[1:], lattice)),
         Evidence(**evidence),
         helped,
+        alone,
         stored.get("parcels"),
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,12 @@ _NEIGHBOURHOOD, _SHARPEST = 0.05, 0.001  # as shares of the brain's width
 _POWER = 4.0
 
 
+class Voter(NamedTuple):
+    tissues: Tissues
+    age_gap: float
+    route: Transform  # to its points
+
+
 def together(visits: Sequence[Visit], steps: Sequence[Registration], final: Sequence[bool]) -> list[Visit]:
     """The visits are in the order of their ages, and each of the `steps` leads from one to the next."""
 
@@ -40,44 +47,53 @@ def together(visits: Sequence[Visit], steps: Sequence[Registration], final: Sequ
 
 
 def helped(visit: Visit, others: Iterable[tuple[Visit, Transform]]) -> Visit:
-    """With the white surface redrawn by a vote of all visits. Each transform leads to another's points.
-
-    A visit whose folds do not match, as another child's would not, has no vote.
-    """
-    voters = [(other.segmentation.tissues, other.age, way) for other, way in others if other.segmentation]
+    """With the white surface redrawn by a vote of all visits. Each transform leads to another's points."""
+    voters = [
+        Voter(other.segmentation.tissues, age_gap(visit.age, other.age), way)
+        for other, way in others
+        if other.segmentation
+    ]
     found = visit.segmentation
     if found is None or found.helped or not voters:
         return visit
     if not (mantle := np.isin(found.structures, (*_CORTEX, *_WHITE))).any():
         return visit
-    points = found.grid.points_in(mantle)
-    ours, clarity = _shares_and_clarity(found.tissues, points)
-    votes = ours * clarity
-    for tissues, age, transform in voters:
-        theirs, clarity = _shares_and_clarity(tissues, transform.map_points(points))
-        trust = np.interp(_correlation(ours[1], theirs[1]), (_STRANGERS, _ONE_CHILD), (0, 1))
-        votes += np.float32(trust * 0.5 ** (age_gap(visit.age, age) / _HALF_TRUST_GAP)) * theirs * clarity
-    shares = found.tissues.shares.copy()
-    structures = found.structures.copy()
-    volumes = dict(found.millilitres)
-    grey, white, fluid = shares[:, mantle]
-    total = votes.sum(axis=0)
-    (new,) = in_steps(np.where(total > 0, (grey + white) * votes[1] / np.maximum(total, 1e-30), white)[None])
-    # A voxel in which the two now share what one had must not fall to the fluid.
-    new = np.where(np.maximum(new, grey + white - new) > fluid, new, white)
-    shares[GM - 1][mantle], shares[WM - 1][mantle] = np.maximum(grey + white - new, 0), new
+    tissues, structures, volumes = (
+        voted(found.tissues, mantle, voters),
+        found.structures.copy(),
+        dict(found.millilitres),
+    )
+    white, new = found.tissues.share(WM)[mantle], tissues.share(WM)[mantle]
     right = np.isin(structures[mantle], (_CORTEX[1], _WHITE[1])).astype(np.intp)
     structures[mantle] = np.where(
-        new > shares[GM - 1][mantle], np.take(_WHITE, right), np.take(_CORTEX, right)
+        new > tissues.share(GM)[mantle], np.take(_WHITE, right), np.take(_CORTEX, right)
     )
     gains = np.bincount(right, new - white, 2) * found.grid.voxel_volume / 1000
     for cortex, core, gain in zip(_CORTEX, _WHITE, gains.tolist(), strict=True):
         if cortex in volumes and core in volumes:
             volumes[cortex], volumes[core] = volumes[cortex] - gain, volumes[core] + gain
     found = replace(
-        found, tissues=Tissues(shares, found.grid), structures=structures, millilitres=volumes, helped=True
+        found, tissues=tissues, structures=structures, millilitres=volumes, helped=True, alone=found.volumes
     )
     return replace(visit, segmentation=found)
+
+
+def voted(own: Tissues, where: np.ndarray, voters: Iterable[Voter]) -> Tissues:
+    """With grey and white matter divided anew. Folds that do not match, as another child's, have no vote."""
+    points = own.grid.points_in(where)
+    ours, clarity = _shares_and_clarity(own, points)
+    votes = ours * clarity
+    for voter in voters:
+        theirs, clarity = _shares_and_clarity(voter.tissues, voter.route.map_points(points))
+        trust = np.interp(_correlation(ours[1], theirs[1]), (_STRANGERS, _ONE_CHILD), (0, 1))
+        votes += np.float32(trust * 0.5 ** (voter.age_gap / _HALF_TRUST_GAP)) * theirs * clarity
+    shares, total = own.shares.copy(), votes.sum(axis=0)
+    grey, white, fluid = shares[:, where]
+    (new,) = in_steps(np.where(total > 0, (grey + white) * votes[1] / np.maximum(total, 1e-30), white)[None])
+    # A voxel in which the two now share what one had must not fall to the fluid.
+    new = np.where(np.maximum(new, grey + white - new) > fluid, new, white)
+    shares[GM - 1][where], shares[WM - 1][where] = np.maximum(grey + white - new, 0), new
+    return Tissues(shares, own.grid)
 
 
 def _shares_and_clarity(tissues: Tissues, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

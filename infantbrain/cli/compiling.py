@@ -61,6 +61,8 @@ OTHERS = (
     "methods.ssr.logistic._fit l l d1 f2 d2 d2 d2 d1 f2",
     "methods.forest.features._integrate l l I4",
     "methods.forest.features._tabulate l l I1 l2 l1 f2",
+    "methods.forest.growing._in_bytes l l f2 l1 l1 B2",
+    "methods.forest.growing._grow l l B2 f2 l1 L1 i3 f3 l1",
     "methods.forest.trees._walk l l I1 l2 i2 l1 f2 l1 f2 f1",
 )
 SURFACES = (

@@ -8,9 +8,11 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.io.results.outputs import shortened
 from infantbrain.io.tables import Row
 from infantbrain.methods.alignment import Alignment
+from infantbrain.methods.estimates import estimates
 from infantbrain.methods.growth import GrowthTable, bias_warnings, measure_growth, parcel_rows
-from infantbrain.methods.surface_growth import SurfaceGrowth
+from infantbrain.methods.surface_growth import SurfaceGrowth, surface_growth
 from infantbrain.morphometry.cortex import measure_cortex
+from infantbrain.morphometry.on_surface import Surfaces
 from infantbrain.registration.pairwise import Registration
 
 
@@ -20,9 +22,8 @@ class ChildGrowth:
     later: Visit
     alignment: Alignment
     table: GrowthTable
-    per_year: Volume
+    by_images: GrowthTable  # the same table, unless the thickening was added to that
     on_surface: SurfaceGrowth | None
-    of_cortex: list[Row]  # by lobe and by parcel
 
     @classmethod
     def of(
@@ -30,28 +31,49 @@ class ChildGrowth:
         earlier: Visit,
         later: Visit,
         step: Registration,
-        on_surface: SurfaceGrowth | None,
-        *,
-        by_parcel: bool,
+        surfaces: tuple[Surfaces | None, Surfaces | None],
+        thickened: Registration | None,
     ) -> "ChildGrowth":
-        alignment, rows = Alignment.of(earlier, later, step), list[Row]()
-        table = measure_growth(earlier, later, alignment)
-        # From the Jacobian as it is written, so that the two maps agree.
-        per_year = replace(table.growth, jacobian=shortened(alignment.jacobian).values).per_year
-        if by_parcel and earlier.labels is None and earlier.segmentation and later.segmentation:
-            rows = parcel_rows(table.growth, measure_cortex(earlier.segmentation))
-        return cls(earlier, later, alignment, table, Volume(per_year, earlier.grid), on_surface, rows)
+        """`thickened` is the `step` with the cortex's thickening added, if that was asked for."""
+        alignment = Alignment.of(earlier, later, step)
+        table = by_images = measure_growth(earlier, later, alignment)
+        if thickened is not None:
+            alignment = Alignment.of(earlier, later, thickened)
+            table = measure_growth(earlier, later, alignment)
+        on_surface = surface_growth(*surfaces, alignment.registration.fixed_to_moving, table.growth.years)
+        return cls(earlier, later, alignment, table, by_images, on_surface)
 
     @property
     def segmented(self) -> bool:
         return bool(self.earlier.segmentation and self.later.segmentation)
+
+    @property
+    def per_year(self) -> Volume:
+        """From the Jacobian as it is written, so that the two maps agree."""
+        written = replace(self.table.growth, jacobian=shortened(self.alignment.jacobian).values)
+        return Volume(written.per_year, self.earlier.grid)
+
+    def rows(self) -> list[Row]:
+        """Each region's factor, with both estimates of it."""
+        volumes = [dict[str, float](), dict[str, float]()]
+        if self.earlier.segmentation and self.later.segmentation and self.earlier.labels is None:
+            volumes = [self.earlier.segmentation.volumes_alone, self.later.segmentation.volumes_alone]
+        factors = self.by_images.factors
+        return [{**row, **estimates(key, factors[key], *volumes)} for key, row in self.table.rows.items()]
+
+    def cortex_rows(self) -> list[Row]:
+        """The same for each lobe and parcel, unless the user gave labels."""
+        if not (self.earlier.segmentation and self.later.segmentation) or self.earlier.labels is not None:
+            return []
+        before, after = measure_cortex(self.earlier.segmentation), measure_cortex(self.later.segmentation)
+        return parcel_rows(self.table.growth, self.by_images.growth, before, after)
 
     def cautions(self) -> Iterator[str]:
         """What limits the regions' factors, or why there are none. It holds for a registration of images."""
         for visit in (self.earlier, self.later) if self.segmented else ():
             yield from isointense_warnings(visit.names[0], visit.age)
         if self.segmented or self.earlier.labels is not None:
-            yield from bias_warnings(self.table.regions["brain"].factor, segmented=self.segmented)
+            yield from bias_warnings(self.table.regions["brain"].factor)
         else:
             instead = "only the whole brain's growth is given"
             yield from [*self.earlier.unrecognised(instead), *self.later.unrecognised(instead)][:1]

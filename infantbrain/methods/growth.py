@@ -12,6 +12,7 @@ from infantbrain.domain.tissues import TISSUES
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.io.tables import Row
 from infantbrain.methods.alignment import Alignment
+from infantbrain.methods.estimates import estimates
 from infantbrain.morphometry.cortex import Cortex
 from infantbrain.registration.pairwise import Registration
 from infantbrain.segmentation.builtin.segmenting import Segmentation
@@ -78,8 +79,12 @@ class GrowthTable:
     names: Mapping[int, str]
 
     @property
+    def factors(self) -> dict[str, float]:
+        return {key: region.factor for key, region in self.regions.items()}
+
+    @property
     def measures(self) -> dict[str, Any]:
-        factors = {key: region.factor for key, region in self.regions.items()}
+        factors = self.factors
         return {
             "growth_factor": factors,
             "growth_per_year": {key: yearly(factor, self.growth.years) for key, factor in factors.items()},
@@ -87,9 +92,9 @@ class GrowthTable:
         }
 
     @property
-    def rows(self) -> list[Row]:
-        """A tissue that is exactly one label stands once."""
-        rows: dict[tuple[str, float], Row] = {}
+    def rows(self) -> dict[str, Row]:
+        """By key. A tissue that is exactly one label stands once."""
+        rows: dict[tuple[str, float], tuple[str, Row]] = {}
         for key, region in self.regions.items():
             label = int(key) if key.isdigit() else None
             name = key if label is None else self.names.get(label, f"label {label}")
@@ -103,8 +108,8 @@ class GrowthTable:
                 "growth_factor": region.factor,
                 "growth_per_year": yearly(region.factor, self.growth.years),
             }
-            rows.setdefault((name, region.earlier_ml), row | factors)
-        return list(rows.values())
+            rows.setdefault((name, region.earlier_ml), (key, row | factors))
+        return dict(rows.values())
 
 
 def growth_table(
@@ -155,53 +160,57 @@ def _of_both_visits(
         ).regions
         for way, each in ((step.fixed_to_moving, earlier), (step.moving_to_fixed, later))
     )
-    volumes = earlier.tissues.millilitres | {str(code): ml for code, ml in earlier.millilitres.items()}
     regions = {
         key: RegionGrowth(
             ml, (there[key].later_ml + back[key].earlier_ml) / (there[key].earlier_ml + back[key].later_ml)
         )
-        for key, ml in volumes.items()
-        if key in there and key in back
+        for key, ml in earlier.volumes.items()
+        if key != "brain" and key in there and key in back
     }
     return GrowthTable(table.growth, table.regions | regions, earlier.names)
 
 
-def parcel_rows(growth: Growth, cortex: Cortex) -> list[Row]:
-    """Eq. 2 for each lobe and each parcel of the earlier scan's cortex."""
-    within = Growth(
-        Volume(growth.jacobian, growth.grid).placed_on(cortex.grid).values, cortex.grid, growth.years
-    )
-    factors = within.of_labels(cortex.parcels)
+def parcel_rows(growth: Growth, by_images: Growth, earlier: Cortex, later: Cortex) -> list[Row]:
+    """Eq. 2 for each lobe and each parcel of the earlier scan's cortex, with both estimates."""
+
+    def grown_by(growth: Growth) -> dict[str, float]:
+        jacobian = Volume(growth.jacobian, growth.grid).placed_on(earlier.grid).values
+        regions = Growth(jacobian, earlier.grid, growth.years).of_labels(earlier.parcels)
+        return _by_lobe_and_parcel(earlier, {code: each.factor for code, each in regions.items()})
+
+    before, after, grown = _by_lobe_and_parcel(earlier, {}), _by_lobe_and_parcel(later, {}), grown_by(growth)
+    alone, codes = grown if by_images is growth else grown_by(by_images), {v: k for k, v in PARCELS.items()}
+    return [
+        {
+            "region": name,
+            "label": codes.get(name),
+            "earlier_ml": volume,
+            "later_ml": grown[name],
+            "growth_factor": grown[name] / volume,
+            "growth_per_year": yearly(grown[name] / volume, growth.years),
+            **estimates(name, alone[name] / volume, before, after),
+        }
+        for name, volume in before.items()
+        if volume
+    ]
+
+
+def _by_lobe_and_parcel(cortex: Cortex, factors: Mapping[int, float]) -> dict[str, float]:
+    """Millilitres, with each parcel's multiplied by any factor."""
     parcels = {int(str(row["label"])): float(str(row["volume_ml"])) for row in cortex.rows}
-    groups = {
-        f"{side} {lobe}": [first + number for number in numbers]
+    parcels = {code: volume * factors.get(code, 1.0) for code, volume in parcels.items()}
+    return {
+        f"{side} {lobe}": sum(parcels.get(first + number, 0.0) for number in numbers)
         for side, first in (("left", LEFT), ("right", RIGHT))
         for lobe, numbers in LOBES.items()
-    } | {PARCELS[code]: [code] for code in parcels}
-    rows: list[Row] = []
-    for name, members in groups.items():
-        if earlier := sum(parcels.get(code, 0.0) for code in members):
-            later = sum(parcels[code] * factors[code].factor for code in members if code in parcels)
-            volumes = {"earlier_ml": earlier, "later_ml": later, "growth_factor": later / earlier}
-            label = members[0] if name in PARCELS.values() else None
-            rows.append(
-                {
-                    "region": name,
-                    "label": label,
-                    **volumes,
-                    "growth_per_year": yearly(later / earlier, growth.years),
-                }
-            )
-    return rows
+    } | {PARCELS[code]: volume for code, volume in parcels.items()}
 
 
-def bias_warnings(factor: float, *, segmented: bool) -> Iterator[str]:
+def bias_warnings(factor: float) -> Iterator[str]:
     """For the growth of tissues or regions, where the whole brain grew by `factor`."""
     if abs(np.log(max(factor, _SMALLEST))) > np.log(_BIASED_FACTOR):
-        cause = (
-            "the cortex's thickening is found only in part" if segmented else "the images alone were compared"
-        )
         yield (
             "Over so much growth, white matter's factor reads too high on simulated images, and grey "
-            f"matter's too low, since {cause}. The manual's benchmarks say by how much."
+            "matter's too low, since the cortex's thickening is found only in part. The manual's benchmarks "
+            "say by how much."
         )

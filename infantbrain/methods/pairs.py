@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from infantbrain.anatomy.registering import FOLDED_MONTHS
+from infantbrain.anatomy.registering import usual_recipe
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.tissues import TISSUES, WM
 from infantbrain.geometry.lattice import lattice_over
@@ -12,20 +12,15 @@ from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, BSpline, Transform
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
-from infantbrain.registration.edges import edge_agreement
-from infantbrain.registration.ffd import fit_spline, thin_plate
 from infantbrain.registration.hammer.symmetric import NODE_VOXELS
 from infantbrain.registration.invertible import unfolded
 from infantbrain.registration.masked_image import MaskedImage
-from infantbrain.registration.measure import Measure
-from infantbrain.registration.metrics import LocalCorrelation
+from infantbrain.registration.pairwise import Registration
 from infantbrain.registration.pyramid import Pair
-from infantbrain.registration.recipes import ONE_CHILD, register_ffd, with_detail
+from infantbrain.registration.recipes import TWO_CHILDREN, approached, finished, with_detail
 from infantbrain.registration.thin_plate import thin_plate_spline
 
 _SMOOTHNESS_VOXELS = 4.0
-_FOLDING_WEIGHT = 1.0  # of the bending energy, while the cortex still makes new folds
-_SAME_FOLDS = 0.45  # the edge agreement that a coarse, stiff deformation reaches only within one child
 
 
 def started_from(route: Transform, fixed: MaskedImage, moving: MaskedImage) -> tuple[Pair, BSpline]:
@@ -51,36 +46,31 @@ def of_template(same_child: str, subjects: int) -> str:
 
 
 def as_one_child(
-    pair: Pair, fixed: Visit, moving: Visit, same_child: str, *, by_images: bool = False, progress: Progress
-) -> BSpline | None:
-    """A stiff deformation, or None if the scans are two children's. `same_child` is yes, no or auto.
+    pair: Pair, fixed: Visit, moving: Visit, same_child: str, *, progress: Progress
+) -> Registration | None:
+    """None for two children's scans. `same_child` is yes, no or auto.
 
     `pair` holds what was estimated of the two visits. A deformation that is soft enough for two children's
-    folds would follow every fault in that. A stiff one can also trust the images themselves.
-    With `by_images`, they alone decide the finest level, as in `growth`.
+    folds would follow every fault in that. So one child's are registered as `growth` does: the estimates
+    find which fold is which, and the images then place each edge. With auto, the
+    scans are two children's if the engine's own rule finds that they need that recipe.
     """
     if same_child == "no":
         return None
-    (trying, finishing), parameters = progress.stages(trying=1, finishing=3), EngineParameters()
-    if shared := fixed.shared_with(moving):
-        ours, theirs = _with(pair.fixed, fixed.only(shared)), _with(pair.moving, moving.only(shared))
-        pair = replace(pair, fixed=ours, moving=theirs)
-    measure, stiffness = Measure(LocalCorrelation), thin_plate(parameters, LocalCorrelation.scale)
-    trial = fit_spline(pair, parameters, measure, [20.0, 10.0], stiffness, finish=False, progress=trying)
-    if same_child == "auto":
-        level = pair.level(max(pair.finest_spacing, pair.fixed.volume ** (1 / 3) / 50))
-        if edge_agreement(level, trial) < _SAME_FOLDS:
-            return None
-    if min(fixed.age, moving.age) <= FOLDED_MONTHS:
-        stiffness = thin_plate(parameters, LocalCorrelation.scale, _FOLDING_WEIGHT)
-    elif shared and by_images:
-        images = replace(pair, fixed=_last(pair.fixed, len(shared)), moving=_last(pair.moving, len(shared)))
-        fitting, detailing = finishing.stages(fitting=4, detailing=1)
-        found, _ = register_ffd(images, parameters, recipe=ONE_CHILD, guide=pair, progress=fitting)
-        return with_detail(images, parameters, found, detailing)
-    return fit_spline(
-        pair, parameters, Measure.of(parameters), [5.0, 2.5], stiffness, start=trial, progress=finishing
-    )
+    trying, fitting, detailing = progress.stages(trying=3, fitting=5, detailing=1)
+    parameters, shared = EngineParameters(), fixed.shared_with(moving)
+    ours, theirs = (each.only(shared or each.modalities[:1]) for each in (fixed, moving))
+    guide = replace(pair, fixed=_with(pair.fixed, ours), moving=_with(pair.moving, theirs))
+    count = len(ours.channels)
+    images = replace(pair, fixed=_last(guide.fixed, count), moving=_last(guide.moving, count))
+    usual = usual_recipe(min(fixed, moving, key=lambda visit: visit.age))
+    known = usual if same_child == "yes" else None
+    recipe, start = approached(images, parameters, recipe=known, guide=guide, progress=trying)
+    if same_child == "auto" and recipe is TWO_CHILDREN:
+        return None
+    found = finished(images, parameters, usual or recipe, start, guide=guide, progress=fitting)
+    found = with_detail(images, parameters, found, detailing) if usual else found
+    return Registration.of(pair, found, usual or recipe)
 
 
 def _last(scan: MaskedImage, count: int) -> MaskedImage:

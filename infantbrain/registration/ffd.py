@@ -53,11 +53,12 @@ def fit_spline(
     *,
     start: BSpline | None = None,
     finish: bool = True,
+    least_voxel: float = 0.0,
     progress: Progress,
 ) -> BSpline:
     """Optimise at each control spacing in turn. To `finish` is to end on the finest voxels."""
     finest = pair.finest_spacing
-    voxel_sizes = [max(finest, min(spacing / 2.5, 4.0)) for spacing in spacings]
+    voxel_sizes = [max(finest, least_voxel, min(spacing / 2.5, 4.0)) for spacing in spacings]
     if finish:
         voxel_sizes[-1] = finest
     quasi_newton = parameters.optimiser == "lbfgs"

@@ -1,12 +1,16 @@
 """How stiff a free-form deformation is: the named recipes, and the rule that chooses among them.
 
 A fit to large voxels never sees the finest detail of the images, so that detail can judge it. Recipes are
-tried from the stiffest to the softest, for as long as each aligns the detail clearly better than the last.
+tried from the stiffest to the softest, for as long as softening pays. Within one brain its gains soon
+fall to under half of the first, and to what chance would give, since the folds have met. Between two brains
+they never do.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+
+import numpy as np
 
 from infantbrain.geometry.lattice import evaluator, lattice_over
 from infantbrain.geometry.transforms import BSpline
@@ -37,12 +41,13 @@ class Recipe:
 RECIPES = ONE_VISIT, ONE_CHILD, UNEVEN, TWO_CHILDREN = (
     Recipe("one-visit", 100.0, 60.0),
     Recipe("one-child", 25.0, 12.0),
-    Recipe("uneven", 6.0, 2.0),
-    Recipe("two-children", 1.5, 0.3),
+    Recipe("uneven", 6.0, 5.0),
+    Recipe("two-children", 1.5, 0.15),
 )
 
 _COARSE_MM, _COARSE_ITERATIONS = (20.0, 10.0, 5.0), 20
-_CLEAR_GAIN = 0.022  # in local correlation. Within one visit, softening gains nothing or next to nothing
+_LEAST_GAIN = 0.02  # as a share of the similarity. Within one visit, softening gains nothing
+_BY_CHANCE = 0.045  # the most that following noise gains, as a share of the variance that is left unexplained
 _DETAIL, _DETAIL_ITERATIONS = Stiffness(bending=1.0, straying=0.05), 8
 
 
@@ -64,39 +69,62 @@ def register_ffd(
     Without a `recipe`, the images choose one. A bending weight in the `parameters` takes its place.
     A `guide` is the same pair with further channels, which the coarse levels compare in its place.
     """
-    measure = Measure.of(parameters)
     if parameters.bending_weight:
+        measure = Measure.of(parameters)
         spacings, given = control_spacings(parameters.control_spacing), thin_plate(parameters, 1.0)
         return fit_spline(pair, parameters, measure, spacings, given, progress=progress), None
-    approaching, freeing, finishing = progress.stages(approaching=3, freeing=0.5, finishing=5)
-    plain = Measure(measure.metric)
-    fits = _coarse_fits(guide or pair, parameters, plain if guide else measure, approaching)
-    recipe, start = (
-        next(each for each in fits if each[0] is recipe) if recipe else _chosen(fits, _judge(pair))
+    approaching, finishing = progress.stages(approaching=3, finishing=5.5)
+    recipe, start = approached(pair, parameters, recipe=recipe, guide=guide, progress=approaching)
+    return finished(pair, parameters, recipe, start, guide=guide, progress=finishing), recipe
+
+
+def approached(
+    pair: Pair, parameters: EngineParameters, *, recipe: Recipe | None, guide: Pair | None, progress: Progress
+) -> tuple[Recipe, BSpline]:
+    """The coarse levels, and their recipe: the given one, or else the one that the images choose."""
+    measure = Measure.of(parameters)
+    voxel = 0.0 if recipe else 2 * pair.finest_spacing  # so that some detail is left to judge them
+    fits = _coarse_fits(
+        guide or pair, parameters, Measure(measure.metric) if guide else measure, voxel, progress
     )
-    if recipe is TWO_CHILDREN:  # contrast that is learned from misaligned folds holds them in place
-        soft = thin_plate(parameters, plain.metric.scale, recipe.coarse)
-        start = fit_spline(
-            guide or pair,
-            parameters,
-            plain,
-            _COARSE_MM[-1:],
-            soft,
-            start=start,
-            finish=False,
-            progress=freeing,
-        )
-    if parameters.control_spacing not in (_COARSE_MM[-1], _COARSE_MM[-1] / 2):
-        lattice = lattice_over(pair.grid(pair.finest_spacing), parameters.control_spacing)
-        start = through_nodes(start, lattice)
-    if recipe is TWO_CHILDREN:  # overlap is what counts here, and no volume is read off the result
-        pair, measure = replace(pair, even_blur=False), _exact(parameters)
-        parameters = replace(parameters, iterations=min(3 * parameters.iterations // 2, 1000))
-    stiffness, spacings = (
-        thin_plate(parameters, measure.metric.scale, recipe.fine),
-        [parameters.control_spacing],
+    return next(each for each in fits if each[0] is recipe) if recipe else _chosen(fits, _judge(pair))
+
+
+def finished(
+    pair: Pair,
+    parameters: EngineParameters,
+    recipe: Recipe,
+    start: BSpline,
+    *,
+    guide: Pair | None,
+    progress: Progress,
+) -> BSpline:
+    """The finest level, from what was `approached`."""
+    measure, spacing = Measure.of(parameters), parameters.control_spacing
+
+    def fitted(
+        pair: Pair, measure: Measure, weight: float, share: float, start: BSpline, part: Progress
+    ) -> BSpline:
+        if spacing not in (_COARSE_MM[-1], _COARSE_MM[-1] / 2):
+            start = through_nodes(start, lattice_over(pair.grid(pair.finest_spacing), spacing))
+        limited = replace(parameters, iterations=max(round(share * parameters.iterations), 1))
+        stiffness = thin_plate(parameters, measure.metric.scale, weight)
+        return fit_spline(pair, limited, measure, [spacing], stiffness, start=start, progress=part)
+
+    if recipe is not TWO_CHILDREN:
+        return fitted(pair, measure, recipe.fine, 1, start, progress)
+    # Contrast that is learned from misaligned folds holds them in place, so it is matched only at the end.
+    (freeing, meeting, placing), plain = (
+        progress.stages(freeing=1, meeting=5, placing=4),
+        Measure(measure.metric),
     )
-    return fit_spline(pair, parameters, measure, spacings, stiffness, start=start, progress=finishing), recipe
+    soft = thin_plate(parameters, plain.metric.scale, recipe.coarse)
+    start = fit_spline(
+        guide or pair, parameters, plain, _COARSE_MM[-1:], soft, start=start, finish=False, progress=freeing
+    )
+    pair = replace(pair, even_blur=False)  # overlap is what counts, and no volume is read off the result
+    start = fitted(pair, plain, recipe.fine, 1, start, meeting)
+    return fitted(pair, _exact(parameters), recipe.fine, 2 / 3, start, placing)
 
 
 def with_detail(pair: Pair, parameters: EngineParameters, found: BSpline, progress: Progress) -> BSpline:
@@ -117,32 +145,29 @@ def with_detail(pair: Pair, parameters: EngineParameters, found: BSpline, progre
 
 
 def _coarse_fits(
-    pair: Pair, parameters: EngineParameters, measure: Measure, progress: Progress
+    pair: Pair, parameters: EngineParameters, measure: Measure, least_voxel: float, progress: Progress
 ) -> Iterator[tuple[Recipe, BSpline]]:
     """Each recipe's, which starts from the last one's."""
     (starting, softening), (*first, last) = progress.stages(starting=1, softening=2), _COARSE_MM
     stiffness = partial(thin_plate, parameters, measure.metric.scale)
-    found = fit_spline(
-        pair, parameters, measure, first, stiffness(ONE_CHILD.coarse), finish=False, progress=starting
-    )
+    fit = partial(fit_spline, pair, finish=False, least_voxel=least_voxel)
+    found = fit(parameters, measure, first, stiffness(ONE_CHILD.coarse), progress=starting)
     brief = replace(parameters, iterations=min(parameters.iterations, _COARSE_ITERATIONS))
     for recipe, part in each_of(RECIPES, softening):
-        found = fit_spline(
-            pair, brief, measure, [last], stiffness(recipe.coarse), start=found, finish=False, progress=part
-        )
+        found = fit(brief, measure, [last], stiffness(recipe.coarse), start=found, progress=part)
         yield recipe, found
 
 
 def _chosen(
     fits: Iterator[tuple[Recipe, BSpline]], similarity: Callable[[BSpline], float]
 ) -> tuple[Recipe, BSpline]:
-    best = next(fits)
+    best, first = next(fits), 0.0
     score = similarity(best[1])
     for softer in fits:
         before, score = score, similarity(softer[1])
-        if score < before + _CLEAR_GAIN:
+        if score - before <= max(_LEAST_GAIN * before, min(first / 2, _BY_CHANCE * np.exp(-before))):
             break
-        best = softer
+        best, first = softer, first or score - before
     return best
 
 

@@ -1,5 +1,6 @@
 """The sections of `dbm`'s reports: the paper's Table 1 and Figures 11 to 13, and more."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from infantbrain.geometry.grid import Volume
 from infantbrain.methods.dbm.atlases import DeformationAtlas, GrowthAtlas
 from infantbrain.registration.masked_image import MaskedImage
 from infantbrain.report.alignment import ratio_map
+from infantbrain.report.growth import ESTIMATES
 from infantbrain.report.maps import signed_map, value_map
 from infantbrain.report.page import Picture, Table
 from infantbrain.report.plots import Plot, plots_png
@@ -65,6 +67,8 @@ def cohort_sections(tables: dict[str, Rows]) -> Iterator[Picture | Table]:
             "Each point is one interval of one subject.",
             _agreement(tables["growth"]),
         )
+        if apart := list(_disagreements([*tables["growth"], *tables.get("region_growth", [])])):
+            yield Table("Where the two estimates disagree", f"Means over the subjects. {ESTIMATES}", apart)
     yield from trajectory_sections(
         *(tables.get(role, []) for role in ("volumes", "outlying_volumes", "parcel_table"))
     )
@@ -78,6 +82,17 @@ def cohort_sections(tables: dict[str, Rows]) -> Iterator[Picture | Table]:
         for kind, v in kinds.items()
     ]
     yield Table("Negative Jacobians", "The share of the brain that folds.", rows)
+
+
+def _disagreements(growth: Rows) -> Iterator[dict[str, Any]]:
+    groups = defaultdict(list)
+    for row in growth:
+        if row["disagree"]:
+            groups[row["from"], row["to"], row["region"], row.get("label")].append(row)
+    for (start, end, region, _), rows in groups.items():
+        if count := sum(row["disagree"] == "yes" for row in rows):
+            means = {name: float(np.mean([row[name] for row in rows])) for name in ("images", "segmentation")}
+            yield {"from": start, "to": end, "region": region, **means, "disagree": f"{count} of {len(rows)}"}
 
 
 def _agreement(growth: Rows) -> bytes:

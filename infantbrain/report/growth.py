@@ -4,9 +4,15 @@ from collections.abc import Sequence
 
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.tables import Row
+from infantbrain.methods.estimates import APART
 from infantbrain.registration.pairwise import Registration
 from infantbrain.report.alignment import overlays, ratio_map
 from infantbrain.report.page import Picture, Table
+
+ESTIMATES = (
+    "The estimate from the images alone and the ratio of the segmented volumes are independent. They are "
+    f"marked as disagreeing where they lie more than {APART - 1:.0%} apart."
+)
 
 
 def growth_sections(
@@ -17,7 +23,11 @@ def growth_sections(
     relative = "The same map, with white at the whole brain's factor. Red grew more than that and blue less."
     earlier, centre = registration.pair.fixed, max(overall, 1e-3)
     return [
-        Table("Growth factors", "Later volume over earlier volume: each region's mean Jacobian.", table),
+        Table(
+            "Growth factors",
+            f"Later volume over earlier volume: each region's mean Jacobian. {ESTIMATES}",
+            table,
+        ),
         ratio_map("Growth", whole, jacobian, earlier),
         ratio_map("Growth relative to the whole brain", relative, jacobian, earlier, centre=centre),
         *overlays(registration, "earlier", "later"),

@@ -1,5 +1,6 @@
 """`growth`: how much each part of one child's brain grew between two scans."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import SimpleITK as sitk
 from infantbrain.anatomy.child import Anatomy, Settings, anatomy_of
 from infantbrain.anatomy.measuring import surfaces_of
 from infantbrain.anatomy.sources import Derivatives, Sources
+from infantbrain.anatomy.thickening import thickened
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age, parse_interval
 from infantbrain.geometry.grid import Volume
@@ -16,10 +18,10 @@ from infantbrain.io.images.reading import ImageSource
 from infantbrain.io.labels.codings import region_names
 from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme
 from infantbrain.io.results.outputs import Output
+from infantbrain.io.tables import Row
 from infantbrain.library.references import BrainReference
 from infantbrain.methods.child_growth import ChildGrowth
 from infantbrain.methods.label_maps import register_label_maps
-from infantbrain.methods.surface_growth import surface_growth
 from infantbrain.parameters import EngineParameters, RegistrationParameters, part_of
 from infantbrain.preprocessing.plausibility import growth_warnings
 from infantbrain.preprocessing.scans import Channels
@@ -46,10 +48,13 @@ class GrowthResult(RegistrationResult):
     growth_factor : dict of float
         The later volume over the earlier one: of ``"brain"``, ``"GM"``, ``"WM"`` and ``"CSF"``, and of each
         structure by its FreeSurfer code, such as ``"10"``. With your own labels it has those instead.
+    table : list of dict
+        Each region's volumes and ``growth_factor``. Beside it stand the factor from the ``images`` alone and
+        that from ``segmentation``, and whether they ``disagree``.
     jacobian_per_year : SimpleITK.Image
         The Jacobian that a year at this rate would give.
     cortex_table : list of dict
-        The ``growth_factor`` of the cortex of each lobe and each parcel, unless you gave labels.
+        The same for the cortex of each lobe and each parcel, unless you gave labels.
     parcel_growth : list of dict
         With ``surfaces=True``, each parcel's ``expansion`` in area and its ``thickness_change_mm``.
     """
@@ -57,17 +62,20 @@ class GrowthResult(RegistrationResult):
     _command = "growth"
     _roles = ("earlier", "later")
 
-    def __init__(self, run: Run, parameters: RegistrationParameters, grown: ChildGrowth) -> None:
+    def __init__(
+        self, run: Run, parameters: RegistrationParameters, grown: ChildGrowth, of_cortex: Sequence[Row] = ()
+    ) -> None:
         earlier, later, on_surface, self._grown = grown.earlier, grown.later, grown.on_surface, grown
         measures, edited = grown.table.measures, "yes" if earlier.edited or later.edited else "no"
         measures["edited"] = {"earlier": list(earlier.edited), "later": list(later.edited)}
         self.growth_factor: dict[str, float] = measures["growth_factor"]
-        self.cortex_table, self.parcel_growth = grown.of_cortex, on_surface.rows if on_surface else []
+        self.table = [{**row, "edited": edited} for row in grown.rows()]
+        self.cortex_table, self.parcel_growth = list(of_cortex), on_surface.rows if on_surface else []
         outputs: dict[str, Output] = {
             "jacobian_per_year": grown.per_year,
             "mask": Volume(earlier.mask, earlier.grid),
-            "table": [{**row, "edited": edited} for row in grown.table.rows],
-            **({"cortex_table": grown.of_cortex} if grown.of_cortex else {}),
+            "table": self.table,
+            **({"cortex_table": self.cortex_table} if of_cortex else {}),
         }
         if earlier.labels is None and grown.segmented:
             outputs |= earlier.label_maps() | {f"later_{k}": each for k, each in later.label_maps().items()}
@@ -76,7 +84,7 @@ class GrowthResult(RegistrationResult):
             measures["surface_growth"] = on_surface.measures
         warnings = list(growth_warnings(self.growth_factor["brain"], earlier.age, later.age))
         super().__init__(run, parameters, grown.alignment, measures, warnings, outputs)
-        self.measures["steps"] += ["parcels"] * bool(grown.of_cortex)
+        self.measures["steps"] += ["parcels"] * bool(of_cortex)
 
     @cached_property
     def jacobian_per_year(self) -> sitk.Image:
@@ -85,12 +93,12 @@ class GrowthResult(RegistrationResult):
     def _report(self) -> tuple[str, list[Section]]:
         grown, brain = self._grown, self.growth_factor["brain"]
         sections: list[Section] = [
-            *growth_sections(self._registration, grown.alignment.jacobian, grown.table.rows, brain),
+            *growth_sections(self._registration, grown.alignment.jacobian, grown.rows(), brain),
             *(surface_growth_sections(grown.on_surface) if grown.on_surface else ()),
         ]
-        if grown.of_cortex:
+        if self.cortex_table:
             caption = "The growth in volume of the cortex of each lobe and parcel."
-            sections.append(Table("Cortex", caption, grown.of_cortex))
+            sections.append(Table("Cortex", caption, self.cortex_table))
         return f"Growth over {12 * grown.table.growth.years:.3g} months", sections
 
 
@@ -183,13 +191,17 @@ def growth(
         )
         anatomy = anatomy_of(list(map(Sources(derivatives), pair)), settings, working)
     (first, second), step = anatomy.visits, anatomy.steps[0]
-    on_surface, doubts = None, list[str]()
-    if parameters.surfaces:
-        before, after = (surfaces_of(visit, doubts, part) for visit, part in each_of(anatomy.visits, meshing))
-        on_surface = surface_growth(before, after, step.fixed_to_moving, (second.age - first.age) / 12)
+    doubts = list[str]()
+    before, after = (
+        surfaces_of(visit, doubts, part) if parameters.surfaces else None
+        for visit, part in each_of(anatomy.visits, meshing)
+    )
     measuring.report(0.0, "Measuring growth")
-    grown = ChildGrowth.of(first, second, step, on_surface, by_parcel=True)
-    result = GrowthResult(run, parameters, grown)
+    moved = thickened(step, first, second) if parameters.thickening else None
+    grown = ChildGrowth.of(first, second, step, (before, after), moved)
+    result = GrowthResult(run, parameters, grown, grown.cortex_rows())
+    if parameters.thickening and not grown.segmented:
+        result.warnings.append("--thickening has no effect unless the network segments both scans.")
     result.warnings += [*doubts, *(() if parameters.method == "hammer" else grown.cautions())]
     measuring.report(1.0)
     return result

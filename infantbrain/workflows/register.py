@@ -211,7 +211,7 @@ def register(
         )
     measuring.report(0.0, "Checking the result")
     result = RegistrationResult(run, parameters, Alignment.of(first, second, found))
-    result.warnings[:0] = idle_warnings(parameters, ("segmentation surfaces", "in register"))
+    result.warnings[:0] = idle_warnings(parameters, ("segmentation surfaces thickening", "in register"))
     result.warnings = list(dict.fromkeys(result.warnings))
     measuring.report(1.0)
     return result

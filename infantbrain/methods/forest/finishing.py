@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infantbrain.anatomy.thickening import matching_white
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Affine, Transform
@@ -19,8 +18,6 @@ from infantbrain.registration.pairwise import Registration, deform
 from infantbrain.registration.pyramid import Pair
 from infantbrain.registration.tissue_maps import TWO_CHILDREN, polished
 from infantbrain.segmentation.tissues import Tissues
-
-_THICKENING_TRUST = 0.5  # the predicted tissues err by about as much as a stiff deformation does
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +49,8 @@ def finish(
     if parameters.finish == "none":
         return Finished(initial, Registration.of(pair, start), False)
     theirs = space.visit if fixed is None else fixed.visit
-    if (
-        stiff := as_one_child(
-            pair, theirs, moving.visit, parameters.same_child, by_images=by_tissues, progress=trying
-        )
-    ) is not None:
-        if by_tissues:
-            before, after = (Tissues(each.channels, each.grid) for each in (pair.fixed, pair.moving))
-            stiff = matching_white(pair, stiff, before, after, _THICKENING_TRUST)
-        return Finished(initial, Registration.of(pair, stiff), True)
+    if stiff := as_one_child(pair, theirs, moving.visit, parameters.same_child, progress=trying):
+        return Finished(initial, stiff, True)
     if by_tissues:
         spline = polished(
             pair, start, TWO_CHILDREN, iterations=parameters.iterations, coarse=True, progress=deforming

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,21 @@ from infantbrain.progress import Progress
 _BLOCK = 4096  # voxels that go down a tree together, so that its nodes stay in the cache
 _STEPS = 10  # of progress
 _LARGEST_BOX = 64
+
+
+class Tree(NamedTuple):
+    """By node, in any order but with the root first."""
+
+    children: np.ndarray  # (node, 2), or -1 for a leaf
+    tests: np.ndarray
+    thresholds: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, tree: Any) -> "Tree":
+        """From the `tree_` of one of scikit-learn's estimators."""
+        children = np.column_stack([tree.children_left, tree.children_right])
+        return cls(children, tree.feature, tree.threshold, tree.value[..., 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +43,21 @@ class Forest:
     variance: np.ndarray  # among the training samples, summed over the outputs
 
     @classmethod
-    def of(cls, trees: Sequence[Any], features: np.ndarray) -> "Forest":
-        """A forest from the `tree_` of each of scikit-learn's estimators."""
+    def of(cls, trees: Sequence[Tree], features: np.ndarray, variance: float) -> "Forest":
         tests, thresholds, values = [], [], []
         for tree in trees:
-            children, levels = np.column_stack([tree.children_left, tree.children_right]), [np.array([0])]
-            while len(below := children[levels[-1]].ravel()):
+            levels = [np.array([0])]
+            while len(below := tree.children[levels[-1]].ravel()):
                 levels.append(below[below >= 0])
             order = np.concatenate(levels)
-            split = children[order, 0] >= 0
-            tests.append(np.where(split, tree.feature[order], -1).astype(np.int16))
-            thresholds.append(np.floor(tree.threshold[order[split]]).astype(np.int32))
-            values.append(tree.value[order[~split], :, 0].astype(np.float16))
-        variance = np.float32(trees[0].impurity[0] * trees[0].n_outputs)
-        sizes = np.array([len(each) for each in tests])
-        join = np.concatenate
-        return cls(features, sizes, join(tests), join(thresholds), join(values), np.array(variance))
+            split = tree.children[order, 0] >= 0
+            tests.append(np.where(split, tree.tests[order], -1).astype(np.int16))
+            thresholds.append(np.floor(tree.thresholds[order[split]]).astype(np.int32))
+            values.append(tree.values[order[~split]].astype(np.float16))
+        sizes, join = np.array([len(each) for each in tests]), np.concatenate
+        return cls(
+            features, sizes, join(tests), join(thresholds), join(values), np.array(variance, np.float32)
+        )
 
     def is_sound(self, channels: int) -> bool:
         """Whether every walk ends at a leaf, and reads nothing beyond an image of so many channels."""

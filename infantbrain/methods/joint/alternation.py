@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infantbrain.anatomy.visit import Visit
-from infantbrain.domain.tissues import CSF
 from infantbrain.geometry.transforms import Transform
 from infantbrain.io.results.manifests import LibraryScan
 from infantbrain.io.tables import Row
@@ -14,6 +13,7 @@ from infantbrain.library.store import Library
 from infantbrain.methods.joint.atlases import Atlases, carried_structures, gather_atlases
 from infantbrain.methods.joint.boosting import Booster
 from infantbrain.methods.joint.correspondence import predict_start
+from infantbrain.methods.joint.trials import blended, level_set_strength
 from infantbrain.methods.pairs import as_one_child, started_from
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
@@ -37,6 +37,7 @@ class Joint:
     registration: Registration  # of the tissue maps, with the template as the fixed one
     changes: list[float]  # the share of the brain whose label each boosted round changed
     same_child: bool  # whether the template was taken for the same child
+    level_set_strength: float | None = None
     modalities: tuple[str, ...] = ()  # those that were used
     atlases: Sequence[LibraryScan] = ()
     stages: Sequence[Row] = ()  # how each stage compares with the user's labels
@@ -52,8 +53,14 @@ def segment_and_register(
     observe: Observer,
     progress: Progress,
 ) -> Joint:
-    gathering, fusing, refining, registering, boosting, finishing = progress.stages(
-        gathering=4, fusing=4, refining=2, registering=3, boosting=4 * parameters.rounds + 1e-3, finishing=1
+    gathering, fusing, trying, refining, registering, boosting, finishing = progress.stages(
+        gathering=4,
+        fusing=4,
+        trying=1,
+        refining=2,
+        registering=3,
+        boosting=4 * parameters.rounds + 1e-3,
+        finishing=1,
     )
     coding, polish = _coding(parameters), TWO_CHILDREN if parameters.polish else None
     atlases = gather_atlases(
@@ -64,8 +71,11 @@ def segment_and_register(
     centres = patch_centres(atlases.mask, coding)
     code = first = sparse_code(atlases.image, atlases.images, centres, coding, progress=fusing)
     tissues = _fused(atlases, code, coding)
-    observe("fusion", _filled(tissues, atlases.mask), None)
-    tissues = _refined(tissues, atlases.image, atlases.mask, parameters, refining)
+    observe("fusion", _refined(tissues, atlases, 0.0, trying), None)
+    strength = float(parameters.level_sets)
+    if parameters.level_sets and parameters.trials:
+        strength = level_set_strength(atlases, coding, trying)
+    tissues = _refined(tissues, atlases, strength, refining)
     observe("level sets", tissues, None)
 
     template, start = library.template_tissues.image, None
@@ -93,7 +103,7 @@ def segment_and_register(
                 atlases.image, atlases.images, centres, coding, dictionary=dictionary, progress=fusing
             )
             before, fused = tissues, _fused(atlases, code, coding)
-            tissues = _refined(fused, atlases.image, atlases.mask, parameters, refining)
+            tissues = _refined(fused, atlases, strength, refining)
             changes.append(float(np.mean((before.labels != tissues.labels)[atlases.mask])))
             pair = replace(pair, moving=tissues.image)
             spline = refine_tissue_maps(pair, spline, polish=polish, progress=registering)
@@ -109,7 +119,7 @@ def segment_and_register(
         theirs = Visit.of_image(entry.name, entry.age_months, library.image(entry, modalities), modalities)
         stiff = as_one_child(pair, theirs, visit, same_child, progress=finishing)
     return Joint(
-        visit, tissues, structures, Registration.of(pair, stiff or spline), changes, stiff is not None
+        visit, tissues, structures, stiff or Registration.of(pair, spline), changes, bool(stiff), strength
     )
 
 
@@ -123,10 +133,8 @@ def register_pair(
     """Section 2.5. Also whether the scans were taken for one child's."""
     trying, matching = progress.stages(trying=1, matching=1)
     pair, start = started_from(through_template(fixed, moving), fixed.tissues.image, moving.tissues.image)
-    if (
-        stiff := as_one_child(pair, fixed.visit, moving.visit, parameters.same_child, progress=trying)
-    ) is not None:
-        return Registration.of(pair, stiff), True
+    if stiff := as_one_child(pair, fixed.visit, moving.visit, parameters.same_child, progress=trying):
+        return stiff, True
     polish = TWO_CHILDREN if parameters.polish else None
     return Registration.of(
         pair, register_tissue_maps(pair, start=start, polish=polish, progress=matching)
@@ -147,16 +155,8 @@ def _fused(atlases: Atlases, code: Code, coding: Coding) -> Tissues:
     return Tissues(fuse_tissues(code, coding, atlases.tissues)[1:], atlases.grid)
 
 
-def _refined(
-    fused: Tissues, image: np.ndarray, mask: np.ndarray, parameters: JointParameters, progress: Progress
-) -> Tissues:
-    if parameters.level_sets:
-        fused = refine_by_level_sets(image, mask, fused, progress=progress)
-    return _filled(fused, mask)
-
-
-def _filled(tissues: Tissues, mask: np.ndarray) -> Tissues:
-    """The brain mask has the last word: what lies within it and is no tissue is CSF."""
-    shares = tissues.shares * mask
-    shares[CSF - 1] += np.maximum(mask - shares.sum(axis=0), 0)
-    return Tissues(shares, tissues.grid)
+def _refined(fused: Tissues, atlases: Atlases, strength: float, progress: Progress) -> Tissues:
+    refined = (
+        refine_by_level_sets(atlases.image, atlases.mask, fused, progress=progress) if strength else fused
+    )
+    return blended(fused, refined, atlases.mask, strength)

@@ -25,11 +25,8 @@ def register_to_builtin(
     progress: Progress,
 ) -> Joint:
     """HAMMER on the network's tissues. Unless the result is `to_template`, the atlas's own fit will do."""
-    found, scan, grid = visit.segmentation, visit.image, working_grid(visit.image)
+    found, tissues = visit.segmentation, working_tissues(visit)
     assert found is not None
-    mask = resample(Volume(scan.mask, scan.grid), grid) >= 0.5
-    shares = found.tissues.onto(grid).shares
-    tissues = Tissues(shares * mask / np.maximum(shares.sum(axis=0), np.float32(0.5)), grid)
     observe("network", tissues, None)
     template = template_tissues(hindbrain=found.evidence.has_hindbrain).image
     pair, spline = started_from(found.to_frame.then(found.to_atlas).inverse(), template, tissues.image)
@@ -40,3 +37,12 @@ def register_to_builtin(
         spline = register_tissue_maps(pair, start=start, polish=polish, progress=progress)
     observe("registration", tissues, spline.then(pair.affine))
     return Joint(visit, tissues, None, Registration.of(pair, spline), [], False)
+
+
+def working_tissues(visit: Visit) -> Tissues:
+    """The network's, on the working grid."""
+    assert visit.segmentation is not None
+    scan, grid = visit.image, working_grid(visit.image)
+    mask = resample(Volume(scan.mask, scan.grid), grid) >= 0.5
+    shares = visit.segmentation.tissues.onto(grid).shares
+    return Tissues(shares * mask / np.maximum(shares.sum(axis=0), np.float32(0.5)), grid)

@@ -59,6 +59,7 @@ def described(
         "modalities": list(scan.modalities),
         "atlases": [entry.name for entry in scan.atlases],
         "changed_share": scan.changes,
+        **({"level_set_strength": scan.level_set_strength} if library else {}),
         "volume_ml": {row["region"]: row["volume_ml"] for row in volumes[:4]},
     }
     if visit.truth is not None:  # which may be the very labels that corrected it

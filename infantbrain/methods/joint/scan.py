@@ -1,5 +1,6 @@
 """The method for one visit, with a library or without, and each stage's score against any labels."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,17 @@ from infantbrain.geometry.transforms import Transform
 from infantbrain.io.tables import Row
 from infantbrain.library.store import Library
 from infantbrain.library.template import BuiltinTemplate
-from infantbrain.methods.joint.alternation import Joint, segment_and_register
+from infantbrain.methods.joint.alternation import Joint, register_pair, segment_and_register
 from infantbrain.methods.joint.builtin import register_to_builtin
+from infantbrain.methods.joint.helping import helped_by_scan, helped_by_tissues
 from infantbrain.methods.pairs import of_template
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress
+from infantbrain.registration.pairwise import Registration
 from infantbrain.segmentation.overlap import carried_dice, tissue_dice
 from infantbrain.segmentation.tissues import Tissues
+
+_HELPED = "with the other visit"
 
 
 def joint_of(
@@ -33,12 +38,7 @@ def joint_of(
     stages: list[Row] = []
 
     def score(stage: str, tissues: Tissues, template_to_scan: Transform | None) -> None:
-        if visit.truth is not None:
-            dice = tissue_dice(own_tissues(visit, tissues, library).labels, visit.truth.values)["mean"]
-            overlap = None
-            if template_to_scan is not None:
-                overlap = carried_dice(template_of(visit, library)[1], visit.truth, template_to_scan)["mean"]
-            stages.append({"stage": stage, "segmentation_dice": dice, "registration_dice": overlap})
+        stages.extend(_scores(visit, library, stage, tissues, template_to_scan))
 
     if library is None:
         found = register_to_builtin(
@@ -62,7 +62,44 @@ def joint_of(
         if modality not in used
     ]
     visit = visit.warned([*library.age_warnings(visit.age, atlases), *unused])
+    if found.same_child and parameters.together:
+        route, theirs = found.registration.moving_to_fixed, library.template_tissues
+        found = helped_by_tissues(found, theirs, library.template.age_months, route)
+        score(_HELPED, found.tissues, found.registration.fixed_to_moving)
     return replace(found, visit=visit, modalities=used, atlases=atlases, stages=stages)
+
+
+def pair_of(
+    fixed: Joint, moving: Joint, library: Library | None, parameters: JointParameters, *, progress: Progress
+) -> tuple[Joint, Joint, Registration, bool]:
+    """Both scans once they have helped each other, their registration, and whether they are one child's."""
+    registration, same_child = register_pair(fixed, moving, parameters, progress=progress)
+
+    def helped(scan: Joint, other: Joint, route: Transform) -> Joint:
+        scan = helped_by_scan(scan, other, route)
+        return replace(
+            scan, stages=[*scan.stages, *_scores(scan.visit, library, _HELPED, scan.tissues, None)]
+        )
+
+    if same_child and parameters.together:
+        fixed, moving = (
+            helped(fixed, moving, registration.fixed_to_moving),
+            helped(moving, fixed, registration.moving_to_fixed),
+        )
+    return fixed, moving, registration, same_child
+
+
+def _scores(
+    visit: Visit, library: Library | None, stage: str, tissues: Tissues, template_to_scan: Transform | None
+) -> Iterator[Row]:
+    if visit.truth is not None:
+        dice, overlap = (
+            tissue_dice(own_tissues(visit, tissues, library).labels, visit.truth.values)["mean"],
+            None,
+        )
+        if template_to_scan is not None:
+            overlap = carried_dice(template_of(visit, library)[1], visit.truth, template_to_scan)["mean"]
+        yield {"stage": stage, "segmentation_dice": dice, "registration_dice": overlap}
 
 
 def own_tissues(visit: Visit, found: Tissues, library: Library | None) -> Tissues:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from infantbrain.anatomy.registering import like_tissues, with_white_matter
-from infantbrain.anatomy.thickening import with_thickening
+from infantbrain.anatomy.thickening import thickened
 from infantbrain.anatomy.together import helped
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import since_conception
 from infantbrain.domain.tissues import CSF, GM, WM
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
-from infantbrain.geometry.transforms import BSpline, Deformation, Transform
+from infantbrain.geometry.transforms import Deformation, Transform
 from infantbrain.methods.ssr.anatomy import grey_level, target_tissues
 from infantbrain.methods.ssr.model import IntensityModel, Series, fit_model
 from infantbrain.parameters import SSRParameters
@@ -70,7 +70,7 @@ class _Alternation:
         self._guides = {visit: guide for visit, guide in guides.items() if guide}
         self.deformations: dict[Visit, Deformation | None] = dict.fromkeys(others)
         for visit, part in each_of(list(self._guides), starting):
-            pair = with_white_matter(self._pairs[visit], *self._guides[visit][:2])
+            pair = with_white_matter(self._pairs[visit], *self._guides[visit])
             plain = METRICS[parameters.metric]
             self.deformations[visit] = deform_under(
                 Measure(plain), pair, parameters, finish=False, progress=part
@@ -85,8 +85,12 @@ class _Alternation:
         self._add(target, target.modalities, target.image.intensities)
 
     def registrations(self) -> dict[float, Registration]:
+        found = {
+            visit: Registration.of(pair, self.deformations[visit]) for visit, pair in self._pairs.items()
+        }
         return {
-            visit.age: Registration.of(pair, self.deformations[visit]) for visit, pair in self._pairs.items()
+            visit.age: (thickened(each, self._target, visit) if self._parameters.thickening else None) or each
+            for visit, each in found.items()
         }
 
     def _transform(self, visit: Visit) -> Transform:
@@ -134,10 +138,6 @@ class _Alternation:
             )
         if parameters.temporal_smoothing:
             self._smooth_over_time(parameters.temporal_smoothing)
-        for visit, guide in self._guides.items() if finish else ():
-            spline = self.deformations[visit]
-            assert isinstance(spline, BSpline)
-            self.deformations[visit] = with_thickening(self._pairs[visit], spline, *guide)
 
     def _add(self, visit: Visit, modalities: Sequence[str], images: np.ndarray) -> None:
         for modality, image in zip(modalities, images, strict=True):

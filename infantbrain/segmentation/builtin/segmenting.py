@@ -27,6 +27,7 @@ class Segmentation:
     to_atlas: BSpline  # from the frame
     evidence: Evidence
     helped: bool = False  # whether the child's other visits have voted on it
+    alone: dict[str, float] | None = None  # its `volumes` before that vote, unless it was corrected since
     parcels: np.ndarray | None = None  # the user's own parcels of the cortex, and 0 where there is none
 
     @property
@@ -40,6 +41,17 @@ class Segmentation:
     @property
     def names(self) -> dict[int, str]:
         return {code: STRUCTURES[code].name for code in self.millilitres}
+
+    @property
+    def volumes(self) -> dict[str, float]:
+        """The millilitres of the brain, of each tissue by its name, and of each structure by its code."""
+        tissues = self.tissues.millilitres
+        structures = {str(code): volume for code, volume in self.millilitres.items()}
+        return {"brain": sum(tissues.values()), **tissues, **structures}
+
+    @property
+    def volumes_alone(self) -> dict[str, float]:
+        return self.alone or self.volumes
 
     def placed_on(self, grid: Grid) -> "Segmentation":
         """In another box of the same voxels."""

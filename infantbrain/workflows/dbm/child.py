@@ -11,14 +11,15 @@ import numpy as np
 from infantbrain.anatomy.child import Settings, anatomy_of
 from infantbrain.anatomy.measuring import surfaces_of
 from infantbrain.anatomy.storing import write_segmentation
+from infantbrain.anatomy.thickening import thickened
 from infantbrain.anatomy.visit import steps_of
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.cohorts.sessions import Session, check_series, check_shared, inputs_of
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.io.results.outputs import Output, write_outputs
+from infantbrain.methods.alignment import Alignment
 from infantbrain.methods.child_growth import ChildGrowth
-from infantbrain.methods.growth import bias_warnings
-from infantbrain.methods.surface_growth import surface_growth
+from infantbrain.methods.growth import bias_warnings, measure_growth
 from infantbrain.parameters import RegistrationParameters
 from infantbrain.progress import Progress
 from infantbrain.runner.record import Run, file_names
@@ -31,7 +32,13 @@ _GROWTH_ROLES = ("transform", "inverse_transform", "jacobian", "jacobian_per_yea
 
 
 def follow_child(
-    stage: Path, *, sessions: Sequence[Session], settings: Settings, surfaces: bool, progress: Progress
+    stage: Path,
+    *,
+    sessions: Sequence[Session],
+    settings: Settings,
+    surfaces: bool,
+    thickening: bool,
+    progress: Progress,
 ) -> dict[str, Any]:
     """For each session by its name: its files, and what the later steps need to know of it."""
     check_series(sessions)
@@ -71,9 +78,11 @@ def follow_child(
                 replace(each.limited_to(visit.shared_with(later)), warnings=(), labels=None)
                 for each in (visit, later)
             ]
-            years = (later.age - visit.age) / 12
-            on_surface = surface_growth(own, following, anatomy.steps[number].fixed_to_moving, years)
-            measured = ChildGrowth.of(pair[0], pair[1], anatomy.steps[number], on_surface, by_parcel=False)
+            step = anatomy.steps[number]
+            if moved := thickened(step, visit, later) if thickening else None:
+                known["by_images"] = measure_growth(visit, later, Alignment.of(visit, later, step)).factors
+            measured = ChildGrowth.of(pair[0], pair[1], step, (own, following), moved)
+            on_surface = measured.on_surface
             result = GrowthResult(run, RegistrationParameters(**asdict(settings.engine)), measured)
             made, page = contents_of(result)
             grown = {role: made[role] for role in _GROWTH_ROLES if role in made} | {"growth_report": page}
@@ -89,10 +98,8 @@ def follow_child(
                     f"{session.subject} has your labels at one visit and ours at another. They draw the "
                     "tissues differently, so use its growth from registration, and not from segmentation."
                 )
-            if not visit.source == later.source == "given":
-                known["cautions"] += bias_warnings(
-                    result.growth_factor["brain"], segmented=measured.segmented
-                )
+            if not (moved and visit.source == later.source == "given"):
+                known["cautions"] += bias_warnings(result.growth_factor["brain"])
         if own is not None:
             (stage / surfaces_file(session)).parent.mkdir(parents=True, exist_ok=True)
             np.savez(stage / surfaces_file(session), **on_globe(own, on_surface))  # type: ignore[arg-type]

@@ -151,7 +151,7 @@ def measure_scan(
         measures |= table.measures
         measures["regions"] = {
             str(row["label"]): {"name": row["region"], "volume_ml": row["earlier_ml"]}
-            for row in table.rows
+            for row in table.rows.values()
             if row["label"]
         }
         sampled = Growth(sample(jacobian, points), scan.grid, growth.years)
@@ -177,4 +177,13 @@ def measure_scan(
         sections=sections,
         naming=Naming.of(session),
     )
-    return {"measures": measures, "warnings": warnings, "isointense": bool(notes), **tables}
+    alone = {"tissues": measures["volume_ml"], "regions": {}, "regions_from": None}
+    if found is not None and source == "network":
+        alone["tissues"] = found.volumes_alone
+    if visit.labels is not None:
+        rows = label_rows(visit.labels.volume, visit.labels.present, {})
+        alone |= {"regions": {str(row["label"]): row["volume_ml"] for row in rows}, "regions_from": "given"}
+    elif found is not None and regions is None:
+        alone |= {"regions": found.volumes_alone, "regions_from": "network"}
+    alone["by_images"] = known["by_images"] or measures.get("growth_factor")
+    return {"measures": measures, "warnings": warnings, "isointense": bool(notes), "alone": alone, **tables}

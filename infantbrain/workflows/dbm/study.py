@@ -82,6 +82,7 @@ class Study:
                     "sessions": list(map(bare, own)),
                     "settings": self._settings,
                     "surfaces": self._parameters.surfaces,
+                    "thickening": self._parameters.thickening,
                 },
                 subject,
                 len(own),
@@ -290,6 +291,7 @@ class Study:
             "warnings": warnings,
             "files": own["files"],
             "factors": factors,
+            "by_images": own.get("by_images"),
             "surfaces": own.get("surfaces"),
         }
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from infantbrain.domain.tissues import TISSUES
 from infantbrain.methods.dbm.statistics import outlying
+from infantbrain.methods.estimates import estimates
 from infantbrain.methods.growth import yearly
 from infantbrain.methods.trends import off_trend
 from infantbrain.report.dbm import Rows
@@ -51,7 +52,7 @@ def _by_scan(study: Study, role: str) -> Iterator[dict[str, Any]]:
 
 
 def _intervals(study: Study) -> Iterator[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]]:
-    """The columns that name each interval, and the measures of its two scans."""
+    """The columns that name each interval, and what `measure_scan` found of its two scans."""
     names = {session.name: point.name for point in study.points for session in point.sessions.values()}
     for session in study.sessions:
         if later := study.next.get(session.name):
@@ -63,35 +64,40 @@ def _intervals(study: Study) -> Iterator[tuple[dict[str, Any], dict[str, Any], d
             }
             yield (
                 {**key, "interval_months": later.age - session.age},
-                study.scans[session.name]["measures"],
-                study.scans[later.name]["measures"],
+                study.scans[session.name],
+                study.scans[later.name],
             )
 
 
 def _growth(study: Study) -> Iterator[dict[str, Any]]:
     for key, earlier, later in _intervals(study):
+        measures, before, after = earlier["measures"], earlier["alone"], later["alone"]
         for region in _REGIONS:
-            ratio = later["volume_ml"][region] / max(earlier["volume_ml"][region], 1e-9)
+            ratio = after["tissues"][region] / max(before["tissues"][region], 1e-9)
+            both = estimates(region, before["by_images"].get(region), before["tissues"], after["tissues"])
             yield {
                 **key,
                 "region": region,
-                "registration": earlier["growth_factor"][region],
+                "registration": measures["growth_factor"][region],
                 "segmentation": ratio,
-                "registration_per_year": earlier["growth_per_year"][region],
+                "registration_per_year": measures["growth_per_year"][region],
                 "segmentation_per_year": yearly(ratio, key["interval_months"] / 12),
+                **{name: both[name] for name in ("images", "disagree")},
             }
 
 
 def _region_growth(study: Study) -> Iterator[dict[str, Any]]:
-    for key, earlier, _ in _intervals(study):
-        for label, region in earlier["regions"].items():
-            factors = {name: earlier[name][label] for name in ("growth_factor", "growth_per_year")}
+    for key, earlier, later in _intervals(study):
+        measures, before, after = earlier["measures"], earlier["alone"], later["alone"]
+        volumes = after["regions"] if before["regions_from"] == after["regions_from"] else {}
+        for label, region in measures["regions"].items():
             yield {
                 **key,
                 "label": int(label),
                 "region": region["name"],
                 "earlier_ml": region["volume_ml"],
-                **factors,
+                **{name: measures[name][label] for name in ("growth_factor", "growth_per_year")},
+                **estimates(label, before["by_images"].get(label), before["regions"], volumes),
             }
 
 

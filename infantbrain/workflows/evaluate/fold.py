@@ -21,9 +21,9 @@ from infantbrain.methods.forest.finishing import finish
 from infantbrain.methods.forest.model import Forests
 from infantbrain.methods.forest.prediction import Prediction, predict
 from infantbrain.methods.forest.space import TemplateSpace
-from infantbrain.methods.forest.training import train_forests
-from infantbrain.methods.joint.alternation import Joint, register_pair
-from infantbrain.methods.joint.scan import joint_of, own_tissues
+from infantbrain.methods.forest.training import Trainer
+from infantbrain.methods.joint.alternation import Joint
+from infantbrain.methods.joint.scan import joint_of, own_tissues, pair_of
 from infantbrain.parameters import (
     EvaluationParameters,
     ForestParameters,
@@ -133,10 +133,8 @@ class _Forest:
         if (age, modalities) not in self._trained:
             if not (examples := examples_for(age, modalities, scans)):
                 raise InputError("The other subjects have no scan like it to train the forests on.")
-            parameters = ForestTrainingParameters.preset(self._preset)
-            self._trained[age, modalities] = train_forests(
-                self._library, self._space, examples, modalities, parameters, progress=training
-            )
+            trainer = Trainer(self._library, self._space, ForestTrainingParameters.preset(self._preset))
+            self._trained[age, modalities] = trainer.forests(examples, modalities, progress=training)
         visit = visit.keeping(modalities)
         return predict(visit, self._space, [(self._trained[age, modalities], 1.0)], progress=predicting)
 
@@ -150,5 +148,8 @@ class _Joint:
         first, second, pairing = progress.stages(first=4, second=4, pairing=1)
         run = partial(joint_of, library=self._library, parameters=self._parameters, to_template=False)
         self._fixed, scan = self._fixed or run(fixed, progress=first), run(moving, progress=second)
-        yield "joint", register_pair(self._fixed, scan, self._parameters, progress=pairing)[0].fixed_to_moving
+        _, scan, registration, _ = pair_of(
+            self._fixed, scan, self._library, self._parameters, progress=pairing
+        )
+        yield "joint", registration.fixed_to_moving
         yield "joint", own_tissues(moving, scan.tissues, self._library)

@@ -1,6 +1,7 @@
 """`forest train`: from a library to a model."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,9 @@ from infantbrain.library.credits import CREDITS_NAME
 from infantbrain.library.store import Library
 from infantbrain.methods.forest.examples import ages_to_train, examples_for
 from infantbrain.methods.forest.space import TemplateSpace
-from infantbrain.methods.forest.training import train_forests
+from infantbrain.methods.forest.training import Trainer
 from infantbrain.parameters import ForestTrainingParameters
-from infantbrain.progress import Progress
+from infantbrain.progress import Progress, each_of
 from infantbrain.report.learning import credit_tables
 from infantbrain.report.page import Table
 from infantbrain.runner import Runner, StoredResult, Task
@@ -99,7 +100,10 @@ def train_forest(
         forests=entries,
     )
     shared = {"files": opened.files, "parameters": parameters}
-    tasks = [Task(entry.file, _train, {"entry": entry, **shared}) for entry in entries]
+    tasks = [
+        Task(f"forests {age:g}mo", _train, {"entries": list(own), **shared})
+        for age, own in groupby(entries, lambda entry: entry.age_months)
+    ]
     copied = [*files.values(), *([CREDITS_NAME] if opened.credits else [])]
     copies = {"files": {name: opened.folder / name for name in copied}, "value": None}
     with Runner(
@@ -160,14 +164,13 @@ def _entries(library: Library, ages: list[float], wanted: str) -> list[ModelAge]
 def _train(
     stage: Path,
     *,
-    entry: ModelAge,
+    entries: list[ModelAge],
     files: list[Path],
     parameters: ForestTrainingParameters,
     progress: Progress,
 ) -> None:
-    library, modalities = Library(files[0].parent), tuple(entry.modalities)
-    examples = examples_for(entry.age_months, modalities, library.scans)
-    space = TemplateSpace(library.given_template)
-    train_forests(library, space, examples, modalities, parameters, progress=progress).save(
-        stage / entry.file
-    )
+    library = Library(files[0].parent)
+    trainer = Trainer(library, TemplateSpace(library.given_template), parameters)
+    for entry, part in each_of(entries, progress):
+        examples = examples_for(entry.age_months, entry.modalities, library.scans)
+        trainer.forests(examples, tuple(entry.modalities), progress=part).save(stage / entry.file)

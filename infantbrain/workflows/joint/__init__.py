@@ -14,9 +14,8 @@ from infantbrain.io.labels.schemes import Scheme, SchemeSource, given_scheme
 from infantbrain.io.results.derivatives import Naming
 from infantbrain.library.references import preparation_by
 from infantbrain.library.store import Library
-from infantbrain.methods.joint.alternation import register_pair
 from infantbrain.methods.joint.describing import described
-from infantbrain.methods.joint.scan import joint_of
+from infantbrain.methods.joint.scan import joint_of, pair_of
 from infantbrain.parameters import JointParameters
 from infantbrain.progress import Progress, each_of
 from infantbrain.runner import CohortResult
@@ -188,7 +187,7 @@ def _joint(
     )
     other, registration, same_child = next(iter(others), None), scan.registration, scan.same_child
     if other is not None:
-        registration, same_child = register_pair(other, scan, parameters, progress=pairing)
+        other, scan, registration, same_child = pair_of(other, scan, library, parameters, progress=pairing)
     found = described(scan, library, with_surfaces=parameters.surfaces, progress=meshing)
     of_fixed = described(other, library, with_surfaces=False, progress=checking) if other else None
     checking.report(0.0, "Checking the result")

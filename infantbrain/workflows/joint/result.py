@@ -24,7 +24,8 @@ from infantbrain.workflows.new_scans import as_fixed
 from infantbrain.workflows.register import RegistrationResult
 
 _OF_A_LIBRARY = (
-    "atlases patch_radius search_radius stride sparsity candidates level_sets rounds tolerance library_mask"
+    "atlases patch_radius search_radius stride sparsity candidates level_sets trials rounds tolerance "
+    "library_mask"
 )
 
 
