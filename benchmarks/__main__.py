@@ -68,8 +68,8 @@ def main() -> None:
     parser.add_argument(
         "--subjects",
         nargs="+",
-        default=["sub-02", "sub-05", "sub-09"],
-        help="variants run on the first alone",
+        default=["sub-05"],
+        help="the networks never saw sub-05 or its mirror image, sub-10. Variants run on the first alone",
     )
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--no-variants", action="store_true", help="run the default settings alone")

@@ -146,6 +146,12 @@ def test_a_real_childs_t1w_is_not_deformed_to_fit_its_t2w():
 
 
 @needs_data
+def test_two_real_children_get_the_softest_recipe_whatever_their_contrasts():
+    images = image("cerebrum-12mo_T1w"), image("cerebrum-06mo_T2w")
+    assert infantbrain.register(*images, iterations=20).measures["recipe"] == "two-children"
+
+
+@needs_data
 def test_a_real_childs_t1w_under_an_uneven_warp_is_followed(once):
     t1w, t2w = (read_volume(image(f"cerebrum-00mo_{kind}")).padded(8) for kind in ("T1w", "T2w"))
     lattice = lattice_over(t1w.grid, 5.0)

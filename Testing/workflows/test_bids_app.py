@@ -182,42 +182,41 @@ def test_a_template_is_downloaded_only_if_it_is_not_on_disk(tmp_path, monkeypatc
             assert space_for(name, months, Progress()).label == "MNIInfant+3" and len(server.asked) == 2
 
 
-def test_a_scan_is_carried_into_a_templates_space_and_back(study, tmp_path):
-    images, labels = sample(18, (2.5,) * 3)
-    template = write(moved(images["t1w"], NOD), tmp_path / "tpl-Mine_cohort-7_T1w.nii.gz")
-    scan = image_path(study / "raw", ALONE, "T2w")
+@pytest.fixture(scope="module")
+def in_space(study, tmp_path_factory):
+    """A scan's result, the scan, the template and its labels."""
+    (images, labels), folder = sample(18, (2.5,) * 3), tmp_path_factory.mktemp("space")
+    template = write(moved(images["t1w"], NOD), folder / "tpl-Mine_cohort-7_T1w.nii.gz")
     with counted():
         result = infantbrain.bids(
-            study / "raw", tmp_path / "out", participants="02", space=template, derivatives=study / "out"
+            study / "raw", folder / "out", participants="02", space=template, derivatives=study / "out"
         )
-    own = result.scan(ALONE, "0.5mo")
+    return result.scan(ALONE, "0.5mo"), image_path(study / "raw", ALONE, "T2w"), template, labels
+
+
+def test_a_scan_is_carried_into_a_templates_space_and_back(in_space):
+    own, scan, template, labels = in_space
     assert own.outputs["transform"].name == "sub-02_from-T2w_to-Mine+7_mode-image_xfm.h5"
     assert not any("Mine+7" in text for text in own.warnings)
     assert dice(read_volume(own.outputs["warped_labels"]).values, values(labels), (1, 2)) > 0.7
     there, back = (sitk.ReadTransform(str(own.outputs[role])) for role in ("transform", "inverse_transform"))
     assert back.TransformPoint(there.TransformPoint((10, 5, 20))) == pytest.approx((10, 5, 20), abs=0.2)
     ours = read_volume(own.outputs["warped"]).values
-    carried = [values(sitk.Resample(sitk.ReadImage(scan, sitk.sitkFloat32), sitk.ReadImage(template), there))]
-    if ants := shutil.which("antsApplyTransforms"):
-        subprocess.run(
-            [
-                ants,
-                "-d",
-                "3",
-                "-i",
-                scan,
-                "-r",
-                template,
-                "-t",
-                own.outputs["transform"],
-                "-o",
-                tmp_path / "ants.nii",
-            ],
-            check=True,
-        )
-        carried.append(read_volume(tmp_path / "ants.nii").values)
-    for theirs in carried:
-        assert np.abs(theirs - ours).mean() < 0.002 * ours.mean()
+    theirs = values(sitk.Resample(sitk.ReadImage(scan, sitk.sitkFloat32), sitk.ReadImage(template), there))
+    assert np.abs(theirs - ours).mean() < 0.002 * ours.mean()
+
+
+@pytest.mark.skipif(not shutil.which("antsApplyTransforms"), reason="ANTs is not on the PATH")
+def test_ants_gives_our_images_from_the_transforms_both_ways(in_space, tmp_path):
+    own, scan, template, _ = in_space
+    back = infantbrain.apply(own.outputs["inverse_transform"], template, reference=scan).warped
+    for role, image, reference, ours in (
+        ("transform", scan, template, read_volume(own.outputs["warped"]).values),
+        ("inverse_transform", template, scan, values(back)),
+    ):
+        words = "-i", image, "-r", reference, "-t", own.outputs[role], "-o", tmp_path / "ants.nii"
+        subprocess.run(["antsApplyTransforms", "-d", "3", *words], check=True)
+        assert np.abs(read_volume(tmp_path / "ants.nii").values - ours).mean() < 0.002 * ours.mean()
 
 
 def test_the_sample_study_is_a_dataset_in_which_one_group_grows_faster(tmp_path):

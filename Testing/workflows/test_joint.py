@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 import SimpleITK as sitk
+from scipy import ndimage
 
 import infantbrain
 from infantbrain.geometry.resample import sample
@@ -13,7 +14,7 @@ from infantbrain.io.transforms.files import to_itk
 from infantbrain.library.store import Library
 from infantbrain.parameters import idle_warnings
 from infantbrain.samples.phantom import Phantom
-from Testing.support import dice, error_mm, moved, scan, write
+from Testing.support import dice, error_mm, moved, scan, with_values, write
 from Testing.workflows.children import NEW, command, edited, freesurfer, new, row, table, truth
 
 
@@ -55,6 +56,27 @@ def test_the_predicted_start_and_hammer_each_improve_the_registration(found):
     stages = {each["stage"]: each["registration_dice"] for each in table(found[1] / "stages.tsv")}
     affine, start, last = (float(stages[name]) for name in ("affine", "predicted start", "registration"))
     assert affine + 0.02 < start < last - 0.02
+
+
+def test_the_level_sets_are_trusted_only_where_they_help_the_librarys_own_labels(found, tmp_path):
+    """In this library, a rule that the images do not show gives white matter's rim to the cortex."""
+
+    def by_rule(labels):
+        codes = sitk.GetArrayFromImage(labels)
+        deep = ndimage.gaussian_filter((codes == 2).astype(float), 1.2) > 0.7
+        return with_values(labels, np.where(np.isin(codes, (1, 2)), 1 + deep, codes).astype(np.uint8))
+
+    rows = [{**row(n, 12, ["t1w"]), "labels": by_rule(scan(12, 2.5, n).labels)} for n in range(3)]
+    library = infantbrain.build_library(rows, out=tmp_path / "library", label_scheme="bids")
+    labels, runs = by_rule(scan(12, 2.5, NEW).labels), []
+    for trials in (True, False):
+        result = infantbrain.joint(
+            library=library, **new(12, ["t1w"]), labels=labels, label_scheme="bids", trials=trials
+        )
+        runs.append((result.measures["level_set_strength"], result.measures["dice"]["mean"]))
+    assert runs[0][0] < runs[1][0] == 1 and runs[0][1] > runs[1][1]
+    stages = {each["stage"]: float(each["segmentation_dice"]) for each in table(found[1] / "stages.tsv")}
+    assert found[0].measures["level_set_strength"] > 0 and stages["level sets"] > stages["fusion"]
 
 
 def test_probabilities_uncertainty_structures_and_volumes_fit_the_labels(found):

@@ -10,7 +10,7 @@ _VARIANTS: tuple[list[str], ...] = (
     ["--finish", "none"],
     ["--no-appearance"],
     ["--finish", "demons"],
-    ["--no-displacement"],
+    ["--displacement"],
 )
 _PAPER = ["--preset", "paper"]
 _REAL = {
@@ -43,11 +43,15 @@ def simulated(bench: Bench) -> None:
     """From T1w alone."""
     for subject in bench.subjects:
         library, scan = library_without(bench, subject), partial(bench.scan, subject)
-        train = partial(bench.ours, "forest", "train", library, "--modalities", "t1w", "--ages")
-        model = _trained(bench, "three ages", "forest train", train("2wk", "6mo", "12mo"))
+        train = partial(bench.ours, "forest", "train", library)
+        model = _trained(
+            bench, "five ages", "forest train", train("--ages", "2wk", "3mo", "6mo", "9mo", "12mo")
+        )
         runs = [(month, model, options) for month in (0, 6) for options in bench.variants(subject, _VARIANTS)]
         if bench.has_variants(subject):
-            paper = _trained(bench, "one age", "paper preset", train("2wk", *_PAPER))
+            paper = _trained(
+                bench, "one age", "paper preset", train("--modalities", "t1w", "--ages", "2wk", *_PAPER)
+            )
             runs += [(0, paper, _PAPER), (0, paper, [*_PAPER, "--no-appearance"])]
         for month, trained, options in runs:
             run = bench.ours(

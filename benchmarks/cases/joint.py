@@ -89,12 +89,12 @@ def own_visit(bench: Bench) -> None:
     """What the child's own 12-month T1w adds to the Dice at 6 months, without a library and with one."""
     for subject in bench.subjects:
         scan, library = partial(bench.scan, subject, labels=False), library_without(bench, subject)
-        for kind, options in product(("T1w", "T2w"), ([], ["--library", library])):
+        for kind, options in product(("T1w", "T2w"), (list[str](), ["--library", str(library)])):
             for more in (["--no-together"], []):
                 run = bench.ours(
                     "joint", *options, *scan(6, kind), *scan(12, "T1w", prefix="--fixed-"), *more
                 )
-                method = " ".join(["joint", kind, *map(str, options[:1]), *more])
+                method = " ".join(["joint", kind, *options[:1], *more])
                 scores = bench.score("labels", run.output("labels"), bench.truth(subject, 6))
                 bench.row(f"{subject} month 6", method, scores, run)
 

@@ -33,7 +33,7 @@ def fetal(bench: Bench) -> None:
     for fixed, moving in (("32", "26"), ("30", "28"), ("34", "30")):
         images = [bench.data / f"fetal_series/week-{week}_T2w.nii.gz" for week in (fixed, moving)]
         work, first = f"fetal week {moving} to {fixed}", moving == "26"
-        for options in _ENGINES[: 1 + first]:
+        for options in (_ENGINES[0], _ENGINES[1] if first else ["--recipe", "two-children"]):
             run = bench.ours("register", *images, *options)
             bench.row(
                 work, " ".join(options), bench.score("fetal", run.output("transform"), fixed, moving), run

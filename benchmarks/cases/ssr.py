@@ -27,7 +27,7 @@ def series(bench: Bench) -> None:
             run = bench.ours("ssr", table, *options)
             found = [run.output("transform", f"{subject}/ses-{month:02d}m") for month in _MONTHS]
             bench.row(f"{subject} series", f"ssr, {name}", _errors(bench, subject, found), run)
-        for peer in bench.peers("greedy"):
+        for peer in bench.peers("greedy", "elastix"):
             runs = [bench.peer(peer, bench.image(subject, 12), bench.image(subject, m)) for m in _MONTHS]
             bench.row(f"{subject} series", peer, _errors(bench, subject, [r.out for r in runs]), _total(runs))
 

@@ -89,7 +89,7 @@ def _in_bytes(
 def _below(count: int, state: np.ndarray) -> int:
     """A random whole number, by Knuth's linear congruential generator."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(((state[0] >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
+    return int(((state[0] >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
 
 
 @kernel
@@ -158,7 +158,7 @@ def _grow(
                 feature, cut, middle, kept = features[best], cuts[best], first, 0
                 for n in range(first, last):
                     sample = order[n]
-                    goes_right = np.int32(levels[sample, feature] > cut)
+                    goes_right = int(levels[sample, feature] > cut)
                     order[middle], spare[kept] = sample, sample
                     middle, kept = middle + 1 - goes_right, kept + goes_right
                 for n in range(kept):

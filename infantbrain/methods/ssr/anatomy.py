@@ -9,7 +9,7 @@ from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.tissues import WM
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.lattice import evaluator
-from infantbrain.geometry.separable import blurred
+from infantbrain.geometry.separable import blurred, smooth
 from infantbrain.morphometry.parcels import Parcellation
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
@@ -19,7 +19,8 @@ from infantbrain.segmentation.tissues import Tissues
 
 CLEAR_CONTRAST_MONTHS = 11.0  # from here on, white matter is brighter than grey throughout a T1w image
 
-_GREY_SIGMA_MM = 15.0
+_GREY_SIGMA_MM, _WHITE_SIGMA_MM = 15.0, 4.0
+_FAINT_CONTRAST = 0.05
 _LABEL_BLUR_VOXELS = 0.6
 
 
@@ -70,6 +71,27 @@ def grey_level(image: np.ndarray, grey: np.ndarray, grid: Grid, *, local: bool) 
     doubt = 0.02 * float(sums.values[1].max()) + 1e-9
     level = (sums.values[0] + doubt * overall) / (sums.values[1] + doubt)
     return evaluator(sums.grid, grid, cubic=False)(np.maximum(level, 0.1 * overall))
+
+
+def white_as_shown(tissues: Tissues, images: Sequence[np.ndarray]) -> np.ndarray:
+    """Each voxel's share of white matter, as the images show it. Their grey matter has the intensity 1.
+
+    A segmentation counts in the white matter that still looks like cortex, and smooths thin blades away.
+    The model needs the share that will change its intensity. Where contrast is faint, the segmentation stays.
+    """
+    (grey, white, fluid), voxel = tissues.shares, tissues.grid.spacing
+    core, pure = white**4 + np.float32(1e-3) * white, fluid**8
+    around = smooth(core, _WHITE_SIGMA_MM / voxel) + np.float32(1e-9)
+    evidence, certainty = np.zeros_like(white), np.full_like(white, _FAINT_CONTRAST**2)
+    for image in images:
+        contrast = smooth(core * image, _WHITE_SIGMA_MM / voxel) / around - 1
+        expected = (
+            grey + white * (1 + contrast) + fluid * np.float32((pure * image).sum() / (pure.sum() + 1e-9))
+        )
+        evidence += contrast * (smooth(image, 0.4) - smooth(expected, _LABEL_BLUR_VOXELS))
+        certainty += np.square(contrast)
+    near = (smooth(white, 1.0) > 0.03) * np.clip(1 - 4 * fluid, 0, 1)
+    return np.clip(white + near * evidence / certainty, 0.15 * white, grey + white)
 
 
 def parcellation_of(visit: Visit, tissues: Tissues, method: str, progress: Progress) -> Parcellation | None:

@@ -14,7 +14,7 @@ from infantbrain.domain.tissues import CSF, GM, WM
 from infantbrain.geometry.grid import Volume
 from infantbrain.geometry.resample import resample
 from infantbrain.geometry.transforms import Deformation, Transform
-from infantbrain.methods.ssr.anatomy import grey_level, target_tissues
+from infantbrain.methods.ssr.anatomy import grey_level, target_tissues, white_as_shown
 from infantbrain.methods.ssr.model import IntensityModel, Series, fit_model
 from infantbrain.parameters import SSRParameters
 from infantbrain.progress import Progress, each_of
@@ -83,6 +83,9 @@ class _Alternation:
         self._grey: dict[tuple[str, float], np.ndarray] = {}
         self.images = {modality: {} for modality in target.modalities}
         self._add(target, target.modalities, target.image.intensities)
+        self._white = self.tissues.share(WM)
+        if parameters.pooling:
+            self._white = white_as_shown(self.tissues, [each[target.age] for each in self.images.values()])
 
     def registrations(self) -> dict[float, Registration]:
         found = {
@@ -107,7 +110,7 @@ class _Alternation:
         self.model = fit_model(
             self.images,
             self._target.age,
-            self.tissues.share(WM),
+            self._white,
             scan.grid,
             kind=parameters.model,
             pooling_mm=parameters.pooling,

@@ -38,7 +38,7 @@ class ForestResult(RegistrationResult):
     Attributes
     ----------
     initial_transform : SimpleITK.Transform
-        As ``transform``, but from the displacement forest alone.
+        As ``transform``, but before the finish: the affine stage, and any predicted displacement.
     template_like : SimpleITK.Image
         Your scan as it should look at the template's age.
     confidence : SimpleITK.Image
