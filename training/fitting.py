@@ -17,7 +17,7 @@ Batches = Callable[[tuple[int, ...]], tuple[list[dict[str, np.ndarray]], np.ndar
 RATE, _WARM_STEPS, _COOLING_SHARE = 2.5e-3, 40, 0.6
 _SAVE_EVERY, _AVERAGING = 100, 0.995
 _BLOCK = 8
-_AGREEMENT = 6.0  # the weight of the blocks' volumes, beside the cross-entropy
+_VOXELS_AGREE, _VOLUMES_AGREE = 0.5, 8.0  # the weights of a pair's disagreement, beside the cross-entropy
 
 
 class Muon(torch.optim.Optimizer):
@@ -65,7 +65,7 @@ def fit(
         logs = [each.permute(0, 2, 3, 4, 1).float().log_softmax(-1) for each in logits]
         shares = _tensor(targets).permute(0, 2, 3, 4, 1)
         errors = [_cross_entropy(each, shares) for each in logs]
-        error, discord = torch.stack(errors).mean(), _disagreement(logs, errors, shares)
+        error, discord = torch.stack(errors).mean(), _disagreement(logs, errors)
         loss = error + discord
         network.zero_grad()
         loss.backward()
@@ -99,23 +99,25 @@ def _cross_entropy(logs: Tensor, shares: Tensor) -> Tensor:
     return torch.stack(sums) / -shares[0, ..., 0].numel()
 
 
-def _disagreement(logs: list[Tensor], errors: list[Tensor], shares: Tensor) -> Tensor:
-    """Of two views with each other and with the truth, in blocks' volumes. Voxels could agree by being blunt.
+def _disagreement(logs: list[Tensor], errors: list[Tensor]) -> Tensor:
+    """Between two views of one anatomy. Volumes count most, since voxels could agree by being blunt.
 
-    Only the worse view learns from the other. Otherwise a clear image would be drawn like a faint one.
+    Only the worse view learns from it. Otherwise a clear image would be drawn like a faint one.
     """
     if len(logs) < 2:
         return torch.zeros(())
-    first, second, true = map(_block_means, (logs[0].exp(), logs[1].exp(), shares))
-    first_is_better = (errors[0] < errors[1]).view(-1, 1, 1, 1, 1)
-    apart = torch.where(first_is_better, second - first.detach(), first - second.detach())
-    squares = apart.square() + ((first - true).square() + (second - true).square()) / 2
-    return _AGREEMENT * squares.sum(-1).mean()
+    total = torch.zeros(())
+    for *pair, first_is_better in zip(*logs, errors[0] < errors[1], strict=True):
+        better, worse = pair if first_is_better else pair[::-1]
+        apart = worse.exp() - better.detach().exp()
+        voxels = apart.flatten() @ apart.flatten() / apart[..., 0].numel()
+        total = total + _VOXELS_AGREE * voxels + _VOLUMES_AGREE * _block_means(apart).square().sum(-1).mean()
+    return total / len(logs[0])
 
 
 def _block_means(shares: Tensor) -> Tensor:
     """An axis at a time, which is several times faster than torch's pooling."""
-    for axis in (1, 2, 3):
+    for axis in range(3):
         shares = shares.unflatten(axis, (-1, _BLOCK)).sum(axis + 1)
     return shares / _BLOCK**3
 

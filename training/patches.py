@@ -26,9 +26,8 @@ SIZE, MARGIN, BATCH = 48, 4, 2
 _F = np.float32
 _AGES = ((-1.0, 3.0), (4.0, 15.0), (-2.0, 40.0))  # newborns, the months of least contrast, and all
 _RESCANNED, _SAME_VISIT = 0.35, 0.5  # how often a pair differs by the scanner alone, or else not by age
-_ABRUPT = 0.15  # how often white matter keeps its own intensity right up to the cortex
 # How much of the rim shows, before and after myelination, by the sign of the contrast.
-_RIM = {1: (0.55, 0.85), -1: (0.3, 0.7)}
+_RIM = {1: (0.55, 0.7), -1: (0.3, 0.6)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +74,6 @@ class Visit:
         )
         months = chance.log_between(youngest, oldest) - since_conception(0)
         lead = _F(chance.between(0.02, 0.1)) * chance.field(7.0)
-        if chance.happens(_ABRUPT):
-            return cls(months, lead, _vessels(cube, chance), np.zeros_like(lead), 0.0, 0.0)
         # Those fibres mostly myelinate last, but the deep watershed may be later still.
         return cls(
             months,
@@ -271,8 +268,8 @@ def _with_other_hippocampus(parts: np.ndarray, chance: Chance) -> np.ndarray:
 def _bare_rim(cube: Cube, chance: Chance) -> np.ndarray:
     """The share of each voxel that is white matter, and yet looks like cortex, for want of myelin.
 
-    That is so just under the cortex, and most of all in the thin blades of the gyri's crowns. The gentle
-    edge gives it away, so the network can tell it from a thicker cortex.
+    That is so just under the cortex, and most of all in the thin blades of the gyri's crowns. Every image
+    has it: a network that learns to tell gentle edges from abrupt ones misreads sharpened real scans.
     """
     width = _F(chance.between(0.8, 1.2)) * np.clip(1 + _F(0.15) * chance.field(5.0), 0.2, 1.6)
     bare = _F(chance.between(0.5, 0.8)) * np.exp(

@@ -1,6 +1,7 @@
 """What acquisition does to a painted image: blur, thick slices, motion, bias and noise."""
 
 import numpy as np
+from scipy import ndimage
 
 from infantbrain.geometry.separable import smooth
 from training.chance import Chance
@@ -16,6 +17,8 @@ def acquired(image: np.ndarray, modality: str, chance: Chance) -> np.ndarray:
         image = _moved(image, chance)
     elif chance.happens(0.05):
         image = _ghosted(image, chance)
+    if chance.happens(0.25):
+        return _enhanced(image, chance)
     noise = chance.log_between(0.008, 0.125) if modality == "t1w" else chance.log_between(0.007, 0.09)
     grain = chance.field(float(chance.rng.choice([0.3, 0.3, 0.5, 0.7])))
     image = np.hypot(image + np.float32(noise) * grain, np.float32(noise) * chance.field(0.3))
@@ -29,6 +32,14 @@ def acquired(image: np.ndarray, modality: str, chance: Chance) -> np.ndarray:
         image = image + np.float32(chance.between(0.2, 1.0)) * (image - smooth(image, 0.9))
     image = np.maximum(image, 0) * np.exp(np.float32(chance.between(0, 0.1)) * chance.field(14.0))
     return image ** np.float32(np.exp(chance.normal(0.12)))
+
+
+def _enhanced(image: np.ndarray, chance: Chance) -> np.ndarray:
+    """As a learned reconstruction leaves it: with little noise, and with steep edges that do not ring."""
+    image = image + np.float32(chance.between(0.005, 0.02)) * chance.field(0.5)
+    steep = image + np.float32(chance.between(1, 3)) * (image - smooth(image, chance.between(0.7, 1.1)))
+    image = np.clip(steep, ndimage.minimum_filter(image, 3), ndimage.maximum_filter(image, 3))
+    return np.maximum(smooth(image, 0.4), 0) * np.exp(np.float32(chance.between(0, 0.1)) * chance.field(14.0))
 
 
 def thick_slices(image: np.ndarray, thickness: float, axis: int, chance: Chance) -> np.ndarray:
