@@ -456,7 +456,7 @@ class JointParameters(InputParameters):
         if self.candidates:
             yield "sparsity", "unless --candidates is 0, as in the paper's preset"
         if not self.level_sets:
-            yield "trials", "with --no-level-sets"
+            yield "trials", "without the level sets"
         if self.same_child == "no":
             yield "together", "with --same-child no"
         if self.rounds < 2:

@@ -30,7 +30,7 @@ class ForestNodes(ScanNodes):
     distance_mm = _measure("white_matter_distance_mm")  # the mean between the white matter surfaces
 
     transform = node_of("transform")  # as the scan's only parent, aligns it with the fixed scan
-    initial_transform = node_of("initial_transform")  # likewise, from the displacement forest alone
+    initial_transform = node_of("initial_transform")  # likewise, before the finishing registration
     inverse_transform = node_of("inverse_transform")  # aligns the fixed scan with the scan
     warped = node_of("warped")  # the scan on the fixed scan's grid
     template_like = node_of("template_like")  # the scan as it should look at the template's age

@@ -25,7 +25,7 @@ from Testing.real import (
 from Testing.support import DATA, dice, needs_data, with_values
 
 pytestmark = needs_data
-BLUNT = pytest.mark.xfail(strict=True, reason="the aim is 5%, and T2w alone gives 6% more white matter")
+BLUNT = pytest.mark.xfail(strict=True, reason="the aim is 5%, and T2w alone gives 7% more white matter")
 
 
 def apart(one, other):
@@ -77,7 +77,7 @@ def test_noise_barely_moves_the_measurements():
 
 @pytest.mark.parametrize(
     ("month", "most"),
-    [("00", 0.05), ("06", 0.08), ("12", 0.06), *(pytest.param(m, 0.05, marks=BLUNT) for m in ("06", "12"))],
+    [("00", 0.05), ("06", 0.08), ("12", 0.05), pytest.param("06", 0.05, marks=BLUNT)],
 )
 def test_t1w_and_t2w_give_one_volume_of_white_matter(month, most):
     one, other = pair(month)

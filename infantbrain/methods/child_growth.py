@@ -73,7 +73,7 @@ class ChildGrowth:
         for visit in (self.earlier, self.later) if self.segmented else ():
             yield from isointense_warnings(visit.names[0], visit.age)
         if self.segmented or self.earlier.labels is not None:
-            yield from bias_warnings(self.table.regions["brain"].factor)
+            yield from bias_warnings(self.table.factors["brain"], thickened=self.table is not self.by_images)
         else:
             instead = "only the whole brain's growth is given"
             yield from [*self.earlier.unrecognised(instead), *self.later.unrecognised(instead)][:1]

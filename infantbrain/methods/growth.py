@@ -206,11 +206,12 @@ def _by_lobe_and_parcel(cortex: Cortex, factors: Mapping[int, float]) -> dict[st
     } | {PARCELS[code]: volume for code, volume in parcels.items()}
 
 
-def bias_warnings(factor: float) -> Iterator[str]:
+def bias_warnings(factor: float, *, thickened: bool) -> Iterator[str]:
     """For the growth of tissues or regions, where the whole brain grew by `factor`."""
     if abs(np.log(max(factor, _SMALLEST))) > np.log(_BIASED_FACTOR):
+        source = "segmentation shows" if thickened else "images alone were compared, and they show"
         yield (
             "Over so much growth, white matter's factor reads too high on simulated images, and grey "
-            "matter's too low, since the cortex's thickening is found only in part. The manual's benchmarks "
+            f"matter's too low: the {source} the cortex's thickening only in part. The manual's benchmarks "
             "say by how much."
         )

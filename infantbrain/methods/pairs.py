@@ -52,8 +52,8 @@ def as_one_child(
 
     `pair` holds what was estimated of the two visits. A deformation that is soft enough for two children's
     folds would follow every fault in that. So one child's are registered as `growth` does: the estimates
-    find which fold is which, and the images then place each edge. With auto, the
-    scans are two children's if the engine's own rule finds that they need that recipe.
+    find which fold is which, and the images then place each edge. With auto, the scans are two children's
+    if the engine's own rule finds that they need that recipe.
     """
     if same_child == "no":
         return None

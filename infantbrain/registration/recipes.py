@@ -114,10 +114,8 @@ def finished(
     if recipe is not TWO_CHILDREN:
         return fitted(pair, measure, recipe.fine, 1, start, progress)
     # Contrast that is learned from misaligned folds holds them in place, so it is matched only at the end.
-    (freeing, meeting, placing), plain = (
-        progress.stages(freeing=1, meeting=5, placing=4),
-        Measure(measure.metric),
-    )
+    freeing, meeting, placing = progress.stages(freeing=1, meeting=5, placing=4)
+    plain = Measure(measure.metric)
     soft = thin_plate(parameters, plain.metric.scale, recipe.coarse)
     start = fit_spline(
         guide or pair, parameters, plain, _COARSE_MM[-1:], soft, start=start, finish=False, progress=freeing

@@ -99,7 +99,7 @@ def follow_child(
                     "tissues differently, so use its growth from registration, and not from segmentation."
                 )
             if not (moved and visit.source == later.source == "given"):
-                known["cautions"] += bias_warnings(result.growth_factor["brain"])
+                known["cautions"] += bias_warnings(result.growth_factor["brain"], thickened=bool(moved))
         if own is not None:
             (stage / surfaces_file(session)).parent.mkdir(parents=True, exist_ok=True)
             np.savez(stage / surfaces_file(session), **on_globe(own, on_surface))  # type: ignore[arg-type]
