@@ -48,16 +48,19 @@ class Evidence:
     @property
     def score(self) -> float:
         """The scan's quality from 0 to 1: the expected Dice, less what misleads the network unawares."""
-        motion = min(
-            (
-                0.03 * min(each["ghosting"], 1) + 0.02 * each["slice_shift_mm"]
-                for each in self.acquisition.values()
-            ),
-            default=0.0,
-        )
-        dice = self.expected_dice - motion - 0.001 * (sum(self.cuts.values()) + self.foreign_ml)
+        lost = min((_lost_detail(**each) for each in self.acquisition.values()), default=0.0)
+        dice = self.expected_dice - lost - 0.001 * (sum(self.cuts.values()) + self.foreign_ml)
         sense = min(self.likeness / RECOGNISABLE, max(self.explained.values()) / LEAST_EXPLAINED, 1)
         return float(np.clip((dice - _USELESS) / (_PERFECT - _USELESS), 0, 1) * sense)
+
+
+def _lost_detail(
+    *, slice_mm: float, noise: float, ghosting: float, slice_shift_mm: float, **_: float
+) -> float:
+    """In Dice. The network cannot doubt a blade that an image no longer shows at all."""
+    return (
+        0.007 * max(slice_mm - 1, 0) + 0.05 * min(noise, 1) + 0.03 * min(ghosting, 1) + 0.02 * slice_shift_mm
+    )
 
 
 def evidence_of(images: Mapping[str, Volume], drawing: Drawing, millilitres: Mapping[int, float]) -> Evidence:
