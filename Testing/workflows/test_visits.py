@@ -5,17 +5,20 @@ import json
 import numpy as np
 import pytest
 import SimpleITK as sitk
+from scipy import ndimage
 
 import infantbrain
 from infantbrain.anatomy import network
 from infantbrain.domain.structures import STRUCTURES
 from infantbrain.io.images.reading import read_volume
 from infantbrain.preprocessing.plausibility import usual_volume
-from Testing.support import dice, sample, with_values
+from Testing.support import dice, sample, with_values, write
 from Testing.workflows.children import table
+from Testing.workflows.studies import output, rewrite
 
 values = sitk.GetArrayFromImage
 TRUE = usual_volume(12) / usual_volume(0.5)
+THICKENED = "The white surface was then moved"
 QUICK = {"control_spacing": 5.0, "iterations": 20}
 
 
@@ -111,6 +114,16 @@ def test_joint_lets_a_clear_visit_help_a_noisy_one_of_the_same_child(once):
     assert after > before + 0.01
 
 
+def test_the_other_visit_does_not_vote_on_a_corrected_white_surface(tmp_path):
+    infantbrain.segment(t1w=(image := write(t1w(6), tmp_path / "6.nii.gz")), age=6).save(tmp_path / "out")
+    path = output(tmp_path / "out", "structures")
+    rewrite(path, path, lambda old: np.where(ndimage.binary_dilation(old == 2) & (old == 3), 2, old))
+    edited, scan = read_volume(path).values, {"t1w": image, "age": 6, "derivatives": tmp_path / "out"}
+    result = infantbrain.joint(**scan, fixed_t1w=t1w(12), fixed_age=12, same_child="yes")
+    assert {"edited", "together"} < set(result.measures["steps"])  # the fixed scan was helped
+    assert np.array_equal(values(result.structures), edited)
+
+
 def test_growth_gives_the_cortex_by_lobe_and_parcel(grown):
     rows = {row["region"]: row for row in grown.cortex_table}
     assert len(rows) == 12 + 68
@@ -183,7 +196,22 @@ def test_only_on_request_do_the_labels_put_the_cortexs_thickening_into_the_jacob
         assert (row["disagree"], rows["CSF"]["disagree"]) == ("yes", "no")
         followed = row["segmentation" if thickening else "images"]
         assert float(row[factor]) == pytest.approx(float(followed), abs=0.04 if thickening else 1e-6)
-    assert "Where the two estimates disagree" in result.outputs["report"].read_text()
+    page = result.outputs["report"].read_text()
+    assert "Where the two estimates disagree" in page and (THICKENED in page) == thickening
+
+
+@pytest.mark.parametrize("command", ["growth", "dbm", "ssr"])
+def test_a_thickening_that_could_not_be_added_is_a_warning_and_no_method(command, tmp_path):
+    options = {"thickening": True, "segmentation": "em", "control_spacing": 20, "iterations": 1}
+    images = {age: sample(age, (4.0, 4.0, 4.0))[0]["t1w"] for age in (12, 24)}
+    if command == "growth":
+        (result := infantbrain.growth(*images.values(), ages=(12, 24), **options)).save(tmp_path)
+    else:
+        rows = [{"age_months": age, "t1w": image} for age, image in images.items()]
+        result = getattr(infantbrain, command)(rows, out=tmp_path, **options)
+    assert sum("--thickening had no effect" in text for text in result.warnings) == 1
+    page = output(tmp_path, "report").read_text()
+    assert "The data were analysed" in page and THICKENED not in page
 
 
 @pytest.mark.long

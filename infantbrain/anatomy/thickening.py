@@ -5,6 +5,8 @@ place shows it. So the surface is moved along its normals, by an amount that var
 brain, until each large region holds the same white matter at both visits.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from infantbrain.anatomy.registering import like_tissues
@@ -18,6 +20,7 @@ from infantbrain.geometry.transforms import BSpline, DenseField
 from infantbrain.registration.hammer.symmetric import through_nodes
 from infantbrain.registration.pairwise import Registration
 
+NOT_THICKENED = "--thickening had no effect: it needs a spline, and both scans' tissues from one source."
 _REGION = 0.2  # of the brain's width, which is about a lobe's
 
 
@@ -40,7 +43,8 @@ def thickened(step: Registration, fixed: Visit, moving: Visit) -> Registration |
     shift = evaluator(sums.grid, grid, cubic=False)(strength) * normals
     shifted = DenseField(np.clip(shift, -reach, reach), grid).then(deformation)
     after, before = (through_nodes(each, deformation.grid).vectors for each in (shifted, deformation))
-    return Registration.of(pair, BSpline(deformation.vectors + after - before, deformation.grid), step.recipe)
+    moved = BSpline(deformation.vectors + after - before, deformation.grid)
+    return replace(Registration.of(pair, moved, step.recipe), thickened=True)
 
 
 def _slopes(values: np.ndarray, grid: Grid) -> np.ndarray:

@@ -47,14 +47,17 @@ def together(visits: Sequence[Visit], steps: Sequence[Registration], final: Sequ
 
 
 def helped(visit: Visit, others: Iterable[tuple[Visit, Transform]]) -> Visit:
-    """With the white surface redrawn by a vote of all visits. Each transform leads to another's points."""
+    """With the white surface redrawn by a vote of all visits. Each transform leads to another's points.
+
+    A visit that the user corrected stays as it is.
+    """
     voters = [
         Voter(other.segmentation.tissues, age_gap(visit.age, other.age), way)
         for other, way in others
         if other.segmentation
     ]
     found = visit.segmentation
-    if found is None or found.helped or not voters:
+    if found is None or found.helped or visit.uncorrected or not voters:
         return visit
     if not (mantle := np.isin(found.structures, (*_CORTEX, *_WHITE))).any():
         return visit

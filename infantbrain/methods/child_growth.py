@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from infantbrain.anatomy.visit import Visit, isointense_warnings
 from infantbrain.geometry.grid import Volume
@@ -53,6 +54,7 @@ class ChildGrowth:
         written = replace(self.table.growth, jacobian=shortened(self.alignment.jacobian).values)
         return Volume(written.per_year, self.earlier.grid)
 
+    @cached_property
     def rows(self) -> list[Row]:
         """Each region's factor, with both estimates of it."""
         volumes = [dict[str, float](), dict[str, float]()]
@@ -73,7 +75,9 @@ class ChildGrowth:
         for visit in (self.earlier, self.later) if self.segmented else ():
             yield from isointense_warnings(visit.names[0], visit.age)
         if self.segmented or self.earlier.labels is not None:
-            yield from bias_warnings(self.table.factors["brain"], thickened=self.table is not self.by_images)
+            yield from bias_warnings(
+                self.table.factors["brain"], thickened=self.alignment.registration.thickened
+            )
         else:
             instead = "only the whole brain's growth is given"
             yield from [*self.earlier.unrecognised(instead), *self.later.unrecognised(instead)][:1]

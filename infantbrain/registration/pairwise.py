@@ -27,6 +27,7 @@ class Registration:
     fixed_to_moving: Transform
     moving_to_fixed: Transform
     recipe: Recipe | None = None  # of a free-form deformation of images
+    thickened: bool = False  # whether the cortex's thickening was added from the tissues
 
     @classmethod
     def of(cls, pair: Pair, deformation: Deformation | None, recipe: Recipe | None = None) -> "Registration":

@@ -78,7 +78,7 @@ def _own(
         yield f"Scans were registered with {_ENGINES[engine]}{by}{recipe}."
     if command in ("growth", "dbm"):
         yield "A region's growth is the mean Jacobian of the registration between two visits (Aljabar 2008)."
-    if parameters.get("thickening") and command != "register":
+    if "thickening" in measures.get("steps", ()):
         yield "The white surface was then moved until each lobe held the white matter of the segmentations."
     if command == "dbm" and "atlas_rounds" in parameters:
         yield f"Each average space was found in {parameters['atlas_rounds']} round(s) of registration."

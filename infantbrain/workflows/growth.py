@@ -10,7 +10,7 @@ import SimpleITK as sitk
 from infantbrain.anatomy.child import Anatomy, Settings, anatomy_of
 from infantbrain.anatomy.measuring import surfaces_of
 from infantbrain.anatomy.sources import Derivatives, Sources
-from infantbrain.anatomy.thickening import thickened
+from infantbrain.anatomy.thickening import NOT_THICKENED, thickened
 from infantbrain.anatomy.visit import Visit
 from infantbrain.domain.ages import Age, parse_interval
 from infantbrain.geometry.grid import Volume
@@ -69,7 +69,7 @@ class GrowthResult(RegistrationResult):
         measures, edited = grown.table.measures, "yes" if earlier.edited or later.edited else "no"
         measures["edited"] = {"earlier": list(earlier.edited), "later": list(later.edited)}
         self.growth_factor: dict[str, float] = measures["growth_factor"]
-        self.table = [{**row, "edited": edited} for row in grown.rows()]
+        self.table = [{**row, "edited": edited} for row in grown.rows]
         self.cortex_table, self.parcel_growth = list(of_cortex), on_surface.rows if on_surface else []
         outputs: dict[str, Output] = {
             "jacobian_per_year": grown.per_year,
@@ -93,7 +93,7 @@ class GrowthResult(RegistrationResult):
     def _report(self) -> tuple[str, list[Section]]:
         grown, brain = self._grown, self.growth_factor["brain"]
         sections: list[Section] = [
-            *growth_sections(self._registration, grown.alignment.jacobian, grown.rows(), brain),
+            *growth_sections(self._registration, grown.alignment.jacobian, grown.rows, brain),
             *(surface_growth_sections(grown.on_surface) if grown.on_surface else ()),
         ]
         if self.cortex_table:
@@ -200,8 +200,7 @@ def growth(
     moved = thickened(step, first, second) if parameters.thickening else None
     grown = ChildGrowth.of(first, second, step, (before, after), moved)
     result = GrowthResult(run, parameters, grown, grown.cortex_rows())
-    if parameters.thickening and not grown.segmented:
-        result.warnings.append("--thickening has no effect unless the network segments both scans.")
+    result.warnings += [NOT_THICKENED] * (parameters.thickening and moved is None)
     result.warnings += [*doubts, *(() if parameters.method == "hammer" else grown.cautions())]
     measuring.report(1.0)
     return result

@@ -75,7 +75,7 @@ class RegistrationResult(Result):
             {
                 **(measures or {}),
                 **alignment.measures,
-                "steps": steps_of(*scans),
+                "steps": steps_of(*scans) + ["thickening"] * self._registration.thickened,
                 **({"preparation": steps} if steps else {}),
             },
             [*scans[0].warnings, *scans[1].warnings, *alignment.quality.warnings(), *warnings],

@@ -10,6 +10,7 @@ from infantbrain.domain.tissues import WM
 from infantbrain.geometry.grid import Grid, Volume
 from infantbrain.geometry.lattice import evaluator
 from infantbrain.geometry.separable import blurred, smooth
+from infantbrain.methods.ssr.model import white_core
 from infantbrain.morphometry.parcels import Parcellation
 from infantbrain.parameters import EngineParameters
 from infantbrain.progress import Progress
@@ -80,7 +81,7 @@ def white_as_shown(tissues: Tissues, images: Sequence[np.ndarray]) -> np.ndarray
     The model needs the share that will change its intensity. Where contrast is faint, the segmentation stays.
     """
     (grey, white, fluid), voxel = tissues.shares, tissues.grid.spacing
-    core, pure = white**4 + np.float32(1e-3) * white, fluid**8
+    core, pure = white_core(white), fluid**8
     around = smooth(core, _WHITE_SIGMA_MM / voxel) + np.float32(1e-9)
     evidence, certainty = np.zeros_like(white), np.full_like(white, _FAINT_CONTRAST**2)
     for image in images:

@@ -84,11 +84,16 @@ def fit_model(
     return IntensityModel(target, voxels, curves)
 
 
+def white_core(white: np.ndarray) -> np.ndarray:
+    """Weights that favour the voxels deep within white matter, whose intensity is its own."""
+    return white**4 + np.float32(1e-3) * white
+
+
 def _pooled_levels(
     series: Series, target_age: float, white: np.ndarray, voxels: np.ndarray, sigma: np.ndarray
 ) -> Series:
     """The intensity of pure white matter around each voxel, mostly from those deep within it."""
-    weight = white**4 + np.float32(1e-3) * white
+    weight = white_core(white)
 
     def mean(values: np.ndarray) -> np.ndarray:
         return smooth(weight * values, sigma).ravel()[voxels]

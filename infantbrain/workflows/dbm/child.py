@@ -11,7 +11,7 @@ import numpy as np
 from infantbrain.anatomy.child import Settings, anatomy_of
 from infantbrain.anatomy.measuring import surfaces_of
 from infantbrain.anatomy.storing import write_segmentation
-from infantbrain.anatomy.thickening import thickened
+from infantbrain.anatomy.thickening import NOT_THICKENED, thickened
 from infantbrain.anatomy.visit import steps_of
 from infantbrain.geometry.grid import Volume
 from infantbrain.io.cohorts.sessions import Session, check_series, check_shared, inputs_of
@@ -81,6 +81,9 @@ def follow_child(
             step = anatomy.steps[number]
             if moved := thickened(step, visit, later) if thickening else None:
                 known["by_images"] = measure_growth(visit, later, Alignment.of(visit, later, step)).factors
+                known["done"].append("thickening")
+            elif thickening:
+                known["cautions"].append(NOT_THICKENED)
             measured = ChildGrowth.of(pair[0], pair[1], step, (own, following), moved)
             on_surface = measured.on_surface
             result = GrowthResult(run, RegistrationParameters(**asdict(settings.engine)), measured)

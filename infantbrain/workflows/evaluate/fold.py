@@ -108,6 +108,7 @@ class _Forest:
 
     def __init__(self, library: Library, preset: str) -> None:
         self._library, self._preset, self._space = library, preset, TemplateSpace(library.given_template)
+        self._trainer = Trainer(library, self._space, ForestTrainingParameters.preset(preset))
         self._trained: dict[tuple[float, tuple[str, ...]], Forests] = {}
         self._fixed: Prediction | None = None
 
@@ -133,8 +134,7 @@ class _Forest:
         if (age, modalities) not in self._trained:
             if not (examples := examples_for(age, modalities, scans)):
                 raise InputError("The other subjects have no scan like it to train the forests on.")
-            trainer = Trainer(self._library, self._space, ForestTrainingParameters.preset(self._preset))
-            self._trained[age, modalities] = trainer.forests(examples, modalities, progress=training)
+            self._trained[age, modalities] = self._trainer.forests(examples, modalities, progress=training)
         visit = visit.keeping(modalities)
         return predict(visit, self._space, [(self._trained[age, modalities], 1.0)], progress=predicting)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from infantbrain.anatomy.child import Settings, anatomy_of
 from infantbrain.anatomy.measuring import surfaces_of
-from infantbrain.anatomy.visit import Visit
+from infantbrain.anatomy.thickening import NOT_THICKENED
+from infantbrain.anatomy.visit import Visit, steps_of
 from infantbrain.domain.modalities import MODALITY_NAMES
 from infantbrain.domain.tissues import WM
 from infantbrain.errors import InputError
@@ -91,6 +92,8 @@ def register_subject(
     warnings += weak_contrast_warnings(source)
 
     series = register_series(target, others, parameters, progress=registering)
+    thickened = any(each.thickened for each in series.registrations.values())
+    warnings += [NOT_THICKENED] * (parameters.thickening and not thickened)
     surfaces = surfaces_of(target, warnings, meshing) if parameters.surfaces else None
 
     for number, (session, scan) in enumerate(zip(sessions, scans, strict=True)):
@@ -146,7 +149,12 @@ def register_subject(
         command="ssr",
         parameters=parameters,
         inputs={session.session: inputs_of(session) for session in sessions},
-        measures={**summary, "modalities": list(chosen.images), "energies": series.energies},
+        measures={
+            **summary,
+            "modalities": list(chosen.images),
+            "energies": series.energies,
+            "steps": steps_of(*scans) + ["thickening"] * thickened,
+        },
         warnings=warnings,
         seconds=time.perf_counter() - started,
         outputs=outputs,
