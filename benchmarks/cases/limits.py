@@ -29,6 +29,7 @@ _VOXELS_PER_WEIGHT = {"encoders.0": 1, "decoders.0": 1, "head": 1}
 _VOXELS_PER_WEIGHT |= dict.fromkeys(("encoders.2", "shrinkers.1", "expanders.1"), 64)  # the rest have 8
 
 
+@patch.dict(os.environ, INFANTBRAIN_THREADS="1")
 def one_core(bench: Bench) -> None:
     """Bytes are the least that must be read and written. Run it with OPENBLAS_NUM_THREADS=1."""
     random, grid = np.random.default_rng(0), Grid.of([_SIDE] * 3, 1.0, (0, 0, 0))
@@ -38,8 +39,7 @@ def one_core(bench: Bench) -> None:
     bench.row("limits", "numpy", {"gflops": round(arithmetic / 1e9), "gb_per_s": round(bandwidth / 1e9)})
 
     def timed(name: str, work: Callable[[], Any], flops: float, size: float) -> None:
-        with patch.dict(os.environ, INFANTBRAIN_THREADS="1"):
-            seconds = _seconds(work)
+        seconds = _seconds(work)
         shares = {"arithmetic": flops / seconds / arithmetic, "bandwidth": size / seconds / bandwidth}
         bench.row(name, "percent of limit", {key: round(100 * share) for key, share in shares.items()})
 

@@ -1,5 +1,6 @@
 """`ssr`."""
 
+import csv
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -65,6 +66,9 @@ def templates(bench: Bench) -> None:
             {"subject": "bcp", "session": m, "age_months": m, kind: image(m, kind)} for m in (0, 3, 6, 12, 24)
         )
         ours[kind] = bench.ours("ssr", bench.table(rows))
+        with ours[kind].output("lobes").open(encoding="utf-8") as table:
+            onsets = {row["lobe"]: row["onset_months"] for row in csv.DictReader(table, delimiter="\t")}
+        bench.row(f"BCP {kind}", "ssr", {"onset_months": onsets})
     report(
         "ssr",
         {(m, k): ours[k].output("transform", f"bcp/{m}") for m in months for k in kinds},
