@@ -1,14 +1,18 @@
-"""Scenes as released versions saved them, less their reports, their largest parts and any folder's name."""
+"""Scenes as released versions saved them, less their reports, their largest parts and any folder's name.
+
+The third is of version 0.4.0. Its white surface was thinned to a twentieth of its faces.
+"""
 
 import numpy as np
 import pytest
 import slicer
 from InfantDBMLib import DBMNodes
 from InfantForestRegLib import ForestNodes
-from InfantJointSegRegLib import JointNodes, SegmentNodes
+from InfantJointSegRegLib import InfantJointSegRegLogic, JointNodes, SegmentNodes
 from LongitudinalSSRLib import SSRNodes
 
 from InfantBrainLib.scene.outputs import rows_of
+from InfantBrainLib.scene.segments import segment_id
 from Testing.slicer_side.panels import warnings_shown
 from Testing.slicer_side.pythonqt import unwrap
 from Testing.slicer_side.scenes import layers
@@ -31,8 +35,9 @@ def test_a_released_scene_has_all_its_results(scene):
     assert slicer.util.arrayFromVolume(ssr.predict("3mo")).max() > 1
 
 
-def test_a_released_scene_has_its_segmented_scan(scene):
-    assert scene.ReadFromMRB(str(ROOT / "Testing/released/scene-2.mrb"), True)
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_released_scene_has_its_segmented_scan(scene, number):
+    assert scene.ReadFromMRB(str(ROOT / f"Testing/released/scene-{number}.mrb"), True)
     (result,) = SegmentNodes.all_in(scene)
     assert (result.image.GetName(), result.age) == ("month 12", 12)
     assert result.structures.GetSegmentation().GetSegmentIdBySegmentName("Left-Thalamus")
@@ -42,8 +47,20 @@ def test_a_released_scene_has_its_segmented_scan(scene):
     assert 1.5 < np.nanmedian(slicer.util.arrayFromModelPointData(result.white_surface, "Thickness")) < 5
 
 
+def test_the_anatomy_in_a_scene_of_0_4_0_is_used_again_with_a_correction(scene):
+    assert scene.ReadFromMRB(str(ROOT / "Testing/released/scene-3.mrb"), True)
+    (stored,) = SegmentNodes.all_in(scene)
+    stored.structures.GetSegmentation().RemoveSegment(segment_id(18))
+    scan = {"t1w": stored.image, "age": 12, "passes": 1}  # as it was segmented
+    again = InfantJointSegRegLogic(scene).segment(**scan, derivatives=scene, surfaces=False)
+    before, after = ({r["region"]: r["volume_ml"] for r in rows_of(each.volumes)} for each in (stored, again))
+    assert set(before) - set(after) == {"Left-Amygdala"}
+    assert after["Right-Putamen"] == before["Right-Putamen"]
+
+
 @pytest.mark.parametrize(
-    ("number", "name"), [(1, "LongitudinalSSR"), (1, "InfantForestReg"), (2, "InfantJointSegReg")]
+    ("number", "name"),
+    [(1, "LongitudinalSSR"), (1, "InfantForestReg"), (2, "InfantJointSegReg"), (3, "InfantJointSegReg")],
 )
 def test_a_panel_shows_the_run_of_a_released_scene(scene, open_panel, number, name):
     scene.AddNewNodeByClass("vtkMRMLSliceCompositeNode")

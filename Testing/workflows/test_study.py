@@ -304,3 +304,36 @@ def test_an_edit_in_a_folder_of_0_3_0_survives_the_upgrade_and_is_measured(tmp_p
     assert result.scan("sub-01", "ses-1").measures["edited"] == ["structures"]
     assert study.millilitres(FIRST, "Left-Hippocampus") == pytest.approx(edited, rel=1e-4)
     assert path.read_bytes() == content
+
+
+@pytest.fixture
+def released(tmp_path, _calls):
+    """Two visits as `segment --cohort` left them in `out`, and the first as `bids` left it in `app`."""
+    shutil.unpack_archive(ROOT / "Testing/released/study-2.zip", tmp_path)
+    _calls.clear()
+    return Study(tmp_path, _calls)
+
+
+def test_a_study_of_0_4_0_gives_its_anatomy_and_registration_and_keeps_an_edit(released, tmp_path):
+    volumes = earlier_ml(released.growth(), tmp_path / "grown")
+    assert not released.calls
+    for region in ("brain", "WM", "Left-Thalamus"):
+        assert volumes[region] == pytest.approx(released.millilitres(FIRST, region), rel=1e-5)
+    path = output(released.out / FIRST, "structures")
+    edited, content = enlarge_hippocampus(path), path.read_bytes()
+    released.segment()
+    assert released.millilitres(FIRST, "Left-Hippocampus") == pytest.approx(edited, rel=1e-4)
+    assert path.read_bytes() == content
+
+
+def test_a_bids_apps_folder_of_0_4_0_gives_its_anatomy_and_keeps_an_edit(released, tmp_path):
+    released.out = tmp_path / "app"
+    found = infantbrain.segment(t1w=image_path(released.bids, FIRST), age=12, derivatives=released.out)
+    assert found.volume_ml["WM"] == pytest.approx(released.millilitres(FIRST, "WM"), rel=1e-5)
+    assert not released.calls
+    path = output(released.out / FIRST, "structures")
+    edited, content = enlarge_hippocampus(path), path.read_bytes()
+    infantbrain.bids(released.bids, released.out, sessions=["1"], passes=1)
+    infantbrain.bids(released.bids, released.out, "group")
+    assert released.millilitres(FIRST, "Left-Hippocampus") == pytest.approx(edited, rel=1e-4)
+    assert path.read_bytes() == content
