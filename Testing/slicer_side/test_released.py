@@ -52,7 +52,10 @@ def test_the_anatomy_in_a_scene_of_0_4_0_is_used_again_with_a_correction(scene):
     (stored,) = SegmentNodes.all_in(scene)
     stored.structures.GetSegmentation().RemoveSegment(segment_id(18))
     scan = {"t1w": stored.image, "age": 12, "passes": 1}  # as it was segmented
-    again = InfantJointSegRegLogic(scene).segment(**scan, derivatives=scene, surfaces=False)
+    logic = InfantJointSegRegLogic(scene)
+    job = logic.start_segment(**scan, labels=stored.structures, derivatives=scene, surfaces=False)
+    again = job.wait()
+    assert job.notes == ['The anatomy was taken from "month 12 segmented".']
     before, after = ({r["region"]: r["volume_ml"] for r in rows_of(each.volumes)} for each in (stored, again))
     assert set(before) - set(after) == {"Left-Amygdala"}
     assert after["Right-Putamen"] == before["Right-Putamen"]
