@@ -1,11 +1,15 @@
 """The page for reviewing a study, and a scan's slices, in a real browser and from files."""
 
+import base64
+import io
 import json
+import re
 import shutil
 
 import numpy as np
 import pytest
 import SimpleITK as sitk
+from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 import infantbrain
@@ -37,6 +41,19 @@ def head(tmp_path_factory):
     )
     result.save(folder)
     return result, folder
+
+
+def test_a_reports_pictures_face_one_way_whatever_the_header_says(tmp_path):
+    image, pages = sample(12, (3.0, 3.0, 3.0))[0]["t1w"], []
+    turned = sitk.Image(image)
+    turned.SetDirection((np.diag([-1.0, -1, 1]) @ np.reshape(image.GetDirection(), (3, 3))).ravel())
+    for number, each in enumerate((image, turned)):
+        record = infantbrain.segment(t1w=each, age=12, passes=1).save(tmp_path / str(number))
+        pages.append(record.with_name("report.html").read_text())
+    for title in ("Structures", "Cortical thickness", "brain mask"):
+        found = (re.search(rf'{title}</h2>.*?base64,([^"]+)', page, re.DOTALL)[1] for page in pages)
+        one, other = (np.ravel(Image.open(io.BytesIO(base64.b64decode(each))).convert("L")) for each in found)
+        assert np.corrcoef(one, other)[0, 1] > 0.95, title
 
 
 def test_a_whole_head_has_an_intracranial_volume(head):

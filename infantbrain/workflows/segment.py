@@ -180,7 +180,7 @@ class SegmentationResult(Result):
                 self.volumes,
             ),
             *cortex_sections(self._cortex, found, self._visit.volumes[0]),
-            *preparation_pictures(self._visit, "scan"),
+            *preparation_pictures(self._visit, "scan", found.to_frame),
         ]
 
 
